@@ -1,0 +1,1 @@
+"""The HTTP service: one folder per feature, around `pricing_core`."""

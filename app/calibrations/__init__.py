@@ -1,0 +1,1 @@
+"""Stored credit calibrations and discount curves."""

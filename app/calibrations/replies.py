@@ -1,0 +1,100 @@
+"""How stored curves are shown."""
+
+from datetime import date
+from typing import Any, NotRequired, cast
+
+import orjson
+from typing_extensions import TypedDict
+
+from app.calibrations.records import load_discount_curve
+from app.calibrations.storage import Record
+from app.database import timestamp
+from app.market.resolved import FitReport
+
+
+class StoredRecord(TypedDict):
+    id: str
+    name: str
+    valuation_date: date
+    currency: NotRequired[str]
+    created_at: str
+    withdrawn: bool
+    withdrawn_at: NotRequired[str]
+    engine_version: str
+    warnings: list[str]
+
+
+class CalibrationRecord(StoredRecord):
+    """`inputs` are the curves, schedule and calendar that were calibrated; `parameters` are the result."""
+
+    model: str
+    recovery: float
+    discount_curve_id: NotRequired[str]
+    inputs: dict[str, Any]
+    parameters: dict[str, Any]
+    fit: NotRequired[FitReport]
+
+
+class DiscountNode(TypedDict):
+    date: date
+    discount_factor: float
+
+
+class DiscountCurveRecord(StoredRecord):
+    """`nodes` are the result. Flat and Svensson curves are their inputs, and have none."""
+
+    type: str
+    inputs: dict[str, Any]
+    nodes: list[DiscountNode]
+
+
+class CalibrationPage(TypedDict):
+    items: list[CalibrationRecord]
+    next: str | None
+
+
+class DiscountCurvePage(TypedDict):
+    items: list[DiscountCurveRecord]
+    next: str | None
+
+
+def _common(record: Record, document: dict[str, Any]) -> dict[str, Any]:
+    reply = {
+        "id": record.id,
+        "name": record.name,
+        "valuation_date": record.valuation_date,
+        "currency": record.currency,
+        "created_at": timestamp(record.created_at),
+        "withdrawn": record.withdrawn_at is not None,
+        "withdrawn_at": record.withdrawn_at and timestamp(record.withdrawn_at),
+        "engine_version": document["engine_version"],
+        "warnings": document["warnings"],
+    }
+    return {key: value for key, value in reply.items() if value is not None}
+
+
+def show_calibration(record: Record) -> CalibrationRecord:
+    document = orjson.loads(record.document)
+    inputs = {key: document[key] for key in ("credit_curve", "schedule", "calendars", "holidays")}
+    reply = _common(record, document)
+    reply.update(model=record.kind, recovery=inputs["credit_curve"]["recovery"], inputs=inputs)
+    reply.update({key: document[key] for key in ("parameters", "fit") if key in document})
+    if "discount" in document:
+        inputs["discount_curve"] = document["discount"]["inputs"]
+        if "id" in document["discount"]:
+            reply["discount_curve_id"] = document["discount"]["id"]
+    return cast(CalibrationRecord, reply)
+
+
+def show_discount_curve(record: Record) -> DiscountCurveRecord:
+    document = orjson.loads(record.document)
+    curve = load_discount_curve(record).rates.quoted
+    times = curve.times[1:] if document["discount"].get("extrapolates") else curve.times[:0]
+    nodes = [
+        {"date": date.fromordinal(record.valuation_date.toordinal() + round(t * 365)), "discount_factor": factor}
+        for t, factor in zip(times.tolist(), curve.discount(times).tolist(), strict=True)
+    ]
+    inputs = {"discount_curve": document["discount"]["inputs"]}
+    return cast(
+        DiscountCurveRecord, {**_common(record, document), "type": record.kind, "inputs": inputs, "nodes": nodes}
+    )

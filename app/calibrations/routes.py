@@ -1,0 +1,134 @@
+"""Routes that store, read, list and withdraw curves."""
+
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.calibrations.records import calibration_record, discount_record
+from app.calibrations.replies import (
+    CalibrationPage,
+    CalibrationRecord,
+    DiscountCurvePage,
+    DiscountCurveRecord,
+    show_calibration,
+    show_discount_curve,
+)
+from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
+from app.examples import ABITIBI, USD_RATES_2005
+from app.fields import Currency, Day, Id, Name, ValuationDate
+from app.idempotency import RETRYABLE, Change, store_once
+from app.market.credit_curves import InlineCreditCurve, ModelName
+from app.market.discount_curves import DiscountType, InlineDiscountCurve
+from app.market.requests import MarketRequest
+from app.market.resolver import Resolver, inline_rates
+from app.paging import PageQuery
+from app.routing import Call, RequestBody, examples, feature_router
+from pricing_core.errors import within
+
+router = feature_router("stored curves")
+
+
+class CalibrationRequest(MarketRequest):
+    name: Name
+    credit_curve: InlineCreditCurve
+
+
+class DiscountCurveRequest(RequestBody):
+    name: Name
+    valuation_date: ValuationDate
+    discount_curve: InlineDiscountCurve
+
+
+class CurveFilter(PageQuery):
+    name: Name | None = None
+    currency: Currency | None = None
+    valuation_date: Day | None = None
+    start: Day | None = None
+    end: Day | None = None
+    include_withdrawn: bool = False
+
+    def find(self, call: Call, shelf: Shelf, kind: str | None) -> tuple[list[Record], str | None]:
+        equal: dict[str, object] = {"kind": kind, **self.model_dump(include={"name", "currency", "valuation_date"})}
+        with call.service.database.reading() as connection:
+            return shelf.page(connection, self, equal, self.start, self.end, self.include_withdrawn)
+
+
+class CalibrationFilter(CurveFilter):
+    model: ModelName | None = None
+
+
+class DiscountCurveFilter(CurveFilter):
+    type: DiscountType | None = None
+
+
+def _addition(shelf: Shelf, record: Record, reply: object) -> Change:
+    return Change(reply, lambda connection: shelf.add(connection, [record]), f"{shelf.route}/{record.id}")
+
+
+@router.post("/calibrations", status_code=201, response_model=CalibrationRecord, openapi_extra=RETRYABLE)
+def store_calibration(
+    body: Annotated[CalibrationRequest, examples(Abitibi={"name": "Abitibi", **ABITIBI})], call: Call
+) -> Response:
+    """Calibrate a credit curve and keep it. The record never changes, and prices as it did when stored."""
+
+    def prepare() -> Change:
+        resolver = Resolver(body, call.service.database)
+        record = calibration_record(body.name, resolver.credit(body.credit_curve, resolver.discount))
+        return _addition(CALIBRATIONS, record, show_calibration(record))
+
+    return store_once(call, body, prepare)
+
+
+@router.get("/calibrations")
+def list_calibrations(query: Annotated[CalibrationFilter, Query()], call: Call) -> CalibrationPage:
+    """Last stored first. `start` and `end` bound the valuation date, and are included."""
+    records, cursor = query.find(call, CALIBRATIONS, query.model)
+    return {"items": [show_calibration(record) for record in records], "next": cursor}
+
+
+@router.get("/calibrations/{id}")
+def read_calibration(id: Id, call: Call) -> CalibrationRecord:
+    with call.service.database.reading() as connection:
+        return show_calibration(CALIBRATIONS.get(connection, id))
+
+
+@router.post("/calibrations/{id}/withdraw")
+def withdraw_calibration(id: Id, call: Call) -> CalibrationRecord:
+    """Take a mistaken calibration out of look-ups by name and out of lists. Its id keeps working."""
+    with call.service.database.writing() as connection:
+        return show_calibration(CALIBRATIONS.withdraw(connection, id))
+
+
+_RATES_EXAMPLE = {"name": "USD", "valuation_date": "2005-10-03", "discount_curve": USD_RATES_2005}
+
+
+@router.post("/discount-curves", status_code=201, response_model=DiscountCurveRecord, openapi_extra=RETRYABLE)
+def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RATES_EXAMPLE)], call: Call) -> Response:
+    """Build a discount curve and keep it."""
+
+    def prepare() -> Change:
+        with within("discount_curve"):
+            record = discount_record(body.name, inline_rates(body.discount_curve, body.valuation_date))
+        return _addition(DISCOUNT_CURVES, record, show_discount_curve(record))
+
+    return store_once(call, body, prepare)
+
+
+@router.get("/discount-curves")
+def list_discount_curves(query: Annotated[DiscountCurveFilter, Query()], call: Call) -> DiscountCurvePage:
+    """Last stored first. `start` and `end` bound the valuation date, and are included."""
+    records, cursor = query.find(call, DISCOUNT_CURVES, query.type)
+    return {"items": [show_discount_curve(record) for record in records], "next": cursor}
+
+
+@router.get("/discount-curves/{id}")
+def read_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
+    with call.service.database.reading() as connection:
+        return show_discount_curve(DISCOUNT_CURVES.get(connection, id))
+
+
+@router.post("/discount-curves/{id}/withdraw")
+def withdraw_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
+    """Take a mistaken curve out of look-ups by name and out of lists. Calibrations made on it keep their copy."""
+    with call.service.database.writing() as connection:
+        return show_discount_curve(DISCOUNT_CURVES.withdraw(connection, id))

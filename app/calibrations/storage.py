@@ -1,0 +1,124 @@
+"""The tables of stored curves. A row never changes, but for the moment at which it is withdrawn."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    Column,
+    Connection,
+    Date,
+    DateTime,
+    Index,
+    Select,
+    String,
+    Table,
+    Text,
+    func,
+    insert,
+    select,
+    update,
+)
+
+from app.database import Serial, metadata, now
+from app.paging import PageQuery, fetch_page
+from pricing_core.errors import InputError
+
+
+class Record(NamedTuple):
+    """`kind` is the model or the curve type. `document` is JSON text, which keeps every float to the last bit."""
+
+    id: str
+    name: str
+    valuation_date: date
+    kind: str
+    currency: str | None
+    created_at: datetime
+    withdrawn_at: datetime | None
+    document: str
+
+    @classmethod
+    def new(cls, name: str, valuation_date: date, kind: str, currency: str | None, document: bytes) -> "Record":
+        return cls(str(uuid.uuid4()), name, valuation_date, kind, currency, now(), None, document.decode())
+
+
+def _curve_table(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("seq", Serial, primary_key=True),
+        Column("id", String(36), nullable=False, unique=True),
+        Column("name", String(200), nullable=False),
+        Column("valuation_date", Date, nullable=False),
+        Column("kind", String(40), nullable=False),
+        Column("currency", String(3)),
+        Column("created_at", DateTime, nullable=False),
+        Column("withdrawn_at", DateTime),
+        Column("document", Text, nullable=False),
+        Index(None, "name", "valuation_date"),
+        Index(None, "valuation_date"),
+    )
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """One table of curves."""
+
+    table: Table
+    noun: str
+    route: str
+
+    def _select(self) -> Select[Any]:
+        return select(*(self.table.c[name] for name in Record._fields))
+
+    def add(self, connection: Connection, records: Sequence[Record]) -> None:
+        if records:
+            connection.execute(insert(self.table), [record._asdict() for record in records])
+
+    def get(self, connection: Connection, id: str) -> Record:
+        row = connection.execute(self._select().where(self.table.c.id == id)).first()
+        if row is None:
+            raise InputError(f"no {self.noun} has the id {id!r}; GET {self.route} lists them", "id", "not_found")
+        return Record(*row)
+
+    def latest(self, connection: Connection, name: str, on: date) -> Record:
+        """Of the latest date on or before `on`, the last one stored that is not withdrawn."""
+        columns = self.table.c
+        named = (columns.name == name, columns.withdrawn_at.is_(None))
+        query = self._select().where(*named, columns.valuation_date <= on)
+        row = connection.execute(query.order_by(columns.valuation_date.desc(), columns.seq.desc()).limit(1)).first()
+        if row is not None:
+            return Record(*row)
+        first = connection.scalar(select(func.min(columns.valuation_date)).where(*named))
+        advice = f"the first is of {first}" if first else f"GET {self.route} lists the names"
+        raise InputError(f"no {self.noun} named {name!r} is in use on or before {on}; {advice}", "name", "not_found")
+
+    def withdraw(self, connection: Connection, id: str) -> Record:
+        columns = self.table.c
+        connection.execute(
+            update(self.table).where(columns.id == id, columns.withdrawn_at.is_(None)).values(withdrawn_at=now())
+        )
+        return self.get(connection, id)
+
+    def page(
+        self,
+        connection: Connection,
+        page: PageQuery,
+        equal: dict[str, object],
+        start: date | None,
+        end: date | None,
+        include_withdrawn: bool,
+    ) -> tuple[list[Record], str | None]:
+        columns = self.table.c
+        query = self._select().where(*(columns[name] == value for name, value in equal.items() if value is not None))
+        query = query.where(columns.valuation_date.between(start or date.min, end or date.max))
+        if not include_withdrawn:
+            query = query.where(columns.withdrawn_at.is_(None))
+        rows, cursor = fetch_page(connection, query, columns.seq, page)
+        return [Record(*row) for row in rows], cursor
+
+
+CALIBRATIONS = Shelf(_curve_table("calibrations"), "calibration", "/v1/calibrations")
+DISCOUNT_CURVES = Shelf(_curve_table("discount_curves"), "discount curve", "/v1/discount-curves")

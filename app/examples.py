@@ -1,0 +1,41 @@
+"""Market data for the examples in the API docs."""
+
+from typing import Any
+
+_DEPOSITS = {"1M": 0.0388, "2M": 0.03975, "3M": 0.0407688, "6M": 0.0426688, "9M": 0.0439625}
+_SWAPS = {
+    "1Y": 0.0452,
+    "2Y": 0.0462,
+    "3Y": 0.0466,
+    "4Y": 0.0469,
+    "5Y": 0.0472,
+    "7Y": 0.0478,
+    "10Y": 0.0486,
+    "30Y": 0.051,
+}
+# Dollar deposits and swaps on 3 October 2005.
+USD_RATES_2005: dict[str, Any] = {
+    "type": "swap_curve",
+    "convention": "USD-LIBOR",
+    "quotes": [
+        {"instrument": instrument, "tenor": tenor, "rate": rate}
+        for instrument, rates in (("deposit", _DEPOSITS), ("swap", _SWAPS))
+        for tenor, rate in rates.items()
+    ],
+}
+
+# Abitibi-Consolidated on that day: Markit's quotes in Leccadito, Tunaru and Urga, Table II.
+_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+_SPREADS = (128.41, 165.26, 233.47, 300.28, 349.9, 393.73, 425.1, 452.91, 453.55, 458.28, 468.68)
+ABITIBI_CURVE: dict[str, Any] = {
+    "model": "piecewise",
+    "recovery": 0.3929,
+    "quotes": [{"maturity": tenor, "par_spread_bp": spread} for tenor, spread in zip(_TENORS, _SPREADS, strict=True)],
+}
+ABITIBI: dict[str, Any] = {
+    "valuation_date": "2005-10-03",
+    "discount_curve": USD_RATES_2005,
+    "credit_curve": ABITIBI_CURVE,
+}
+
+FIVE_YEAR_CDS: dict[str, Any] = {"maturity": "5Y", "coupon_bp": 500, "notional": 10_000_000, "side": "buy"}

@@ -1,0 +1,176 @@
+"""What the schemas of all credit models share: recovery, quotes, and the options of a fit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, NotRequired, Self
+
+from pydantic import Field, field_validator, model_validator, with_config
+from typing_extensions import TypedDict
+
+from app.fields import STRICT, BasisPoints, MaturityText, Points, RecoveryRate, Schema
+from pricing_core.calibration.calibrator import Calibrator, given_rates
+from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
+from pricing_core.calibration.curve_fit import CurveFit, Objective
+from pricing_core.calibration.quotes import Quote, QuoteKind, QuoteTable
+from pricing_core.calibration.state_match import StateMatch
+from pricing_core.conventions.tenors import parse_each, parse_maturity
+from pricing_core.errors import InputError, within
+from pricing_core.models.hazard_curve import ParametricCurve
+from pricing_core.models.interface import CreditModel
+from pricing_core.models.recovery import Recovery, RecoveryOf
+
+MOST_QUOTES = 100
+
+
+@with_config(STRICT)
+class CdsQuote(TypedDict):
+    """One of `par_spread_bp`, `quoted_spread_bp` with `coupon_bp`, or `points_upfront` with `coupon_bp`."""
+
+    maturity: MaturityText
+    par_spread_bp: NotRequired[BasisPoints]
+    quoted_spread_bp: NotRequired[BasisPoints]
+    points_upfront: NotRequired[Points]
+    coupon_bp: NotRequired[BasisPoints]
+
+
+CdsQuotes = Annotated[list[CdsQuote], Field(min_length=1, max_length=MOST_QUOTES)]
+
+
+def read_quotes(quotes: Sequence[CdsQuote]) -> list[Quote]:
+    maturities = parse_each(parse_maturity, [quote["maturity"] for quote in quotes], "quotes", "maturity")
+    read = []
+    for quote, maturity in zip(quotes, maturities, strict=True):
+        if len(quote) == 2 and "par_spread_bp" in quote:
+            read.append(Quote(maturity, quote["par_spread_bp"] / 1e4))
+        elif len(quote) == 3 and "coupon_bp" in quote and "quoted_spread_bp" in quote:
+            read.append(
+                Quote(maturity, quote["quoted_spread_bp"] / 1e4, QuoteKind.QUOTED_SPREAD, quote["coupon_bp"] / 1e4)
+            )
+        elif len(quote) == 3 and "coupon_bp" in quote and "points_upfront" in quote:
+            read.append(Quote(maturity, quote["points_upfront"] / 100, QuoteKind.UPFRONT, quote["coupon_bp"] / 1e4))
+        else:
+            raise InputError(
+                "give exactly one of par_spread_bp, quoted_spread_bp with coupon_bp, or points_upfront with coupon_bp",
+                f"quotes.{len(read)}",
+            )
+    return read
+
+
+class CurveSpec(Schema):
+    """The base of a model's schema. A subclass narrows `model` and `parameters`."""
+
+    model: str
+    recovery: RecoveryRate
+    recovery_of: Literal["par", "treasury"] = "par"
+    deliverable_maturity: MaturityText | None = Field(
+        None, description="Under recovery of treasury, the end of the bond that a CDS delivers"
+    )
+    parameters: Any = None
+    match: CdsQuote | None = Field(None, description="Solve the state in `parameters` so that this quote is met")
+
+    parameters_type: ClassVar[type[Schema]]
+    brings_rates: ClassVar[bool] = False
+
+    @abstractmethod
+    def build_model(self, parameters: Any, market: Market) -> CreditModel: ...
+
+    @abstractmethod
+    def describe(self, model: Any, market: Market) -> dict[str, Any]:
+        """The `parameters` that give this model back."""
+
+    def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
+        """The quotes and how to fit them, for a model that has quotes."""
+        return None
+
+    def read_recovery(self, market: Market) -> Recovery:
+        if self.deliverable_maturity is None:
+            return Recovery(self.recovery, RecoveryOf(self.recovery_of))
+        with within("deliverable_maturity"):
+            if self.recovery_of == "par":
+                raise InputError('this has no effect under recovery of par; add "recovery_of": "treasury"')
+            return Recovery(
+                self.recovery, RecoveryOf.TREASURY, market.schedule.years(parse_maturity(self.deliverable_maturity))
+            )
+
+    def build(self, market: Market, fitted: Any = None) -> CreditCurve:
+        """The curve. `fitted` are the parameters of an earlier fit, which is then not run again."""
+        recovery, fit = self.read_recovery(market), self.to_fit()
+        if fit is not None:
+            source = Source(market, QuoteTable.of(market.schedule, [read_quotes(fit[0])]), recovery, fit[1])
+            model = source.calibration.model if fitted is None else self.build_model(fitted, market)
+            return CreditCurve.from_source(source, model)
+        with within("parameters"):
+            model = self.build_model(fitted or self.parameters, market)
+        if self.match is None:
+            return CreditCurve(market, model, recovery, quoted_to=model.last_pillar)
+        try:
+            source = Source(
+                market, QuoteTable.of(market.schedule, [read_quotes([self.match])]), recovery, StateMatch(model)
+            )
+            model = source.calibration.model if fitted is None else model
+        except InputError as error:
+            error.field = error.field.replace("quotes.0", "match")
+            raise
+        return CreditCurve(market, model, recovery, source, model.last_pillar)
+
+
+class QuotedSpec(CurveSpec):
+    """A model that can also be built from one day's quotes."""
+
+    quotes: CdsQuotes | None = None
+
+    @model_validator(mode="after")
+    def _quotes_or_parameters(self) -> Self:
+        if (self.quotes is None) == (self.parameters is None):
+            raise ValueError("give either quotes to fit, or parameters to use as they are")
+        if self.quotes is not None and self.match is not None:
+            raise ValueError("match solves the state of given parameters; with quotes, add it to them")
+        return self
+
+
+class FittedSpec(QuotedSpec):
+    """A model with a few parameters, fitted to quotes by minimising spread errors."""
+
+    objective: Literal["squared", "absolute"] = "squared"
+    weights: Annotated[
+        Literal["equal", "liquidity"] | list[Annotated[float, Field(ge=0, le=1e12)]],
+        Field(description="A name, or one weight for each quote"),
+    ] = "equal"
+    fixed: Annotated[dict[str, float], Field(description="Parameters to hold at these values during the fit")] = {}
+
+    curve_type: ClassVar[type[ParametricCurve]]
+
+    @field_validator("weights", mode="wrap")
+    @classmethod
+    def _weights(cls, value: object, read: Any) -> Any:
+        try:
+            return read(value)
+        except ValueError:
+            raise ValueError('give "equal", "liquidity", or a list with one non-negative number a quote') from None
+
+    @field_validator("fixed")
+    @classmethod
+    def _in_range(cls, fixed: dict[str, float]) -> dict[str, float]:
+        blank = cls.parameters_type.model_construct()
+        for name in fixed.keys() & cls.parameters_type.model_fields:
+            cls.parameters_type.__pydantic_validator__.validate_assignment(blank, name, fixed[name])
+        return fixed
+
+    @model_validator(mode="after")
+    def _options_need_quotes(self) -> Self:
+        if self.quotes is None and (self.fixed or self.weights != "equal" or self.objective != "squared"):
+            raise ValueError("objective, weights and fixed apply to a fit; give quotes, or leave them out")
+        return self
+
+    def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
+        if self.quotes is None:
+            return None
+        weights = tuple(self.weights) if isinstance(self.weights, list) else self.weights
+        return self.quotes, CurveFit(self.curve_type, Objective(self.objective), weights, self.fixed)
+
+    def build_model(self, parameters: Any, market: Market) -> CreditModel:
+        values = (getattr(parameters, name) for name in self.curve_type.parameter_names)
+        return self.curve_type(*values, rates=given_rates(market.discount_curve))
+
+    def describe(self, model: ParametricCurve, market: Market) -> dict[str, Any]:
+        return model.parameters

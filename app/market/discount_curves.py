@@ -1,0 +1,169 @@
+"""The schemas of `discount_curve`."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator, with_config
+from typing_extensions import TypedDict
+
+from app.fields import STRICT, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
+from app.market.unions import StoredCurve, tagged_union
+from pricing_core.conventions.tenors import Maturity, parse_each, parse_maturity, parse_tenor
+from pricing_core.rates.curve import RateInputs
+from pricing_core.rates.points import Compounding, DiscountFactors, FlatRate, ParYields, ZeroRates
+from pricing_core.rates.svensson import Svensson
+from pricing_core.rates.swaps import SWAP_CONVENTIONS, SwapQuotes
+
+Item = TypeVar("Item")
+CurvePoints = Annotated[list[Item], Field(min_length=1, max_length=1000)]
+CompoundingText = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
+Years = Annotated[float, Field(ge=0.01, le=1000)]
+# Svensson's humps often come as a large pair that nearly cancels.
+Hump = Annotated[float, Field(gt=-100, lt=100, description="A decimal")]
+
+if TYPE_CHECKING:
+    ConventionName = str
+else:
+    ConventionName = Literal[tuple(SWAP_CONVENTIONS)]
+
+
+class DiscountSpec(Schema):
+    type: str
+    currency: Currency | None = None
+
+    @abstractmethod
+    def inputs(self) -> RateInputs: ...
+
+    @property
+    def implied_currency(self) -> str | None:
+        return self.currency
+
+
+class FlatCurve(DiscountSpec):
+    """One continuously compounded ACT/365F rate."""
+
+    type: Literal["flat"]
+    rate: Rate
+
+    def inputs(self) -> RateInputs:
+        return FlatRate(self.rate)
+
+
+@with_config(STRICT)
+class RateQuote(TypedDict):
+    instrument: Literal["deposit", "swap"]
+    tenor: TenorText
+    rate: Rate
+
+
+class SwapCurve(DiscountSpec):
+    """Deposits and par swaps, with tenors counted from the spot date."""
+
+    type: Literal["swap_curve"]
+    convention: ConventionName
+    quotes: Annotated[list[RateQuote], Field(min_length=1, max_length=100)]
+    spot_date: Day | None = None
+    holidays: Holidays | None = Field(None, description="Replaces the default: TYO for yen, else weekends only")
+
+    @model_validator(mode="after")
+    def _one_currency(self) -> Self:
+        if self.currency not in (None, self.implied_currency):
+            raise ValueError(f"currency is {self.currency}, but {self.convention} is in {self.implied_currency}")
+        return self
+
+    @property
+    def implied_currency(self) -> str:
+        return self.convention[:3]
+
+    def inputs(self) -> RateInputs:
+        quotes = self.quotes
+        tenors = parse_each(parse_tenor, tuple([quote["tenor"] for quote in quotes]), "quotes", "tenor")
+        return SwapQuotes(
+            self.convention,
+            tuple(zip([quote["instrument"] for quote in quotes], tenors, strict=True)),
+            tuple([quote["rate"] for quote in quotes]),
+            self.spot_date,
+            None if self.holidays is None else frozenset(self.holidays),
+        )
+
+
+@with_config(STRICT)
+class RatePoint(TypedDict):
+    maturity: MaturityText
+    rate: Rate
+
+
+@with_config(STRICT)
+class FactorPoint(TypedDict):
+    maturity: MaturityText
+    discount_factor: Annotated[float, Field(gt=0, le=10)]
+
+
+def _by_maturity(
+    points: Sequence[RatePoint | FactorPoint], values: Iterable[float]
+) -> tuple[tuple[Maturity, float], ...]:
+    maturities = parse_each(parse_maturity, tuple(point["maturity"] for point in points), "points", "maturity")
+    return tuple(zip(maturities, values, strict=True))
+
+
+class ZeroRateCurve(DiscountSpec):
+    """Zero-coupon rates over ACT/365F years."""
+
+    type: Literal["zero_rates"]
+    points: CurvePoints[RatePoint]
+    compounding: CompoundingText = "continuous"
+
+    def inputs(self) -> RateInputs:
+        return ZeroRates(_by_maturity(self.points, (p["rate"] for p in self.points)), Compounding(self.compounding))
+
+
+class DiscountFactorCurve(DiscountSpec):
+    type: Literal["discount_factors"]
+    points: CurvePoints[FactorPoint]
+
+    def inputs(self) -> RateInputs:
+        return DiscountFactors(_by_maturity(self.points, (p["discount_factor"] for p in self.points)))
+
+
+class ParYieldCurve(DiscountSpec):
+    """Semiannual par yields: a natural cubic spline to half years, then a bootstrap."""
+
+    type: Literal["par_yields"]
+    points: CurvePoints[RatePoint]
+
+    def inputs(self) -> RateInputs:
+        return ParYields(_by_maturity(self.points, (p["rate"] for p in self.points)))
+
+
+class SvenssonCurve(DiscountSpec):
+    """Continuously compounded. The betas are decimals, though central banks publish them in percent."""
+
+    type: Literal["svensson"]
+    beta0: Rate
+    beta1: Annotated[float, Field(gt=-1, lt=1, description="A decimal")]
+    beta2: Hump
+    beta3: Hump
+    tau1: Years
+    tau2: Years
+
+    def inputs(self) -> RateInputs:
+        return Svensson(self.beta0, self.beta1, self.beta2, self.beta3, self.tau1, self.tau2)
+
+
+_TYPES = {
+    "flat": FlatCurve,
+    "swap_curve": SwapCurve,
+    "zero_rates": ZeroRateCurve,
+    "discount_factors": DiscountFactorCurve,
+    "par_yields": ParYieldCurve,
+    "svensson": SvenssonCurve,
+}
+if TYPE_CHECKING:
+    DiscountType = str
+    InlineDiscountCurve = DiscountSpec
+    AnyDiscountCurve = DiscountSpec | StoredCurve
+else:
+    DiscountType = Literal[tuple(_TYPES)]
+    InlineDiscountCurve = tagged_union("type", _TYPES)
+    AnyDiscountCurve = tagged_union("type", _TYPES, stored=True)

@@ -1,0 +1,40 @@
+"""The fields that every pricing request begins with."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.fields import Holidays, ValuationDate
+from app.market.credit_curves import AnyCreditCurve, PiecewiseCurve
+from app.market.discount_curves import AnyDiscountCurve, FlatCurve, SwapCurve
+from app.routing import RequestBody
+
+
+class MarketRequest(RequestBody):
+    valuation_date: ValuationDate
+    discount_curve: AnyDiscountCurve | None = Field(
+        None, description="Needed unless the credit curve is stored, or its model brings its own rates"
+    )
+    schedule: Literal["standard", "idealized"] | None = Field(
+        None, description="For quotes and contracts. The default is `standard`, or a stored curve's own"
+    )
+    calendars: Annotated[list[Literal["NYM", "TYO"]], Field(max_length=2)] | None = Field(
+        None, description="With `holidays`, replaces the default of the currency: NYM for USD, TYO for JPY, else none"
+    )
+    holidays: Holidays | None = None
+
+    def has_light_rates(self) -> bool:
+        return isinstance(self.discount_curve, FlatCurve | SwapCurve)
+
+
+class CurveRequest(MarketRequest):
+    credit_curve: AnyCreditCurve
+
+    def has_light_curves(self) -> bool:
+        curve = self.credit_curve
+        return (
+            isinstance(curve, PiecewiseCurve)
+            and curve.match is None
+            and curve.recovery_of == "par"
+            and self.has_light_rates()
+        )

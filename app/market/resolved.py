@@ -1,0 +1,130 @@
+"""A request's curves once built, with what a reply says about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple, NotRequired
+
+from typing_extensions import TypedDict
+
+from app.market.curve_spec import CurveSpec
+from app.market.discount_curves import DiscountSpec
+from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
+from pricing_core.conventions.calendars import HolidayList, cds_calendar
+from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
+from pricing_core.rates.curve import Rates
+
+# A tenor on the rate curve and the same tenor of a CDS end up to half a year apart, which is no cause for alarm.
+_RATE_SLACK_YEARS = 0.55
+
+
+class Residual(TypedDict):
+    """`residual_bp` is the model less the quote, as a running spread."""
+
+    maturity: str
+    model_par_spread_bp: float
+    residual_bp: float
+
+
+class FitReport(TypedDict):
+    rmse_bp: float
+    converged: bool
+    residuals: list[Residual]
+
+
+class Provenance(TypedDict):
+    """The ids are those of the stored curves used. `warnings` lists what is priced but doubtful."""
+
+    credit_curve_id: NotRequired[str]
+    discount_curve_id: NotRequired[str]
+    currency: NotRequired[str]
+    warnings: list[str]
+
+
+def with_provenance(reply: dict[str, Any], provenance: Provenance) -> Any:
+    """A reply's own fields, followed by those that every reply has."""
+    reply.update(provenance)
+    return reply
+
+
+class DateRules(NamedTuple):
+    """The schedule and the calendar of CDS dates."""
+
+    schedule: ScheduleKind
+    calendars: Sequence[HolidayList]
+    holidays: Sequence[date]
+
+    def market(self, valuation_date: date, rates: Rates | None) -> Market:
+        calendar = cds_calendar(valuation_date, self.calendars, self.holidays)
+        return Market(cds_schedule(valuation_date, self.schedule, calendar), rates)
+
+
+class ResolvedRates(NamedTuple):
+    spec: DiscountSpec
+    rates: Rates
+    id: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    def provenance(self, horizon: float) -> Provenance:
+        """What to say of a price that reads the curve up to `horizon` years."""
+        reply: Provenance = {"warnings": list(self.warnings)}
+        if self.id:
+            reply["discount_curve_id"] = self.id
+        if currency := self.spec.implied_currency:
+            reply["currency"] = currency
+        if horizon > self.rates.curve.quoted_to + _RATE_SLACK_YEARS:
+            reply["warnings"].append(_extrapolation("discount", self.rates.curve.quoted_to))
+        return reply
+
+
+@dataclass
+class ResolvedCurve:
+    """`original` is the curve on its own date and rates; `curve` is that one on the request's."""
+
+    spec: CurveSpec
+    original: CreditCurve
+    curve: CreditCurve
+    rules: DateRules
+    discount: ResolvedRates | None
+    fit: FitReport | None
+    warnings: list[str] = field(default_factory=list)
+    id: str | None = None
+
+    @property
+    def currency(self) -> str | None:
+        return self.discount.spec.implied_currency if self.discount else None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.spec.describe(self.original.model, self.original.market)
+
+    def provenance(self, horizon: float) -> Provenance:
+        """What to say of a price that reads the curves up to `horizon` years."""
+        reply: Provenance = self.discount.provenance(horizon) if self.discount else {"warnings": []}
+        warnings = reply["warnings"]
+        warnings += self.warnings
+        if self.id:
+            reply["credit_curve_id"] = self.id
+        if horizon > self.curve.quoted_to + 0.01:
+            warnings.append(_extrapolation("credit", self.curve.quoted_to))
+        negative = self.curve.model.first_negative_hazard(horizon)
+        if negative is not None:
+            warnings.append(f"the model has a negative hazard from about {negative:.2f} years, and is priced as it is")
+        return reply
+
+
+def _extrapolation(curve: str, quoted_to: float) -> str:
+    return f"the {curve} curve is extrapolated past its last quote, {max(quoted_to, 0):.2f} years from now"
+
+
+def fit_report(source: Source) -> FitReport:
+    calibration = source.calibration
+    columns = source.quotes.pillars.labels, calibration.par_spreads.tolist(), calibration.residuals.tolist()
+    return {
+        "rmse_bp": calibration.rmse * 1e4,
+        "converged": calibration.converged,
+        "residuals": [
+            {"maturity": label, "model_par_spread_bp": spread * 1e4, "residual_bp": residual * 1e4}
+            for label, spread, residual in zip(*columns, strict=True)
+        ],
+    }

@@ -1,0 +1,1 @@
+"""Routes that price and store nothing."""

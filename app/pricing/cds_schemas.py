@@ -1,0 +1,91 @@
+"""The contract and the reply of the CDS routes."""
+
+from datetime import date
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText
+from app.market.resolved import FitReport, Provenance
+from pricing_core.conventions.tenors import parse_maturity
+from pricing_core.errors import within
+from pricing_core.instruments.cds import Cds, Side
+
+RiskNames = Annotated[
+    list[Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]],
+    Field(max_length=20, description="Each is a change in `principal`, with the credit curve rebuilt from its quotes"),
+]
+
+
+class CdsContract(Schema):
+    maturity: MaturityText
+    coupon_bp: BasisPoints
+    notional: Notional
+    side: SideText
+    start: MaturityText | None = Field(
+        None, description="For a forward contract: protection runs from the end of this day, counted like a maturity"
+    )
+
+    def terms(self) -> Cds:
+        with within("maturity"):
+            maturity = parse_maturity(self.maturity)
+        start = None
+        if self.start is not None:
+            with within("start"):
+                start = parse_maturity(self.start)
+        return Cds(maturity, self.coupon_bp / 1e4, self.notional, Side(self.side), start)
+
+
+class Risk(TypedDict, total=False):
+    cs01: float
+    cs01_buckets: dict[str, float]
+    ir01: float
+    recovery01: float
+    jump_to_default: float
+    theta: float
+
+
+class Cashflow(TypedDict):
+    """One coupon. `accrual_end` is the first day that it does not cover. The idealized schedule has no dates."""
+
+    accrual_start: NotRequired[date]
+    accrual_end: NotRequired[date]
+    payment_date: NotRequired[date]
+    days: NotRequired[int]
+    payment_years: float
+    year_fraction: float
+    amount: float
+    discount_factor: float
+    risky_discount_factor: float
+    pv: float
+
+
+class CdsReply(Provenance):
+    """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`.
+
+    `risky_annuity` is in years and net of accrued, so that the par spread is the protection leg over it.
+    """
+
+    maturity: str
+    accrual_start: date
+    cash_settlement_date: date
+    accrued_days: int
+    par_spread_bp: float
+    points_upfront: float
+    price: float
+    principal: float
+    accrued: float
+    cash_amount: float
+    pv: float
+    protection_leg: float
+    premium_leg: float
+    risky_annuity: float
+    risk: Risk
+    cashflows: NotRequired[list[Cashflow]]
+    fit: NotRequired[FitReport]
+
+
+class ConvertReply(CdsReply):
+    quoted_spread_bp: float
+    flat_hazard: float

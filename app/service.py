@@ -1,0 +1,58 @@
+"""What one server process shares between requests, and how it becomes ready."""
+
+import asyncio
+import gc
+import logging
+import threading
+
+from app.database import Database
+from app.errors import DATABASE_DOWN, first_line
+from app.settings import Settings
+from pricing_core.warmup import compile_kernels
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings.database)
+        self.kernels_ready = False
+        self._stopping = threading.Event()
+
+    async def start(self) -> None:
+        """Migrate, and leave the slow or failing parts to threads, so that /healthz answers meanwhile."""
+        threading.Thread(target=self._compile, name="compile", daemon=True).start()
+        if not await asyncio.to_thread(self._try_to_migrate):
+            threading.Thread(target=self._migrate_when_back, name="migrate", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.database.engine.dispose()
+
+    async def wait_for_kernels(self) -> None:
+        """A request that comes while the kernels compile waits for them, without holding up the event loop."""
+        while not self.kernels_ready:
+            await asyncio.sleep(0.05)
+
+    def _compile(self) -> None:
+        try:
+            compile_kernels(lambda: log.warning("Compiling the pricing kernels. This is done once and takes a minute."))
+            log.info("The pricing kernels are ready")
+        finally:
+            # If this failed, each kernel compiles on first use, and the log has the cause.
+            self.kernels_ready = True
+            # Frozen objects are not scanned again, which keeps collections short under load.
+            gc.freeze()
+            gc.enable()
+
+    def _try_to_migrate(self) -> bool:
+        try:
+            self.database.migrate()
+        except DATABASE_DOWN as error:
+            log.warning("Cannot reach the database at %s, and will keep trying: %s", self.database, first_line(error))
+        return self.database.migrated
+
+    def _migrate_when_back(self) -> None:
+        while not self._stopping.wait(2) and not self._try_to_migrate():
+            pass

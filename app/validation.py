@@ -1,0 +1,111 @@
+"""From a request's bytes to a validated schema, with pydantic's errors reworded for the person who made them."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import jiter
+from pydantic import BaseModel, ValidationError
+
+from app.errors import FieldError, Problem
+from app.fields import PRINTABLE
+
+Model = TypeVar("Model", bound=BaseModel)
+_MOST_ERRORS = 20
+# Fields that people know in percent, but that take decimals.
+_DECIMALS = ("rate", "recovery", "volatility", "yield", "beta", "spread", "sigma", "correlation", "hazard", "shift")
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
+_PATTERNS = {PRINTABLE: "control characters are not allowed", r"^[A-Z]{3}$": "write three capital letters, such as USD"}
+
+
+def parse_json(body: bytes) -> Any:
+    try:
+        # NaN is let through here so that the schema can name its field.
+        return jiter.from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True, catch_duplicate_keys=True)
+    except ValueError as error:
+        cause = str(error)[:200] if body.strip() else "it is empty"
+        if "recursion" in cause:
+            raise Problem(400, "limit_exceeded", "the JSON is nested too deeply; the limit is 200 levels") from None
+        raise Problem(400, "invalid_json", f"the body must be UTF-8 JSON with no key given twice: {cause}") from None
+
+
+def validate(schema: type[Model], data: Any) -> Model:
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        raise invalid(error.errors(include_url=False)[:_MOST_ERRORS], schema, data) from None
+
+
+def invalid(errors: Sequence[Mapping[str, Any]], schema: type[BaseModel] | None = None, data: Any = None) -> Problem:
+    # A misspelt field is also a missing one, and the misspelling is the news.
+    errors = sorted(errors, key=lambda error: error["type"] != "extra_forbidden")
+    first, *more = (_reworded(error, schema, data) for error in errors)
+    code = {"extra_forbidden": "unknown_field", "too_long": "limit_exceeded"}.get(errors[0]["type"], "invalid_input")
+    return Problem(422, code, first["message"], first["field"], more=more)
+
+
+def _reworded(error: Mapping[str, Any], schema: type[BaseModel] | None, data: Any) -> FieldError:
+    # A union's branches are tagged in angle brackets, and are no part of the caller's path.
+    path = [
+        part for part in error["loc"] if not (isinstance(part, str) and part.startswith("<") and part.endswith(">"))
+    ]
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    name = str(path[-1]) if path else ""
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "this must")
+    if kind == "extra_forbidden":
+        message = f"unknown field {name[:60]!r}{_suggestion(name, schema, _siblings(data, path))}"
+    elif kind == "missing":
+        message = "this field is required"
+    elif kind in _BOUNDS:
+        # Through text, because a query gives text and a JSON integer can be too large for a float.
+        value = float(str(value))
+        message = f"{value:g} is out of range: it must be {_BOUNDS[kind]} {next(iter(context.values())):g}"
+        if any(word in name for word in _DECIMALS) and not name.endswith("_bp") and 0.1 < abs(value) < 1000:
+            sign_only = value < 0 and next(iter(context.values())) == 0
+            message += "" if sign_only else f". It is a decimal, not percent: for {value:g}% send {value / 100:g}"
+    elif kind == "finite_number":
+        message = "NaN and infinities are refused; send a finite number"
+    elif kind == "too_long":
+        message = f"there are too many items; the limit is {context['max_length']:,}"
+    elif kind == "too_short":
+        message = f"give at least {context['min_length']}"
+    elif kind == "string_pattern_mismatch":
+        message = _PATTERNS.get(context["pattern"], message)
+    elif kind in ("model_type", "dict_type"):
+        message = "this must be a JSON object"
+    elif kind in ("float_type", "int_type") and isinstance(value, str):
+        message = "this must be a JSON number, without quotes or a unit"
+    elif kind == "string_type" and ("maturity" in name or "tenor" in name):
+        message = 'this must be text, such as "5Y"'
+    return {"field": ".".join(str(part)[:200] for part in path), "message": message}
+
+
+def _siblings(data: Any, path: list[Any]) -> Iterable[str]:
+    try:
+        for part in path[:-1]:
+            data = data[part]
+        return set(data)
+    except (LookupError, TypeError):
+        return ()
+
+
+def _suggestion(name: str, schema: type[BaseModel] | None, siblings: Iterable[str]) -> str:
+    if schema is None:
+        return ""
+    known = max(_field_sets(schema), key=lambda fields: (len(set(fields).intersection(siblings)), -len(fields)))
+    near = difflib.get_close_matches(name[:60].lower(), known, 1)
+    return f"; did you mean {near[0]!r}?" if near else f"; the fields here are {', '.join(known)}"
+
+
+@cache
+def _field_sets(schema: type[BaseModel]) -> list[list[str]]:
+    document = schema.model_json_schema()
+    return [
+        list(part["properties"]) for part in (document, *document.get("$defs", {}).values()) if "properties" in part
+    ]

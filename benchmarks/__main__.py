@@ -1,0 +1,23 @@
+import importlib
+import os
+import sys
+
+PARTS = ("bootstrap",)
+
+
+def main() -> None:
+    wanted = sys.argv[1:] or PARTS
+    if not set(wanted) <= set(PARTS):
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS)}] ...")
+    # One thread for BLAS too, before numpy is imported.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from benchmarks.harness import describe_machine, pin_to_one_core
+
+    pin_to_one_core()
+    print(describe_machine())
+    for part in wanted:
+        print(f"\n{part}")
+        importlib.import_module(f"benchmarks.{part}").run()
+
+
+main()

@@ -1,0 +1,1 @@
+"""From quotes and histories to models."""

@@ -1,0 +1,120 @@
+"""The exact bootstrap of a piecewise hazard, pillar by pillar."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.calibration._step_solver import TOO_HIGH, TOO_LOW, bootstrap_rows
+from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
+from pricing_core.calibration.quotes import QuoteKind, QuoteTable
+from pricing_core.errors import InputError
+from pricing_core.instruments._step_legs import StepGrid
+from pricing_core.instruments.cds import Legs, cds_legs
+from pricing_core.models.piecewise import HIGHEST_HAZARD, Piecewise
+from pricing_core.models.recovery import Recovery, RecoveryOf
+from pricing_core.rates.curve import DiscountCurve
+
+# Bumping one quote can push the next hazard below zero. The sensitivity is still well defined, so a bump may do so.
+BUMPED_FLOOR = -1.0
+
+
+def bootstrap_table(
+    quotes: QuoteTable,
+    grid: StepGrid,
+    losses: Floats,
+    floor: float = 0.0,
+    clamp: bool = False,
+    known: Floats | None = None,
+) -> tuple[Floats, Ints]:
+    """Hazards (names × pillars) and statuses as `bootstrap_rows` gives them. `known` are the first columns, if any."""
+    coupons, targets = quotes.targets(grid, losses)
+    hazards = np.empty(coupons.shape)
+    count = 0 if known is None else known.shape[1]
+    if count:
+        hazards[:, :count] = known
+    return hazards, bootstrap_rows(grid.pieces, grid.tails, coupons, targets, losses, floor, clamp, count, hazards)
+
+
+@dataclass(frozen=True)
+class Bootstrap(Calibrator):
+    """With `floor_infeasible`, a quote below its feasible range gets a zero hazard and shows in the residuals."""
+
+    floor_infeasible: bool = False
+
+    def calibrate(
+        self, quotes: QuoteTable, rates: DiscountCurve | None, recovery: Recovery, near: Calibration | None = None
+    ) -> Calibration:
+        rates = given_rates(rates)
+        floor = 0.0 if near is None or self.floor_infeasible else BUMPED_FLOOR
+        targets = Targets.of(quotes, rates, recovery)
+        times, strip = quotes.pillars.strip.maturities, quotes.pillars.strip
+        if recovery.of is RecoveryOf.PAR:
+            grid, loss = quotes.grid(rates), 1 - recovery.rate
+            hazards = np.empty(quotes.values.shape)
+            rows = (targets.coupons[None], targets.values[None], floats(loss))
+            status = int(bootstrap_rows(grid.pieces, grid.tails, *rows, floor, self.floor_infeasible, 0, hazards)[0])
+            model = Piecewise(times, hazards[0], rates=rates)
+            default, annuity = grid.legs(hazards)
+            legs = Legs(loss * default[0], annuity[0], strip.accrued, grid.settlement_discount)
+        else:
+            model, status = self._on_any_recovery(quotes, targets, rates, recovery, floor)
+            legs = cds_legs(replace(model, hazards=np.nan_to_num(model.hazards)), recovery, strip)
+        if status:
+            raise _infeasible(quotes, model, recovery, abs(status) - 1, too_low=status < 0)
+        residuals = targets.residuals(legs)
+        warnings: tuple[str, ...] = ()
+        if self.floor_infeasible:
+            warnings = tuple(
+                f"no non-negative hazard fits {label}: its hazard is floored at zero, which misses it by {miss:.4g} bp"
+                for label, miss in zip(quotes.pillars.labels, residuals * 1e4, strict=True)
+                if miss > 1e-6
+            )
+        return Calibration(model, residuals, legs.par_spread, not warnings, warnings)
+
+    def _on_any_recovery(
+        self, quotes: QuoteTable, targets: Targets, rates: DiscountCurve, recovery: Recovery, floor: float
+    ) -> tuple[Piecewise, int]:
+        """The same bootstrap through the model interface, where the closed form does not apply."""
+        from scipy.optimize import brentq
+
+        strip = quotes.pillars.strip
+        hazards = np.zeros(len(strip.maturities))
+
+        def miss(hazard: float, pillar: int) -> float:
+            hazards[pillar] = hazard
+            legs = cds_legs(Piecewise(strip.maturities, hazards, rates=rates), recovery, strip)
+            return float(targets.residuals(legs)[pillar])
+
+        for pillar in range(len(hazards)):
+            high = next((high for high in (0.2, 5.0, 1e3) if miss(high, pillar) >= 0), None)
+            if high is None or (miss(floor, pillar) > 0 and not self.floor_infeasible):
+                return Piecewise(strip.maturities, hazards, rates=rates), (pillar + 1) * (TOO_LOW if high else TOO_HIGH)
+            if miss(floor, pillar) < 0:
+                hazards[pillar] = brentq(miss, floor, high, args=(pillar,), xtol=1e-15)
+        return Piecewise(strip.maturities, hazards, rates=rates), 0
+
+
+def _infeasible(quotes: QuoteTable, model: Piecewise, recovery: Recovery, pillar: int, too_low: bool) -> InputError:
+    """Name the pillar and the range of quotes that would fit it, given the pillars before."""
+    kind, labels = quotes.kind(pillar), quotes.pillars.labels
+    ends = []
+    for hazard in (0.0, HIGHEST_HAZARD):
+        hazards = np.where(np.arange(len(labels)) < pillar, model.hazards, hazard)
+        legs = cds_legs(replace(model, hazards=hazards), recovery, quotes.pillars.strip)
+        if quotes.coupons is None or kind is QuoteKind.PAR_SPREAD:
+            ends.append(float(legs.par_spread[pillar]))
+            continue
+        upfronts = replace(quotes, values=legs.upfront(quotes.coupons), kinds=np.full_like(quotes.kinds, 2))
+        if kind is QuoteKind.QUOTED_SPREAD:
+            upfronts = upfronts.as_spreads(quotes.grid(model.rates), floats(1 - recovery.rate), pillar)
+        ends.append(float(upfronts.values[0, pillar]))
+    given = f"given {', '.join(labels[:pillar])} " if pillar else ""
+    lowest, highest = (kind.format(end) for end in ends)
+    bounds = f"at least {lowest}" + (f" and at most {highest}" if ends[1] > ends[0] else "")
+    if not too_low and not ends[1] > ends[0]:
+        bounds = "lower"
+    quote = kind.format(float(quotes.values[0, pillar]))
+    return quotes.refusal(
+        pillar, f"no non-negative hazard fits {labels[pillar]} at {quote}; {given}it must be {bounds}"
+    )

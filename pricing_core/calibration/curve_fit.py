@@ -1,0 +1,111 @@
+"""Fitting a parametric hazard curve to one day's quotes (Leccadito, Tunaru and Urga, Appendix A)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+import numpy as np
+
+from pricing_core._arrays import BP, Floats, floats
+from pricing_core.calibration._descent import descend
+from pricing_core.calibration._spread_map import spread_map
+from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
+from pricing_core.calibration.quotes import Pillars, QuoteTable
+from pricing_core.conventions.tenors import Tenor
+from pricing_core.errors import InputError
+from pricing_core.models.hazard_curve import Coordinate, FitHints, ParametricCurve
+from pricing_core.models.recovery import Recovery
+from pricing_core.rates.curve import DiscountCurve
+
+# By months to maturity. The other quotes share the remaining 2%.
+_LIQUIDITY_WEIGHTS = {60: 0.40, 36: 0.30, 12: 0.15, 84: 0.06, 120: 0.04, 24: 0.03}
+
+
+class Objective(StrEnum):
+    SQUARED = "squared"
+    ABSOLUTE = "absolute"
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFit(Calibrator):
+    """Minimises weighted spread errors under the model's constraints, from fixed starts, so repeatably.
+
+    Given `weights` are in the order of the caller's quotes. `fixed` holds parameters at stated values.
+    """
+
+    model: type[ParametricCurve]
+    objective: Objective = Objective.SQUARED
+    weights: Literal["equal", "liquidity"] | tuple[float, ...] = "equal"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+
+    def calibrate(
+        self, quotes: QuoteTable, rates: DiscountCurve | None, recovery: Recovery, near: Calibration | None = None
+    ) -> Calibration:
+        rates, names = given_rates(rates), self.model.parameter_names
+        self._check_fixed()
+        weights, targets = self._weights(quotes.pillars), Targets.of(quotes, rates, recovery)
+        legs, count = spread_map(quotes.pillars.strip, rates, recovery), len(weights)
+        rough = np.maximum(targets.coupons + targets.values / legs.riskless[count:], 1e-6) / (1 - recovery.rate)
+        hints = FitHints(float(rough[0]), float(rough[-1]), float(quotes.pillars.strip.maturities[-1]))
+        space = self.model.fit_space(hints, self.fixed)
+
+        def residuals(points: Floats) -> Floats:
+            losses = np.expm1(-self.model.integrated_hazards(space.parameters(points), legs.times))
+            both = losses @ legs.weights + legs.riskless
+            return ((both[:, :count] - targets.values) / both[:, count:] - targets.coupons) / BP
+
+        lower, upper = (floats([axis[end] for axis in space.coordinates]) for end in (0, 1))
+        starts = floats(space.starts) if near is None or near.search_point is None else near.search_point[None]
+        with np.errstate(all="ignore"):
+            best = descend(residuals, starts, lower, upper, weights / weights.sum(), self.objective == "absolute")
+        if not np.isfinite(best.cost):
+            raise InputError(
+                "no parameters meet the model's constraints with these held fixed; free one of them"
+                if self.fixed
+                else "the model overflows on these quotes; check their size, or use the piecewise model",
+                "fixed" if self.fixed else "quotes",
+                "infeasible_fit",
+            )
+
+        warnings = _bound_warnings(space.coordinates, best.point)
+        free, used = len(names) - len(self.fixed), int(np.count_nonzero(weights))
+        if used < free:
+            warnings.append(
+                f"fewer quotes ({used}) than free parameters ({free}): many curves fit as well; hold some fixed"
+            )
+        if not best.converged:
+            warnings.append("the fit did not converge: these are the best parameters found; hold one fixed")
+        model = self.model(*space.parameters(best.point[None])[0].tolist(), rates=rates)
+        return targets.report(
+            model, recovery, quotes, converged=best.converged, warnings=tuple(warnings), search_point=best.point
+        )
+
+    def _check_fixed(self) -> None:
+        names = self.model.parameter_names
+        for name in self.fixed:
+            if name not in names:
+                raise InputError(f"the model has no such parameter; it has {', '.join(names)}", f"fixed.{name}")
+        if len(self.fixed) == len(names):
+            raise InputError("every parameter is fixed, so there is nothing to fit; send them as parameters", "fixed")
+
+    def _weights(self, pillars: Pillars) -> Floats:
+        count = len(pillars.maturities)
+        if self.weights == "equal":
+            return np.ones(count)
+        if self.weights == "liquidity":
+            if not all(isinstance(maturity, Tenor) for maturity in pillars.maturities):
+                raise InputError("liquidity weights go by tenor; quote tenors such as 5Y, or give weights", "weights")
+            known = [_LIQUIDITY_WEIGHTS.get(getattr(tenor, "months", 0), 0.0) for tenor in pillars.maturities]
+            return floats([weight or 0.02 / known.count(0.0) for weight in known])
+        if len(self.weights) != count or not max(self.weights) > 0:
+            raise InputError(f"give one weight for each of the {count} quotes, not all zero", "weights")
+        return floats(self.weights)[pillars.positions] / max(self.weights)
+
+
+def _bound_warnings(coordinates: list[Coordinate], point: Floats) -> list[str]:
+    return [
+        f"the fit ended on a bound: {axis.at_lower if x <= axis.lower else axis.at_upper}"
+        for axis, x in zip(coordinates, point.tolist(), strict=True)
+        if axis.lower < axis.upper and not axis.lower < x < axis.upper
+    ]

@@ -1,0 +1,123 @@
+"""CDS quotes, and the conversion between quoted spreads and upfronts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import BP, Floats, Ints, floats
+from pricing_core.calibration._step_solver import flat_rows
+from pricing_core.conventions.schedules import CdsSchedule, Strip
+from pricing_core.conventions.tenors import Maturity
+from pricing_core.errors import InputError
+from pricing_core.instruments._step_legs import StepGrid
+from pricing_core.rates.curve import DiscountCurve
+
+
+class QuoteKind(IntEnum):
+    PAR_SPREAD = 0
+    QUOTED_SPREAD = 1
+    UPFRONT = 2
+
+    @property
+    def field(self) -> str:
+        return ("par_spread_bp", "quoted_spread_bp", "points_upfront")[self]
+
+    def format(self, value: float) -> str:
+        """A decimal in the unit that the market quotes."""
+        return f"{value * 100:.7g} points" if self is QuoteKind.UPFRONT else f"{value / BP:.7g} bp"
+
+
+class Quote(NamedTuple):
+    """All decimals. `coupon` is the running coupon that goes with a quoted spread or an upfront."""
+
+    maturity: Maturity
+    value: float
+    kind: QuoteKind = QuoteKind.PAR_SPREAD
+    coupon: float = 0.0
+
+
+class Pillars(NamedTuple):
+    """Quote maturities in time order, with where each stood in the caller's list."""
+
+    maturities: tuple[Maturity, ...]
+    positions: Ints
+    strip: Strip
+    labels: tuple[str, ...]
+
+
+@lru_cache(maxsize=1024)
+def sort_pillars(schedule: CdsSchedule, maturities: tuple[Maturity, ...]) -> Pillars:
+    _, order = schedule.in_order(maturities, "quotes")
+    ordered = tuple(maturities[index] for index in order)
+    return Pillars(ordered, np.array(order), schedule.strip(ordered), tuple(map(str, ordered)))
+
+
+@dataclass(frozen=True, eq=False)
+class QuoteTable:
+    """The quotes of one or more names (rows) on the same pillars (columns). `kinds` is None for all par spreads."""
+
+    pillars: Pillars
+    values: Floats
+    kinds: Ints | None = None
+    coupons: Floats | None = None
+
+    @classmethod
+    def of(cls, schedule: CdsSchedule, names: Sequence[Sequence[Quote]]) -> "QuoteTable":
+        """Each name must list the same maturities in the same order."""
+        pillars = sort_pillars(schedule, tuple([quote.maturity for quote in names[0]]))
+        values = floats([[quote.value for quote in quotes] for quotes in names]).take(pillars.positions, axis=1)
+        if not any(quote.kind for quotes in names for quote in quotes):
+            return cls(pillars, values)
+        kinds = np.array([[quote.kind for quote in quotes] for quotes in names], np.int64)
+        coupons = floats([[quote.coupon for quote in quotes] for quotes in names])
+        return cls(pillars, values, kinds.take(pillars.positions, axis=1), coupons.take(pillars.positions, axis=1))
+
+    def kind(self, pillar: int) -> QuoteKind:
+        """The kind of the first name's quote."""
+        return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
+
+    def quotes(self) -> list[Quote]:
+        """The first name's quotes, in the caller's order."""
+        coupons = np.zeros_like(self.values) if self.coupons is None else self.coupons
+        return [
+            Quote(self.pillars.maturities[i], float(self.values[0, i]), self.kind(i), float(coupons[0, i]))
+            for i in np.argsort(self.pillars.positions).tolist()
+        ]
+
+    def refusal(self, pillar: int, message: str) -> InputError:
+        return InputError(
+            message, f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}", "infeasible_quote"
+        )
+
+    def grid(self, rates: DiscountCurve) -> StepGrid:
+        return StepGrid(self.pillars.strip, self.pillars.strip.maturities, rates)
+
+    def targets(self, grid: StepGrid, losses: Floats) -> tuple[Floats, Floats]:
+        """Each quote as a coupon and today's clean value to a buyer. NaN marks a spread that no flat hazard fits."""
+        nothing = np.zeros(self.values.shape)
+        if self.kinds is None or self.coupons is None:
+            return self.values, nothing
+        quoted = self.kinds == QuoteKind.QUOTED_SPREAD
+        _, protection, annuity = flat_rows(grid.pieces, grid.tails, self.values, nothing, losses, quoted, 0.0)
+        paid = np.where(self.kinds == QuoteKind.UPFRONT, self.values * grid.settlement_discount, 0.0)
+        coupons = np.where(self.kinds == QuoteKind.PAR_SPREAD, self.values, self.coupons)
+        return coupons, np.where(quoted, protection - self.coupons * annuity, paid)
+
+    def as_spreads(self, grid: StepGrid, losses: Floats, pillar: int | None = None) -> "QuoteTable":
+        """The table with upfronts restated as quoted spreads: all of them, or one pillar's. NaN where none fits."""
+        if self.kinds is None or self.coupons is None:
+            return self
+        upfront = self.kinds == QuoteKind.UPFRONT
+        if pillar is not None:
+            upfront &= np.arange(upfront.shape[1]) == pillar
+        paid = self.values * grid.settlement_discount
+        _, protection, annuity = flat_rows(grid.pieces, grid.tails, self.coupons, paid, losses, upfront, 0.0)
+        return replace(
+            self,
+            values=np.where(upfront, protection / annuity, self.values),
+            kinds=np.where(upfront, QuoteKind.QUOTED_SPREAD.value, self.kinds),
+        )

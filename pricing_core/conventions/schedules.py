@@ -1,0 +1,266 @@
+"""CDS schedules, resolved into the arrays that pricers take. Times are ACT/365F years from the valuation date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from enum import StrEnum
+from functools import cached_property, lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints, Records
+from pricing_core.conventions.calendars import Calendar
+from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor, add_months, days_until, maturity_order
+from pricing_core.errors import InputError, within
+
+# Premium accrues ACT/360 while time runs ACT/365F.
+ACCRUAL_PER_YEAR = 365 / 360
+_SEMIANNUAL_ROLL_FROM = date(2015, 12, 20)
+_QUARTERS = 4 * LONGEST_YEARS + 8
+
+# A default in (start, end] pays the premium accrued since `origin`. Survival to `end` pays `fraction` at `payment`.
+_PERIOD_FIELDS = [(name, "f8") for name in ("start", "end", "origin", "fraction", "payment")]
+PERIOD = np.dtype(_PERIOD_FIELDS)
+# A contract is the first `full_periods` shared periods and then a last one of its own.
+CONTRACT = np.dtype([*_PERIOD_FIELDS, ("full_periods", "i8"), ("accrued", "f8")])
+
+
+class ScheduleKind(StrEnum):
+    STANDARD = "standard"
+    IDEALIZED = "idealized"
+
+
+class Layout(NamedTuple):
+    """Where a strip samples a model. The other arrays cover the shared periods and then each contract's last one.
+
+    `starts` and `ends` index `edges`. `discount_times` are the payments, then the ends, then cash settlement.
+    """
+
+    edges: Floats
+    starts: Ints
+    ends: Ints
+    origins: Floats
+    fractions: Floats
+    discount_times: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Contracts that differ only in maturity, and so share their premium periods."""
+
+    periods: Records
+    contracts: Records
+    settlement: float
+
+    @cached_property
+    def maturities(self) -> Floats:
+        return self.contracts["end"].copy()
+
+    @cached_property
+    def accrued(self) -> Floats:
+        """The part of a year's premium that the seller hands back at settlement."""
+        return self.contracts["accrued"].copy()
+
+    @cached_property
+    def start(self) -> float:
+        """When protection begins: zero, unless the contracts start forward."""
+        return float((self.periods if len(self.periods) else self.contracts)["start"][0])
+
+    @cached_property
+    def layout(self) -> Layout:
+        start, end, origin, fraction, payment = (
+            np.concatenate([self.periods[name], self.contracts[name]]) for name, _ in _PERIOD_FIELDS
+        )
+        edges = np.union1d(start, end)
+        discount_times = np.concatenate([payment, end, [self.settlement]])
+        return Layout(edges, edges.searchsorted(start), edges.searchsorted(end), origin, fraction, discount_times)
+
+    def periods_of(self, index: int) -> Records:
+        """All the periods of one contract."""
+        contract = self.contracts[index]
+        last = np.array([contract.item()[: len(_PERIOD_FIELDS)]], PERIOD)
+        return np.concatenate([self.periods[: contract["full_periods"]], last])
+
+
+@dataclass(frozen=True, eq=False)
+class CdsSchedule(ABC):
+    """The CDS dates of one valuation date. Get one from `cds_schedule`, which shares them between callers."""
+
+    valuation_date: date
+    calendar: Calendar
+    kind: ClassVar[ScheduleKind]
+
+    @abstractmethod
+    def pin(self, maturity: Maturity) -> Maturity:
+        """The maturity in its settled form: a date on the standard schedule, a tenor on the idealized one."""
+
+    @abstractmethod
+    def years(self, maturity: Maturity) -> float:
+        """Time to the end of protection."""
+
+    @abstractmethod
+    def maturity_at(self, years: float) -> Maturity:
+        """The inverse of `years`."""
+
+    @abstractmethod
+    def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip: ...
+
+    def strip(self, maturities: tuple[Maturity, ...], start: Maturity | None = None) -> Strip:
+        """Contracts to each maturity. Protection begins now, or at the end of `start` for a forward contract."""
+        return _cached_strip(self, maturities, start) if len(maturities) <= 128 else self._strip(maturities, start)
+
+    def in_order(self, maturities: Sequence[Maturity], field: str) -> tuple[list[float], list[int]]:
+        """The times of the items of the list `field`, and the indices that sort them. Duplicates are refused."""
+        times = []
+        for index, maturity in enumerate(maturities):
+            with within(field, index, "maturity"):
+                times.append(self.years(maturity))
+        return times, maturity_order(times, maturities, field)
+
+    def date_at(self, years: float) -> date:
+        """The day nearest to a time."""
+        return self.valuation_date + timedelta(round(years * 365))
+
+    def accrual_dates(self, period: np.void) -> tuple[date, date]:
+        """The first day of a period, and the first day after it."""
+        return self.date_at(period["origin"].item()), self.date_at(period["end"].item())
+
+    def accrual_start(self, strip: Strip) -> date:
+        """The first day of the first contract's current period."""
+        first = strip.contracts[0]
+        return self.accrual_dates(strip.periods[0] if first["full_periods"] else first)[0]
+
+    def maturity_doubts(self, maturity: Maturity) -> list[str]:
+        """A warning for a pinned maturity that is no quarter date."""
+        if isinstance(maturity, date) and (maturity.day != 20 or maturity.month % 3):
+            return [f"{maturity} is not 20 March, June, September or December, so the last period is a short one"]
+        return []
+
+
+@lru_cache(maxsize=1024)
+def _cached_strip(schedule: CdsSchedule, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
+    return schedule._strip(maturities, start)
+
+
+def roll_maturity(trade_date: date, tenor: Tenor) -> date:
+    """The standard maturity of a tenor: the latest roll date on or before the trade date, plus 3 months, plus it.
+
+    Rolls fall on 20 March and 20 September; before 20 December 2015, on all four quarter dates.
+    """
+    if tenor.days:
+        raise InputError(f"a credit tenor counts months or years, not {tenor}; write 6M, 5Y or a date")
+    step = 6 if trade_date >= _SEMIANNUAL_ROLL_FROM else 3
+    months_back = (trade_date.month - 3) % step
+    if months_back == 0 and trade_date.day < 20:
+        months_back = step
+    return add_months(trade_date.replace(day=20), 3 + tenor.months - months_back)
+
+
+class StandardSchedule(CdsSchedule):
+    """The market's conventions: quarterly coupons on the 20th, step-in at T+1, cash settlement at T+3."""
+
+    kind = ScheduleKind.STANDARD
+
+    @cached_property
+    def cash_settlement_date(self) -> date:
+        return self.calendar.add_business_days(self.valuation_date, 3)
+
+    def pin(self, maturity: Maturity) -> date:
+        day = roll_maturity(self.valuation_date, maturity) if isinstance(maturity, Tenor) else maturity
+        days_until(day, self.valuation_date, "matured")
+        return day
+
+    def years(self, maturity: Maturity) -> float:
+        return (self.pin(maturity) - self.valuation_date).days / 365
+
+    def maturity_at(self, years: float) -> date:
+        return self.date_at(years)
+
+    def accrual_dates(self, period: np.void) -> tuple[date, date]:
+        return self.date_at(period["origin"].item() + 1.5 / 365), self.date_at(period["end"].item() + 1 / 365)
+
+    @cached_property
+    def _coupon_days(self) -> Ints:
+        """Moved coupon dates in days from the valuation date, from well before it."""
+        today = self.valuation_date
+        first = np.datetime64(today, "M") - (today.month % 3 + 6)
+        return self._moved_days((first + 3 * np.arange(_QUARTERS)).astype("datetime64[D]") + 19)
+
+    def _moved_days(self, days: Records) -> Ints:
+        return (self.calendar.move_all(days) - np.datetime64(self.valuation_date)).astype(np.int64)
+
+    def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
+        today = self.valuation_date
+        last_days = np.array([(self.pin(maturity) - today).days for maturity in maturities])
+        step_in = 1 if start is None else (self.pin(start) - today).days + 1
+        coupons = self._coupon_days
+        if start is not None:
+            coupons = np.concatenate([[step_in], coupons[coupons > step_in]])
+        first = int(np.searchsorted(coupons, step_in, side="right")) - 1
+        # Maturity itself starts no period, even where it is the step-in date.
+        last = np.maximum(np.searchsorted(coupons, last_days) - 1, 0)
+
+        shared = coupons[first : max(first, int(last.max())) + 1]
+        periods = _dated_periods(PERIOD, shared[:-1], shared[1:], shared[1:])
+        contracts = _dated_periods(
+            CONTRACT, coupons[last], last_days + 1, self._moved_days(np.datetime64(today) + last_days)
+        )
+        contracts["full_periods"] = np.maximum(last - first, 0)
+        contracts["accrued"] = (step_in - coupons[np.minimum(first, last)]) / 360
+        return Strip(periods, contracts, (self.cash_settlement_date - today).days / 365)
+
+
+def _dated_periods(dtype: np.dtype[np.void], starts: Ints, ends: Ints, payments: Ints) -> Records:
+    """Survival is observed at the end of a day, and a default accrues half of its own day."""
+    periods = np.zeros(len(starts), dtype)
+    periods["start"] = np.maximum(starts - 1, 0) / 365
+    periods["end"] = (ends - 1) / 365
+    periods["origin"] = (starts - 1.5) / 365
+    periods["fraction"] = (ends - starts) / 360
+    periods["payment"] = payments / 365
+    return periods
+
+
+class IdealizedSchedule(CdsSchedule):
+    """The papers' contract: exact quarters from the valuation date, with no accrued and no settlement lag."""
+
+    kind = ScheduleKind.IDEALIZED
+
+    def pin(self, maturity: Maturity) -> Tenor:
+        if not isinstance(maturity, Tenor):
+            raise InputError(f"the idealized schedule has no dates; write a tenor such as 5Y for {maturity}")
+        if maturity.days or maturity.months % 3 or not maturity.months:
+            raise InputError(f"the idealized schedule takes whole quarters (3M, 6M, 9M, 1Y, ...), not {maturity}")
+        return maturity
+
+    def years(self, maturity: Maturity) -> float:
+        return self.pin(maturity).months / 12
+
+    def maturity_at(self, years: float) -> Tenor:
+        return Tenor(round(years * 12))
+
+    def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
+        first = 0 if start is None else self.pin(start).months // 3
+        last = np.array([self.pin(maturity).months // 3 - 1 for maturity in maturities])
+        contracts = _quarters(CONTRACT, last)
+        contracts["full_periods"] = last - first
+        return Strip(_quarters(PERIOD, np.arange(first, last.max())), contracts, 0.0)
+
+
+def _quarters(dtype: np.dtype[np.void], numbers: Ints) -> Records:
+    periods = np.zeros(len(numbers), dtype)
+    periods["start"] = periods["origin"] = numbers / 4
+    periods["end"] = periods["payment"] = (numbers + 1) / 4
+    periods["fraction"] = ACCRUAL_PER_YEAR / 4
+    return periods
+
+
+@lru_cache(maxsize=512)
+def cds_schedule(
+    valuation_date: date, kind: ScheduleKind = ScheduleKind.STANDARD, calendar: Calendar | None = None
+) -> CdsSchedule:
+    """The schedule that every name shares on one day. Without a calendar, only weekends move dates."""
+    schedule = StandardSchedule if kind == ScheduleKind.STANDARD else IdealizedSchedule
+    return schedule(valuation_date, calendar or Calendar())

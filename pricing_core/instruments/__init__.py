@@ -1,0 +1,1 @@
+"""Terms and legs of the instruments. Each is written once, against the model interface."""

@@ -1,0 +1,210 @@
+"""The credit default swap: its terms, its two legs on any model, and its value."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Records
+from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
+from pricing_core.conventions.tenors import Maturity
+from pricing_core.errors import InputError, within
+from pricing_core.instruments._step_legs import StepGrid
+from pricing_core.models.hazard_curve import HazardCurve
+from pricing_core.models.interface import CreditModel
+from pricing_core.models.recovery import Recovery, RecoveryOf
+
+
+class Side(StrEnum):
+    """The buyer of protection pays the premium."""
+
+    BUY = "buy"
+    SELL = "sell"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self is Side.BUY else -1
+
+
+@dataclass(frozen=True)
+class Cds:
+    """`coupon` is a decimal a year. With a `start`, protection begins at its end, and an earlier default cancels."""
+
+    maturity: Maturity
+    coupon: float
+    notional: float
+    side: Side = Side.BUY
+    start: Maturity | None = None
+
+    def strip(self, schedule: CdsSchedule) -> Strip:
+        if self.start is not None:
+            with within("start"):
+                start = schedule.years(self.start)
+            with within("maturity"):
+                end = schedule.years(self.maturity)
+            if start >= end:
+                message = (
+                    f"{self.start} must be before the maturity, {self.maturity}; both count from the valuation date"
+                )
+                raise InputError(message, "start")
+        with within("maturity"):
+            return schedule.strip((self.maturity,), self.start)
+
+
+class Legs(NamedTuple):
+    """Today's values per unit notional, one entry for each contract.
+
+    `annuity` is the premium leg per unit coupon, with accrual on default and the whole of the first coupon.
+    `accrued` is the fraction of a year that the seller hands back at cash settlement.
+    """
+
+    protection: Floats
+    annuity: Floats
+    accrued: Floats
+    settlement_discount: float
+
+    @property
+    def risky_annuity(self) -> Floats:
+        """The annuity net of accrued: the clean risky PV01, in years."""
+        return self.annuity - self.settlement_discount * self.accrued
+
+    @property
+    def par_spread(self) -> Floats:
+        return self.protection / self.risky_annuity
+
+    def upfront(self, coupon: Floats | float) -> Floats:
+        """The clean amount that the buyer pays at cash settlement."""
+        return (self.protection - coupon * self.annuity) / self.settlement_discount + coupon * self.accrued
+
+    def take(self, contracts: np.ndarray) -> "Legs":
+        return Legs(
+            self.protection[contracts], self.annuity[contracts], self.accrued[contracts], self.settlement_discount
+        )
+
+
+def cds_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
+    """The legs of each contract of a strip: in closed form for a step hazard, else by quadrature."""
+    if isinstance(model, HazardCurve) and recovery.of is RecoveryOf.PAR and not strip.start:
+        steps = model.steps
+        if steps is not None:
+            grid = StepGrid(strip, steps[0], model.rates)
+            default, annuity = grid.legs(steps[1][None])
+            return Legs((1 - recovery.rate) * default[0], annuity[0], strip.accrued, grid.settlement_discount)
+    return integrated_legs(model, recovery, strip)
+
+
+def integrated_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
+    """The legs from Z and q alone, so on any model."""
+    layout = strip.layout
+    discounts = model.discount(layout.discount_times)
+    default, annuity = sum_legs(
+        strip, discounts, model.risky_discount(layout.edges), *model.default_integrals(layout.edges)
+    )
+    if recovery.of is RecoveryOf.PAR:
+        protection = (1 - recovery.rate) * default
+    else:
+        deliverable = deliverable_years(recovery, float(layout.edges[-1]))
+        alive = model.deferred_discount(np.append(strip.start, strip.maturities), deliverable)
+        protection = default - recovery.rate * (alive[0] - alive[1:])
+    return Legs(protection, annuity, strip.accrued, float(discounts[-1]))
+
+
+def deliverable_years(recovery: Recovery, last_maturity: float) -> float:
+    """When the bond that a CDS delivers ends, under recovery of treasury."""
+    if recovery.deliverable_years is None or recovery.deliverable_years < last_maturity - 1e-9:
+        raise InputError(
+            "under recovery of treasury a CDS needs the credit curve's deliverable_maturity, on or after the last day "
+            f"of protection ({last_maturity:.2f} years from now)",
+            code="deliverable_maturity",
+        )
+    return max(recovery.deliverable_years, last_maturity)
+
+
+def sum_legs(strip: Strip, discounts: Floats, risky: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats]:
+    """Each contract's value of one unit at default, and its annuity (Entrop, Schiemert and Wilkens, 3.3 to 3.5).
+
+    The inputs are P at the layout's discount times, Z at its edges, and ∫ q and ∫ t q between its edges. The result
+    is linear in the last three, which may have leading axes.
+    """
+    layout = strip.layout
+    count, shared = len(layout.starts), len(strip.periods)
+    default, first_moment = _running(mass), _running(moment)
+    in_period = default[..., layout.ends] - default[..., layout.starts]
+    accrual = first_moment[..., layout.ends] - first_moment[..., layout.starts] - layout.origins * in_period
+    coupons = layout.fractions * discounts[:count] / discounts[count : 2 * count] * risky[..., layout.ends]
+    annuities = coupons + ACCRUAL_PER_YEAR * accrual
+    earlier = _running(annuities[..., :shared])[..., strip.contracts["full_periods"]]
+    return default[..., layout.ends[shared:]], earlier + annuities[..., shared:]
+
+
+def _running(values: Floats) -> Floats:
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+class CdsValue(NamedTuple):
+    """Money is the position's value to its holder. `par_spread` and `upfront` are decimals and do not flip."""
+
+    par_spread: float
+    upfront: float
+    principal: float
+    accrued: float
+    cash_amount: float
+    pv: float
+    protection_leg: float
+    premium_leg: float
+    risky_annuity: float
+
+
+def value_cds(contract: Cds, model: CreditModel, recovery: Recovery, schedule: CdsSchedule) -> CdsValue:
+    """Value one contract."""
+    legs = cds_legs(model, recovery, contract.strip(schedule))
+    protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
+    size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
+    risky_annuity = annuity - discount * fraction
+    if not risky_annuity > 0:
+        raise InputError(NO_ANNUITY, code="not_finite")
+    # The order of operations is that of `Legs.upfront`, so that a book's rows equal these to the last bit.
+    upfront = (protection - coupon * annuity) / discount + coupon * fraction
+    principal, accrued = size * upfront, -size * coupon * fraction
+    cash = principal + accrued
+    return CdsValue(
+        protection / risky_annuity,
+        upfront,
+        principal,
+        accrued,
+        cash,
+        cash * discount,
+        size * protection,
+        -size * coupon * annuity,
+        risky_annuity,
+    )
+
+
+NO_ANNUITY = (
+    "the premium leg is worth nothing on these curves, so the contract has no par spread; "
+    "check the size of the hazards and rates, or use another maturity"
+)
+
+
+class PremiumFlows(NamedTuple):
+    """A contract's remaining coupons. `amounts` are money to the holder; `values` leave out accrual on default."""
+
+    periods: Records
+    amounts: Floats
+    discount_factors: Floats
+    risky_discount_factors: Floats
+
+    @property
+    def values(self) -> Floats:
+        return self.amounts * self.risky_discount_factors
+
+
+def premium_flows(contract: Cds, model: CreditModel, schedule: CdsSchedule) -> PremiumFlows:
+    periods = contract.strip(schedule).periods_of(0)
+    discounts = model.discount(periods["payment"])
+    risky = model.risky_discount(periods["end"]) * discounts / model.discount(periods["end"])
+    amounts = -contract.side.sign * contract.notional * contract.coupon * periods["fraction"]
+    return PremiumFlows(periods, amounts, discounts, risky)

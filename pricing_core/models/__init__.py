@@ -1,0 +1,1 @@
+"""The credit model interface, and one file per model."""

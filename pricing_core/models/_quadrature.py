@@ -1,0 +1,88 @@
+"""Adaptive integration of a default density, for all intervals at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints
+from pricing_core._jit import kernel, kernel_part
+from pricing_core.errors import InputError
+
+# The 7-point Kronrod extension of the 4-point Lobatto rule (Gander and Gautschi, 2000), on [0, 1]. It samples
+# the ends, so a density that dies out just after a knot cannot slip between the points.
+_POINTS = (1 + np.array([-1, -np.sqrt(2 / 3), -np.sqrt(1 / 5), 0, np.sqrt(1 / 5), np.sqrt(2 / 3), 1])) / 2
+_FINE = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
+_COARSE = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
+# This bounds the error of the coarse rule; that of the fine one is several orders smaller.
+_TOLERANCE = 1e-10
+# The ends are sampled this far inside, to take the right side of a jump.
+_NUDGE = 1e-13
+_MOST_PIECES = 200_000
+
+
+def integrate(density: Callable[[Floats], Floats], edges: Floats, knots: Floats) -> tuple[Floats, Floats]:
+    """∫ f dt and ∫ t f dt between each two of the increasing `edges`, for f smooth between `knots`."""
+    mass, moment = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
+    times, owners = _first_pieces(edges, knots)
+    while len(owners):
+        values = density(times.ravel())
+        if len(owners) > _MOST_PIECES or not np.isfinite(values).all():
+            raise InputError(
+                f"the default density overflows before {times.max():.2f} years; use a shorter maturity, "
+                "or parameters that grow less fast",
+                code="not_finite",
+            )
+        times, owners = _collect(times, owners, values, mass, moment)
+    return mass, moment
+
+
+@kernel_part
+def _lay_points(times: Floats, row: int, start: float, end: float) -> None:
+    for j in range(7):
+        times[row, j] = start + (end - start) * _POINTS[j]
+    times[row, 0] += _NUDGE
+    times[row, 6] -= _NUDGE
+
+
+@kernel
+def _first_pieces(edges: Floats, knots: Floats) -> tuple[Floats, Ints]:
+    """The sample times of each piece, and the interval that it belongs to."""
+    times = np.empty((len(edges) + len(knots), 7))
+    owners = np.empty(len(times), np.int64)
+    count = knot = 0
+    for interval in range(len(edges) - 1):
+        start, last = edges[interval], edges[interval + 1]
+        while last - start > 10 * _NUDGE:
+            while knot < len(knots) and knots[knot] <= start + 10 * _NUDGE:
+                knot += 1
+            end = min(last, knots[knot]) if knot < len(knots) else last
+            _lay_points(times, count, start, end)
+            owners[count] = interval
+            count += 1
+            start = end
+    return times[:count], owners[:count]
+
+
+@kernel
+def _collect(times: Floats, owners: Ints, values: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Ints]:
+    """Add up the pieces that have converged, and return the halves of the others."""
+    halves = np.empty((2 * len(owners), 7))
+    half_owners = np.empty(len(halves), np.int64)
+    count = 0
+    for row in range(len(owners)):
+        start, end = times[row, 0] - _NUDGE, times[row, 6] + _NUDGE
+        fine = coarse = first = 0.0
+        for j in range(7):
+            value = values[7 * row + j] * (end - start)
+            fine += _FINE[j] * value
+            coarse += _COARSE[j] * value
+            first += _FINE[j] * value * times[row, j]
+        if abs(fine - coarse) <= _TOLERANCE * max(1.0, abs(fine)) or end - start < 1e-10:
+            mass[owners[row]] += fine
+            moment[owners[row]] += first
+        else:
+            _lay_points(halves, count, start, (start + end) / 2)
+            _lay_points(halves, count + 1, (start + end) / 2, end)
+            half_owners[count] = half_owners[count + 1] = owners[row]
+            count += 2
+    return halves[:count], half_owners[:count]

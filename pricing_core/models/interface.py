@@ -1,0 +1,88 @@
+"""What every credit model gives, and all that an instrument may ask of one. Times are ACT/365F years."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricing_core._arrays import NO_TIMES, Floats
+from pricing_core.models._quadrature import integrate
+from pricing_core.rates.curve import DiscountCurve
+
+
+class State(NamedTuple):
+    """A model's one free state. Spreads rise with it; `step` is a move of about 100 bp."""
+
+    name: str
+    value: float
+    lowest: float
+    highest: float
+    step: float
+
+
+class CreditModel(ABC):
+    """The joint law of interest rates and one name's default time, under the pricing measure. Immutable."""
+
+    @abstractmethod
+    def discount(self, t: ArrayLike) -> Floats:
+        """P(t), the riskless discount factor."""
+
+    @abstractmethod
+    def survival(self, t: ArrayLike) -> Floats:
+        """S(t), the probability of no default by t."""
+
+    @abstractmethod
+    def hazard(self, t: ArrayLike) -> Floats:
+        """−S′(t) / S(t), per year."""
+
+    @abstractmethod
+    def risky_discount(self, t: ArrayLike) -> Floats:
+        """Z(t) = E[e^−∫r; no default by t]."""
+
+    @abstractmethod
+    def default_density(self, t: ArrayLike) -> Floats:
+        """q(t): q dt is the value of one unit paid at a default in (t, t + dt]."""
+
+    @abstractmethod
+    def deferred_discount(self, t: ArrayLike, payment: float) -> Floats:
+        """The value of one unit paid at `payment` if there is no default by t ≤ `payment`."""
+
+    @property
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @abstractmethod
+    def with_state(self, value: float) -> Self: ...
+
+    @property
+    def knots(self) -> Floats:
+        """Times at which q jumps or kinks."""
+        return NO_TIMES
+
+    def carried(self, years: float, rates: DiscountCurve | None) -> Self:
+        """The model `years` later, on `rates`. One with rates of its own keeps its parameters and state."""
+        return self
+
+    @property
+    def last_pillar(self) -> float:
+        """For a model whose parameters are tied to dates, the last of them; else infinity."""
+        return np.inf
+
+    def default_integrals(
+        self, edges: Floats, weight: Callable[[Floats], Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """∫ q dt and ∫ t q dt between each two of the increasing `edges`, with q times `weight` if given."""
+        if weight is None:
+            return integrate(self.default_density, edges, self.knots)
+        return integrate(lambda t: self.default_density(t) * weight(t), edges, self.knots)
+
+    def first_negative_hazard(self, horizon: float) -> float | None:
+        """The first time up to `horizon` at which the model prices a negative intensity, if any."""
+        times = _SCAN * horizon
+        negative = self.default_density(times) < -1e-14
+        return float(times[negative.argmax()]) if negative.any() else None
+
+
+_SCAN = np.linspace(0.0, 1.0, 129)

@@ -1,0 +1,1 @@
+"""Riskless discount curves."""

@@ -1,0 +1,1 @@
+"""Sensitivities and whole books."""

@@ -1,0 +1,87 @@
+"""The risk measures of a CDS, as Bloomberg's CDSW defines them. Each is a change in principal, in money."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+import numpy as np
+
+from pricing_core._arrays import BP, Floats
+from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.conventions.schedules import ScheduleKind
+from pricing_core.errors import InputError
+from pricing_core.instruments.cds import Cds
+from pricing_core.risk.positions import CurvePositions, Repricer, Trades
+from pricing_core.risk.shocks import Shock
+
+_RECOVERY_STEP = 1e-4
+
+
+class Measure(StrEnum):
+    CS01 = "cs01"
+    CS01_BUCKETS = "cs01_buckets"
+    IR01 = "ir01"
+    RECOVERY01 = "recovery01"
+    JUMP_TO_DEFAULT = "jump_to_default"
+    THETA = "theta"
+
+
+def measure_risk(positions: Repricer, measures: Iterable[Measure]) -> dict[Measure, Floats]:
+    """Each measure by trade; `cs01_buckets` has a column for each of `positions.pillars`."""
+    wanted = [measure for measure in Measure if measure in measures]
+    for measure in wanted:
+        _check_meaning(positions, measure)
+    results: dict[Measure, Floats] = {}
+    base: Floats | None = None
+    for measure in wanted:
+        try:
+            if base is None:
+                # Rebuilt like the bumped values, so that a solver's last digits cancel.
+                base = positions.upfronts(Shock())
+            per_unit = _per_unit(positions, measure, base)
+        except InputError as error:
+            message = f"{measure} needs the curve rebuilt after a move, which fails: {error.message}"
+            raise InputError(message, code="risk_not_available") from error
+        results[measure] = (per_unit.T * positions.trades.sizes).T + 0.0
+    return results
+
+
+def _per_unit(positions: Repricer, measure: Measure, base: Floats) -> Floats:
+    upfronts = positions.upfronts
+    match measure:
+        case Measure.CS01:
+            return upfronts(Shock(spread_shift=BP)) - base
+        case Measure.CS01_BUCKETS:
+            pillars = range(len(positions.pillars))
+            return np.column_stack([upfronts(Shock(spread_shift=BP, pillar=pillar)) - base for pillar in pillars])
+        case Measure.IR01:
+            return (upfronts(Shock(rate_shift=BP)) - upfronts(Shock(rate_shift=-BP))) / 2
+        case Measure.RECOVERY01:
+            rise = upfronts(Shock(recovery_shift=_RECOVERY_STEP)) - upfronts(Shock(recovery_shift=-_RECOVERY_STEP))
+            return rise / (2 * _RECOVERY_STEP) * 0.01
+        case Measure.JUMP_TO_DEFAULT:
+            return positions.payouts - positions.legs.upfront(positions.trades.coupons)
+        case Measure.THETA:
+            return upfronts(Shock(next_day=True)) - base
+
+
+def _check_meaning(positions: Repricer, measure: Measure) -> None:
+    reason = None
+    if measure is Measure.CS01_BUCKETS and not positions.pillars:
+        reason = "moves one quote at a time, and this curve has none; ask for cs01, or send quotes"
+    elif measure is Measure.IR01 and positions.market.rates is None:
+        reason = "moves the inputs of a discount curve, and this model brings its own rates; leave it out"
+    elif measure is Measure.THETA and positions.market.schedule.kind is ScheduleKind.IDEALIZED:
+        reason = "needs a maturity date, which the idealized schedule lacks; use the standard schedule"
+    if reason:
+        raise InputError(f"{measure} {reason}", code="risk_not_available")
+
+
+def cds_risk(contract: Cds, curve: CreditCurve, measures: Iterable[Measure]) -> dict[str, float | dict[str, float]]:
+    """The risk of one contract. `cs01_buckets` is keyed by each quote's tenor or date."""
+    positions = CurvePositions(curve, Trades.of(contract, curve.market.schedule))
+    return {
+        measure.value: dict(zip(positions.pillars, values[0].tolist(), strict=True))
+        if values.ndim > 1
+        else values.item()
+        for measure, values in measure_risk(positions, measures).items()
+    }

@@ -1,0 +1,128 @@
+"""CDS positions on one credit curve of any model, repriced under market moves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
+from pricing_core.calibration.quotes import Quote, QuoteTable
+from pricing_core.calibration.state_match import StateMatch
+from pricing_core.conventions.schedules import CdsSchedule, Strip
+from pricing_core.conventions.tenors import Maturity
+from pricing_core.instruments.cds import Cds, Legs, cds_legs, deliverable_years
+from pricing_core.models.recovery import RecoveryOf
+from pricing_core.risk.shocks import Shock, shocked
+
+
+class Trades(NamedTuple):
+    """CDS trades as columns. `contracts` indexes the distinct, pinned `maturities`; `sizes` are negative if sold."""
+
+    maturities: tuple[Maturity, ...]
+    contracts: Ints
+    coupons: Floats
+    sizes: Floats
+    start: Maturity | None = None
+
+    @classmethod
+    def of(cls, contract: Cds, schedule: CdsSchedule) -> "Trades":
+        start = None if contract.start is None else schedule.pin(contract.start)
+        size = contract.side.sign * contract.notional
+        return cls(
+            (schedule.pin(contract.maturity),), np.zeros(1, np.int64), floats(contract.coupon), floats(size), start
+        )
+
+    def strip(self, schedule: CdsSchedule) -> tuple[Strip | None, np.ndarray, Ints]:
+        """The contracts still alive on a schedule's date, which trades hold one, and each such trade's index in it."""
+        today = schedule.valuation_date
+        alive = np.array([maturity != today for maturity in self.maturities])
+        maturities = tuple(maturity for maturity in self.maturities if maturity != today)
+        strip = schedule.strip(maturities, None if self.start == today else self.start) if maturities else None
+        held = alive[self.contracts]
+        return strip, held, (np.cumsum(alive) - 1)[self.contracts[held]]
+
+
+class Repricer(Protocol):
+    """What the risk measures need of a set of trades and their curves. Arrays have one entry a trade."""
+
+    @property
+    def trades(self) -> Trades: ...
+
+    @property
+    def market(self) -> Market: ...
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        """The labels of the quotes; empty if there are none."""
+
+    @property
+    def legs(self) -> Legs: ...
+
+    @property
+    def payouts(self) -> Floats:
+        """What a default today pays a buyer, per unit notional."""
+
+    def upfronts(self, shock: Shock) -> Floats:
+        """A buyer's principal per unit notional after a move."""
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePositions:
+    """The `Repricer` for any model. It raises `InputError` where the curve cannot be rebuilt."""
+
+    curve: CreditCurve
+    trades: Trades
+
+    @property
+    def market(self) -> Market:
+        return self.curve.market
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        return self.curve.source.quotes.pillars.labels if self.curve.source else ()
+
+    @cached_property
+    def legs(self) -> Legs:
+        strip = self.market.schedule.strip(self.trades.maturities, self.trades.start)
+        return cds_legs(self.curve.model, self.curve.recovery, strip).take(self.trades.contracts)
+
+    @property
+    def payouts(self) -> Floats:
+        recovery = self.curve.recovery
+        recovered = recovery.rate
+        if recovery.of is RecoveryOf.TREASURY:
+            recovered *= self.curve.model.discount(deliverable_years(recovery, 0.0)).item()
+        return np.full(len(self.trades.sizes), 1 - recovered if self.trades.start is None else 0.0)
+
+    def upfronts(self, shock: Shock) -> Floats:
+        if self.curve.source or not shock.moves_spreads:
+            return self._upfronts_on(shocked(self.curve, shock), self.trades)
+        # With no quotes to move, the state is solved so that each contract's own par spread moves.
+        upfronts = np.empty(len(self.trades.sizes))
+        for index, maturity in enumerate(self.trades.maturities):
+            held = self.trades.contracts == index
+            trades = Trades(
+                (maturity,),
+                self.trades.contracts[held] * 0,
+                self.trades.coupons[held],
+                upfronts[held],
+                self.trades.start,
+            )
+            upfronts[held] = self._upfronts_on(shocked(self._quoted_at(maturity), shock), trades)
+        return upfronts
+
+    def _quoted_at(self, maturity: Maturity) -> CreditCurve:
+        market, model, recovery = self.curve.market, self.curve.model, self.curve.recovery
+        spread = cds_legs(model, recovery, market.schedule.strip((maturity,))).par_spread.item()
+        quotes = QuoteTable.of(market.schedule, [[Quote(maturity, spread)]])
+        return CreditCurve.from_source(Source(market, quotes, recovery, StateMatch(model)), model)
+
+    @staticmethod
+    def _upfronts_on(curve: CreditCurve, trades: Trades) -> Floats:
+        strip, held, contracts = trades.strip(curve.market.schedule)
+        upfronts = np.zeros(len(held))
+        if strip is not None:
+            upfronts[held] = cds_legs(curve.model, curve.recovery, strip).take(contracts).upfront(trades.coupons[held])
+        return upfronts

@@ -1,0 +1,68 @@
+"""Compiling every kernel, or loading it from the cache, before the first request needs it."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+
+import numpy as np
+from numba.core import event
+
+from pricing_core._jit import cache_folder
+from pricing_core.calibration.bootstrap import Bootstrap
+from pricing_core.calibration.credit_curve import CreditCurve, Market
+from pricing_core.calibration.curve_fit import CurveFit
+from pricing_core.calibration.quotes import Quote, QuoteKind
+from pricing_core.conventions.schedules import cds_schedule
+from pricing_core.conventions.tenors import Tenor
+from pricing_core.instruments.cds import integrated_legs
+from pricing_core.models.flat_hazard import FlatHazard
+from pricing_core.models.recovery import Recovery
+from pricing_core.rates.curve import build_rates
+from pricing_core.rates.swaps import SwapQuotes
+
+
+def compile_kernels(on_compile: Callable[[], object] = lambda: None) -> None:
+    """Run each kernel once. `on_compile` is called once, first, if the cache does not hold them all."""
+    with _turn_at_the_cache(), event.install_listener("numba:compile", _FirstCompile(on_compile)):
+        _exercise()
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], object]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, _: object) -> None:
+        while self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _: object) -> None:
+        return None
+
+
+@contextmanager
+def _turn_at_the_cache() -> Iterator[None]:
+    """Of processes that start together, one compiles and the others then load its work."""
+    folder = cache_folder()
+    if folder is None or sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _exercise() -> None:
+    today, year, recovery = date(2020, 1, 15), Tenor(12), Recovery(0.4)
+    rates = build_rates(SwapQuotes("USD-SOFR", (("swap", year),), (0.02,)), today)
+    market = Market(cds_schedule(today), rates)
+    quotes = [Quote(year, 0.01), Quote(Tenor(24), 0.012, QuoteKind.QUOTED_SPREAD, 0.01)]
+    curve = CreditCurve.calibrate(market, quotes, recovery, Bootstrap())
+    integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
+    CreditCurve.calibrate(market, quotes, recovery, CurveFit(FlatHazard))
+    source = curve.source
+    assert source is not None
+    first = np.zeros(1, np.int64)
+    source.quotes.grid(rates.curve).trade_legs(source.quotes.values, first, first)

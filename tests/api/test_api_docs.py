@@ -1,0 +1,22 @@
+import re
+
+
+def test_every_json_route_has_examples_that_work(store):
+    sent = 0
+    for path, methods in store.ok("/openapi.json")["paths"].items():
+        content = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json")
+        if content is not None:
+            assert content["examples"], path
+            for example in content["examples"].values():
+                store.ok(path, example["value"])
+                sent += 1
+    assert sent
+
+
+def test_the_docs_page_needs_no_other_host(api):
+    page = api.get("/docs").text
+    assert "://" not in page
+    assert '"validatorUrl": null' in page
+    for asset in re.findall(r'(?:src|href)="([^"]+)"', page):
+        assert api.get(asset).status_code == 200
+    assert api.get("/redoc").status_code == 404

@@ -1,0 +1,118 @@
+"""Helpers shared by the tests."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+from fastapi.testclient import TestClient
+
+from app.factory import create_app
+from app.settings import Settings
+
+ROOT = Path(__file__).parent.parent
+COMMAND = Path(sys.executable).with_name("credit-pricer")
+
+
+def shared(*parts):
+    """A file of the reference material that may lie beside the checkout. It is other people's, so it is optional."""
+    path = ROOT.parent.joinpath("shared", *parts)
+    if not path.exists():
+        pytest.skip(f"{Path('..', 'shared', *parts)} is not there")
+    return path
+
+
+class Checked:
+    """Requests that assert their status."""
+
+    def ok(self, path, body=None, status=(200, 201, 202), **options):
+        response = self.get(path, **options) if body is None else self.post(path, json=body, **options)
+        assert response.status_code in status, response.text
+        return response.json()
+
+    def refused(self, path, body, field, *words, status=422):
+        response = self.post(path, content=json.dumps(body))
+        return assert_refusal(response, field, *words, status=status)
+
+
+def assert_refusal(response, field, *words, status=422):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    problem = response.json()
+    assert problem["errors"][0]["field"] == field, problem
+    for word in words:
+        assert word in problem["errors"][0]["message"], problem
+    return problem
+
+
+class AppClient(Checked, TestClient):
+    pass
+
+
+class HttpClient(Checked, httpx.Client):
+    pass
+
+
+def api_client(database_url, **settings):
+    return AppClient(create_app(Settings(database_url=database_url, **settings)), base_url="http://localhost")
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+def eventually(condition, seconds=60, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"{what} did not hold within {seconds} s"
+        time.sleep(0.1)
+    return result
+
+
+class Server:
+    """A `credit-pricer` process in a process group of its own."""
+
+    def __init__(self, log, database_url, *arguments, command=COMMAND, **settings):
+        arguments = arguments or ("serve",)
+        self.port = free_port()
+        if arguments[0] == "serve" and "--port" not in arguments:
+            arguments = (*arguments, "--port", str(self.port))
+        self.log = log
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.client = HttpClient(base_url=self.url, timeout=120, trust_env=False)
+        settings = {f"CREDIT_PRICER_{k.upper()}": str(v) for k, v in {"database_url": database_url, **settings}.items()}
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                [command, *arguments],
+                env={**os.environ, **settings},
+                cwd=log.parent,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    def status(self, path):
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return self.client.get(path).status_code
+        except httpx.TransportError:
+            return None
+
+    def wait_until_ready(self):
+        eventually(lambda: self.status("/readyz") == 200, 240, "/readyz")
+        return self
+
+    def kill(self):
+        if self.process.poll() is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()

@@ -1,0 +1,33 @@
+"""Requests with known answers, from the reference material beside the checkout."""
+
+import json
+from functools import reduce
+
+import pytest
+
+from tests.support import shared
+
+FILES = ["published-cds", "computed-cds", "computed-risk"]
+
+
+def merged(base, change):
+    nested = {key: merged(base[key], new) for key, new in change.items() if isinstance(new, dict) and key in base}
+    return base | change | nested
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_known_answers(api, name):
+    cases = json.loads(shared("cases", f"{name}.json").read_text())
+    assert cases
+    for case in cases:
+        for row in case.get("rows", [case]):
+            response = api.post(case["route"], json=merged(case["request"], row.get("with", {})))
+            assert response.status_code == case.get("status", 200), (case["id"], response.text)
+            assert all(word in response.text for word in case.get("mentions", [])), (case["id"], response.text)
+            for path, wanted in row["expect"].items():
+                got = reduce(lambda at, key: at[int(key) if key.isdigit() else key], path.split("."), response.json())
+                if isinstance(wanted, dict):
+                    assert got <= wanted["at_most"], (case["id"], path)
+                else:
+                    wanted = pytest.approx(wanted[0], abs=wanted[1], rel=0) if isinstance(wanted, list) else wanted
+                    assert got == wanted, (case["id"], path)
