@@ -24,6 +24,15 @@ class FieldError(TypedDict):
     message: str
 
 
+class ItemError(TypedDict):
+    """Why one item of many was left out."""
+
+    id: str
+    code: str
+    field: str
+    message: str
+
+
 class ProblemDocument(TypedDict):
     """`code` is stable; `errors` names each input at fault by its dotted path."""
 
@@ -66,6 +75,9 @@ class Problem(Exception):
         return Response(orjson.dumps(document), self.status, self.headers, MEDIA_TYPE)
 
 
+ITEM_FAULTS = (Problem, InputError, ArithmeticError)
+
+
 def database_unavailable() -> Problem:
     message = "the database is not available; try again shortly. Pricing on inline curves still works"
     return Problem(503, "database_unavailable", message, headers={"Retry-After": "2"})
@@ -95,6 +107,14 @@ def as_problem(error: Exception) -> Problem:
         return database_unavailable()
     log.error("A request failed", exc_info=error)
     return Problem(500, "internal_error", "the service failed; its log has the cause")
+
+
+def item_error(id: str, error: Exception) -> ItemError:
+    """The refusal of one item. A failure of the service itself is raised again: it is no fault of the item's."""
+    problem = as_problem(error)
+    if problem.status >= 500:
+        raise error
+    return {"id": id, "code": problem.code, **problem.errors[0]}
 
 
 def first_line(error: Exception) -> str:

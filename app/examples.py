@@ -39,3 +39,17 @@ ABITIBI: dict[str, Any] = {
 }
 
 FIVE_YEAR_CDS: dict[str, Any] = {"maturity": "5Y", "coupon_bp": 500, "notional": 10_000_000, "side": "buy"}
+
+# Tesco on the same day: the parameters of their Table IV.
+TESCO_OU: dict[str, Any] = {
+    "model": "ornstein_uhlenbeck",
+    "recovery": 0.394,
+    "parameters": {"drift": 0.004, "speed": 0.2902, "volatility": 0.0258, "initial_hazard": 0.0001},
+}
+SYNTHETIC_BOND: dict[str, Any] = {
+    "coupon_rate": 0.08,
+    "issue_date": "2003-08-01",
+    "maturity": "2012-08-01",
+    "frequency": 2,
+    "day_count": "30/360",
+}

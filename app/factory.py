@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from app import health
 from app.calibrations import routes as calibrations
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
-from app.pricing import cds, curves
+from app.pricing import bonds, cds, cmcds, curves
 from app.service import Service
 from app.settings import Settings
 from app.validation import invalid
@@ -51,7 +51,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.service = service
-    for feature in (cds, curves, calibrations, health):
+    for feature in (cds, cmcds, bonds, curves, calibrations, health):
         app.include_router(feature.router)
     for kind in (
         Problem,

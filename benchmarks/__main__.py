@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("bootstrap",)
+PARTS = ("bootstrap", "instruments")
 
 
 def main() -> None:

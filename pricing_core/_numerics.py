@@ -52,3 +52,14 @@ def linear(nodes: Floats, values: Floats, times: Floats) -> Floats:
     for i in range(len(times)):
         result[i] = linear_at(nodes, values, times[i])
     return result
+
+
+@kernel_part
+def phi3(x: float) -> float:
+    """(1/2 − phi2(x)) / x."""
+    if abs(x) >= 0.5:
+        return (0.5 - phi2(x)) / x
+    total = 1.0
+    for n in range(16, 3, -1):
+        total = 1.0 - x * total / n
+    return total / 6

@@ -15,11 +15,17 @@ from pricing_core.calibration.curve_fit import CurveFit
 from pricing_core.calibration.quotes import Quote, QuoteKind
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.instruments.bond import Bond, bond_flows
 from pricing_core.instruments.cds import integrated_legs
-from pricing_core.models.flat_hazard import FlatHazard
+from pricing_core.instruments.cmcds import Cmcds, value_cmcds
+from pricing_core.instruments.convexity import Convexity
+from pricing_core.models.cir import Cir
+from pricing_core.models.nelson_siegel import NelsonSiegel
+from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.recovery import Recovery
 from pricing_core.rates.curve import build_rates
 from pricing_core.rates.swaps import SwapQuotes
+from pricing_core.studies.decomposition import analyse_bond
 
 
 def compile_kernels(on_compile: Callable[[], object] = lambda: None) -> None:
@@ -61,7 +67,11 @@ def _exercise() -> None:
     quotes = [Quote(year, 0.01), Quote(Tenor(24), 0.012, QuoteKind.QUOTED_SPREAD, 0.01)]
     curve = CreditCurve.calibrate(market, quotes, recovery, Bootstrap())
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
-    CreditCurve.calibrate(market, quotes, recovery, CurveFit(FlatHazard))
+    for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
+        fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model
+    for convexity, volatility in ((Convexity.EXACT, None), (Convexity.LOGNORMAL, 0.5)):
+        value_cmcds(Cmcds(Tenor(6), year, 1.0), fitted, recovery, market.schedule, convexity, volatility)
+    analyse_bond(bond_flows(Bond(0.05, today, date(2022, 1, 15), 1, "30/360"), today), today, curve)
     source = curve.source
     assert source is not None
     first = np.zeros(1, np.int64)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import shared
 
-FILES = ["published-cds", "computed-cds", "computed-risk"]
+FILES = ["published-cds", "computed-cds", "computed-risk", "computed-cmcds", "computed-bonds"]
 
 
 def merged(base, change):

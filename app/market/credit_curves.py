@@ -13,8 +13,11 @@ from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import Market
 from pricing_core.conventions.tenors import parse_each, parse_maturity
+from pricing_core.models.cir import Cir
 from pricing_core.models.flat_hazard import FlatHazard
 from pricing_core.models.interface import CreditModel
+from pricing_core.models.nelson_siegel import NelsonSiegel
+from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.piecewise import HIGHEST_HAZARD, Piecewise
 
 Hazard = Annotated[float, Field(ge=0, le=2 * HIGHEST_HAZARD, description="Defaults per year")]
@@ -64,9 +67,61 @@ class FlatHazardCurve(FittedSpec):
     curve_type = FlatHazard
 
 
+Intensity = Annotated[float, Field(ge=-1000, le=1000, description="Defaults per year, as a decimal")]
+Speed = Annotated[float, Field(ge=-4, le=1000, description="Of mean reversion, per year; it may be zero or negative")]
+Volatility = Annotated[float, Field(ge=0, le=5, description="A decimal, per √year")]
+
+
+class NelsonSiegelParameters(Schema):
+    """hazard = level + slope × e^(−t / decay_years)"""
+
+    level: Intensity
+    slope: Annotated[float, Field(ge=-2000, le=2000)]
+    decay_years: Annotated[float, Field(ge=1e-4, le=1e4)]
+
+
+class NelsonSiegelCurve(FittedSpec):
+    model: Literal["nelson_siegel"]
+    parameters: NelsonSiegelParameters | None = None
+    parameters_type = NelsonSiegelParameters
+    curve_type = NelsonSiegel
+
+
+class OrnsteinUhlenbeckParameters(Schema):
+    """dλ = (drift − speed λ) dt + volatility dW"""
+
+    drift: Intensity
+    speed: Speed
+    volatility: Volatility
+    initial_hazard: Intensity
+
+
+class OrnsteinUhlenbeckCurve(FittedSpec):
+    model: Literal["ornstein_uhlenbeck"]
+    parameters: OrnsteinUhlenbeckParameters | None = None
+    parameters_type = OrnsteinUhlenbeckParameters
+    curve_type = OrnsteinUhlenbeck
+
+
+class CirParameters(OrnsteinUhlenbeckParameters):
+    """dλ = (drift − speed λ) dt + volatility √λ dW"""
+
+    initial_hazard: Annotated[float, Field(ge=0, le=1000)]
+
+
+class CirCurve(FittedSpec):
+    model: Literal["cir"]
+    parameters: CirParameters | None = None
+    parameters_type = CirParameters
+    curve_type = Cir
+
+
 MODELS: dict[str, type[CurveSpec]] = {
     "piecewise": PiecewiseCurve,
     "flat_hazard": FlatHazardCurve,
+    "nelson_siegel": NelsonSiegelCurve,
+    "ornstein_uhlenbeck": OrnsteinUhlenbeckCurve,
+    "cir": CirCurve,
 }
 if TYPE_CHECKING:
     ModelName = str

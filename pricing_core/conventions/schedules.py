@@ -77,6 +77,14 @@ class Strip:
         discount_times = np.concatenate([payment, end, [self.settlement]])
         return Layout(edges, edges.searchsorted(start), edges.searchsorted(end), origin, fraction, discount_times)
 
+    def with_each_period(self) -> "Strip":
+        """This strip, led by one contract for each shared period that ends with it. Their legs are running sums."""
+        partial = np.zeros(len(self.periods), CONTRACT)
+        for name, _ in _PERIOD_FIELDS:
+            partial[name] = self.periods[name]
+        partial["full_periods"], partial["accrued"] = np.arange(len(partial)), self.accrued[0]
+        return Strip(self.periods, np.concatenate([partial, self.contracts]), self.settlement)
+
     def periods_of(self, index: int) -> Records:
         """All the periods of one contract."""
         contract = self.contracts[index]
@@ -103,6 +111,14 @@ class CdsSchedule(ABC):
     @abstractmethod
     def maturity_at(self, years: float) -> Maturity:
         """The inverse of `years`."""
+
+    @abstractmethod
+    def maturity_from(self, period: np.void, tenor: Tenor) -> Maturity:
+        """The maturity of the contract of `tenor` that is quoted when a period begins, or today if it has begun."""
+
+    @abstractmethod
+    def maturity_near(self, day: date) -> Maturity:
+        """The maturity that comes closest to a date."""
 
     @abstractmethod
     def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip: ...
@@ -178,6 +194,12 @@ class StandardSchedule(CdsSchedule):
     def maturity_at(self, years: float) -> date:
         return self.date_at(years)
 
+    def maturity_from(self, period: np.void, tenor: Tenor) -> date:
+        return roll_maturity(self.accrual_dates(period)[0] if period["start"] else self.valuation_date, tenor)
+
+    def maturity_near(self, day: date) -> date:
+        return day
+
     def accrual_dates(self, period: np.void) -> tuple[date, date]:
         return self.date_at(period["origin"].item() + 1.5 / 365), self.date_at(period["end"].item() + 1 / 365)
 
@@ -240,6 +262,12 @@ class IdealizedSchedule(CdsSchedule):
 
     def maturity_at(self, years: float) -> Tenor:
         return Tenor(round(years * 12))
+
+    def maturity_from(self, period: np.void, tenor: Tenor) -> Tenor:
+        return Tenor(round(period["start"].item() * 12) + self.pin(tenor).months)
+
+    def maturity_near(self, day: date) -> Tenor:
+        return Tenor(3 * max(1, round((day - self.valuation_date).days / 365 * 4)))
 
     def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
         first = 0 if start is None else self.pin(start).months // 3

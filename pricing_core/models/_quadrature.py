@@ -1,5 +1,6 @@
 """Adaptive integration of a default density, for all intervals at once."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,20 +21,36 @@ _NUDGE = 1e-13
 _MOST_PIECES = 200_000
 
 
-def integrate(density: Callable[[Floats], Floats], edges: Floats, knots: Floats) -> tuple[Floats, Floats]:
+Density = Callable[[Floats], Floats]
+
+
+def integrate(density: Density, edges: Floats, knots: Floats) -> tuple[Floats, Floats]:
     """∫ f dt and ∫ t f dt between each two of the increasing `edges`, for f smooth between `knots`."""
-    mass, moment = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
+    times, weights, values, owners = sample(density, edges, knots)
+    masses = weights * values
+    return np.bincount(owners, masses, len(edges) - 1), np.bincount(owners, masses * times, len(edges) - 1)  # type: ignore[return-value]
+
+
+def sample(density: Density, edges: Floats, knots: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    """A rule that integrates f from the first edge to the last: its times and weights, f there, and each interval."""
+    passes: list[tuple[Floats, Floats, Floats, Ints]] = []
     times, owners = _first_pieces(edges, knots)
-    while len(owners):
-        values = density(times.ravel())
-        if len(owners) > _MOST_PIECES or not np.isfinite(values).all():
+    while True:
+        flat = times.ravel()
+        values = density(flat)
+        weights, points, times, owners = _judge(times, owners, values)
+        if len(owners) > _MOST_PIECES or (len(owners) and not np.isfinite(values).all()):
             raise InputError(
-                f"the default density overflows before {times.max():.2f} years; use a shorter maturity, "
+                f"the default density overflows before {edges[-1]:.2f} years; use a shorter maturity, "
                 "or parameters that grow less fast",
                 code="not_finite",
             )
-        times, owners = _collect(times, owners, values, mass, moment)
-    return mass, moment
+        if not passes and not len(owners):
+            return flat, weights, values, points
+        passes.append((flat, weights, values, points))
+        if not len(owners):
+            flat, weights, values, points = map(np.concatenate, zip(*passes, strict=True))
+            return flat, weights, values, points
 
 
 @kernel_part
@@ -64,25 +81,25 @@ def _first_pieces(edges: Floats, knots: Floats) -> tuple[Floats, Ints]:
 
 
 @kernel
-def _collect(times: Floats, owners: Ints, values: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Ints]:
-    """Add up the pieces that have converged, and return the halves of the others."""
+def _judge(times: Floats, owners: Ints, values: Floats) -> tuple[Floats, Ints, Floats, Ints]:
+    """Each point's weight and interval; then the halves of the pieces that have not converged, which weigh nothing."""
+    weights, points = np.zeros(len(values)), np.empty(len(values), np.int64)
     halves = np.empty((2 * len(owners), 7))
     half_owners = np.empty(len(halves), np.int64)
     count = 0
     for row in range(len(owners)):
         start, end = times[row, 0] - _NUDGE, times[row, 6] + _NUDGE
-        fine = coarse = first = 0.0
+        fine = coarse = 0.0
         for j in range(7):
-            value = values[7 * row + j] * (end - start)
-            fine += _FINE[j] * value
-            coarse += _COARSE[j] * value
-            first += _FINE[j] * value * times[row, j]
-        if abs(fine - coarse) <= _TOLERANCE * max(1.0, abs(fine)) or end - start < 1e-10:
-            mass[owners[row]] += fine
-            moment[owners[row]] += first
+            points[7 * row + j] = owners[row]
+            fine += _FINE[j] * values[7 * row + j] * (end - start)
+            coarse += _COARSE[j] * values[7 * row + j] * (end - start)
+        if math.isfinite(fine) and (abs(fine - coarse) <= _TOLERANCE * max(1.0, abs(fine)) or end - start < 1e-10):
+            for j in range(7):
+                weights[7 * row + j] = _FINE[j] * (end - start)
         else:
             _lay_points(halves, count, start, (start + end) / 2)
             _lay_points(halves, count + 1, (start + end) / 2, end)
             half_owners[count] = half_owners[count + 1] = owners[row]
             count += 2
-    return halves[:count], half_owners[:count]
+    return weights, points, halves[:count], half_owners[:count]

@@ -69,6 +69,9 @@ class Coordinate(NamedTuple):
     def between(cls, name: str, lower: float, upper: float) -> "Coordinate":
         return cls(lower, upper, f"{name} is at its lower bound", f"{name} is at its upper bound")
 
+    def unless_fixed(self, value: float | None) -> "Coordinate":
+        return self if value is None else Coordinate(value, value)
+
 
 class FitSpace(NamedTuple):
     """The box that a fit searches, its starts, and the map from its points (rows) to parameters.

@@ -1,13 +1,13 @@
 """What every credit model gives, and all that an instrument may ask of one. Times are ACT/365F years."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import NO_TIMES, Floats
+from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core.models._quadrature import integrate
 from pricing_core.rates.curve import DiscountCurve
 
@@ -70,13 +70,13 @@ class CreditModel(ABC):
         """For a model whose parameters are tied to dates, the last of them; else infinity."""
         return np.inf
 
-    def default_integrals(
-        self, edges: Floats, weight: Callable[[Floats], Floats] | None = None
-    ) -> tuple[Floats, Floats]:
-        """∫ q dt and ∫ t q dt between each two of the increasing `edges`, with q times `weight` if given."""
-        if weight is None:
-            return integrate(self.default_density, edges, self.knots)
-        return integrate(lambda t: self.default_density(t) * weight(t), edges, self.knots)
+    def default_integrals(self, edges: Floats) -> tuple[Floats, Floats]:
+        """∫ q dt and ∫ t q dt between each two of the increasing `edges`."""
+        return integrate(self.default_density, edges, self.knots)
+
+    def with_extra_hazard(self, extra: float) -> "CreditModel":
+        """The model with a further, independent chance of default of `extra` a year, of either sign."""
+        return _ExtraHazard(self, extra)
 
     def first_negative_hazard(self, horizon: float) -> float | None:
         """The first time up to `horizon` at which the model prices a negative intensity, if any."""
@@ -86,3 +86,41 @@ class CreditModel(ABC):
 
 
 _SCAN = np.linspace(0.0, 1.0, 129)
+
+
+@dataclass(frozen=True, eq=False)
+class _ExtraHazard(CreditModel):
+    base: CreditModel
+    extra: float
+
+    def _spared(self, t: ArrayLike) -> Floats:
+        return np.exp(-self.extra * floats(t))
+
+    def discount(self, t: ArrayLike) -> Floats:
+        return self.base.discount(t)
+
+    def survival(self, t: ArrayLike) -> Floats:
+        return self.base.survival(t) * self._spared(t)
+
+    def hazard(self, t: ArrayLike) -> Floats:
+        return self.base.hazard(t) + self.extra
+
+    def risky_discount(self, t: ArrayLike) -> Floats:
+        return self.base.risky_discount(t) * self._spared(t)
+
+    def default_density(self, t: ArrayLike) -> Floats:
+        return (self.base.default_density(t) + self.extra * self.base.risky_discount(t)) * self._spared(t)
+
+    def deferred_discount(self, t: ArrayLike, payment: float) -> Floats:
+        return self.base.deferred_discount(t, payment) * self._spared(t)
+
+    @property
+    def state(self) -> State:
+        return State("extra hazard", self.extra, -1.0, 1e3, 0.02)
+
+    def with_state(self, value: float) -> Self:
+        return replace(self, extra=value)
+
+    @property
+    def knots(self) -> Floats:
+        return self.base.knots

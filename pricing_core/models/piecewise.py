@@ -18,6 +18,7 @@ from pricing_core.rates.curve import DiscountCurve
 
 # A default within the next half minute. It stands for infinity in the solvers.
 HIGHEST_HAZARD = 1e6
+_ZERO = np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,8 @@ class Piecewise(HazardCurve):
 
     @cached_property
     def _polyline(self) -> tuple[Floats, Floats]:
-        nodes = np.append(0.0, self.times)
-        return nodes, np.append(0.0, np.cumsum(self.hazards * np.diff(nodes)))
+        nodes = np.concatenate([_ZERO, self.times])
+        return nodes, np.concatenate([_ZERO, (self.hazards * (nodes[1:] - nodes[:-1])).cumsum()])
 
     def integrated_hazard(self, t: ArrayLike) -> Floats:
         return linear(*self._polyline, floats(t))
@@ -69,6 +70,9 @@ class Piecewise(HazardCurve):
 
     def with_state(self, value: float) -> Self:
         return replace(self, hazards=np.maximum(self.hazards + (value - self.hazards[0]), 0.0))
+
+    def with_extra_hazard(self, extra: float) -> "Piecewise":
+        return Piecewise(self.times, self.hazards + extra, rates=self.rates)
 
     def carried(self, years: float, rates: DiscountCurve | None) -> Self:
         later = self.times > years + 1e-9

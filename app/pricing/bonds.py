@@ -1,0 +1,156 @@
+"""Routes for one bond, and for the bonds of one issuer."""
+
+from typing import Annotated, Any, NotRequired
+
+from pydantic import Field, SkipValidation
+from typing_extensions import TypedDict
+
+from app.database import Database
+from app.errors import ITEM_FAULTS, ItemError, item_error
+from app.examples import ABITIBI, SYNTHETIC_BOND
+from app.fields import Name, Schema
+from app.market.resolved import FitReport, Provenance, with_provenance
+from app.market.resolver import Resolver
+from app.pricing.bond_figures import BondPricer
+from app.pricing.bond_schemas import BondFigures, BondsRequest, BondTerms, MarketQuote
+from app.routing import Call, examples, feature_router, to_json
+from app.validation import validate
+from pricing_core.studies.decomposition import regress_on_maturity
+
+router = feature_router("bonds")
+MOST_BONDS = 2000
+
+
+class BondRequest(BondsRequest):
+    bond: BondTerms
+    market: MarketQuote | None = None
+
+
+class BondReply(BondFigures, Provenance):
+    fit: NotRequired[FitReport]
+
+
+class IssuerBond(Schema):
+    id: Name | None = Field(None, description="The default is its position in the list")
+    bond: BondTerms
+    market: MarketQuote | None = None
+
+
+class IssuerRequest(BondsRequest):
+    # Each bond is validated on its own, so that a bad one costs only itself.
+    bonds: Annotated[list[SkipValidation[IssuerBond]], Field(min_length=1, max_length=MOST_BONDS)]
+    regression_years: Annotated[float, Field(gt=0, le=100, description="The maturity of the issuer's figures")] = 5.0
+
+
+class IssuerBondFigures(BondFigures):
+    id: str
+    warnings: list[str]
+
+
+class IssuerRegression(TypedDict):
+    """Each part's fitted value at `years`, and its slope in bp a year, over the bonds with a market quote."""
+
+    years: float
+    bonds: int
+    yield_spread_bp: float
+    default_bp: float
+    nondefault_bp: float
+    default_share: NotRequired[float]
+    slopes: dict[str, float]
+
+
+class IssuerReply(Provenance):
+    bonds: list[IssuerBondFigures]
+    regression: NotRequired[IssuerRegression]
+    errors: list[ItemError]
+    fit: NotRequired[FitReport]
+
+
+def _pricer(body: BondsRequest, database: Database) -> BondPricer:
+    resolver = Resolver(body, database)
+    credit = None if body.credit_curve is None else resolver.credit(body.credit_curve, resolver.discount)
+    pricer = BondPricer(body.valuation_date, body, resolver.discount, credit)
+    pricer.check()
+    return pricer
+
+
+def _with_fit(reply: Any, pricer: BondPricer) -> Any:
+    if pricer.credit and pricer.credit.fit:
+        reply["fit"] = pricer.credit.fit
+    return reply
+
+
+_QUOTED = {"bond": SYNTHETIC_BOND, "market": {"clean_price": 94.5}}
+
+
+@router.post("/bonds/price")
+def price_bond(
+    body: Annotated[
+        BondRequest,
+        examples(
+            against_a_CDS_curve={**ABITIBI, **_QUOTED},
+            price_to_yield={"valuation_date": "2005-10-03", **_QUOTED, "cashflows": True},
+        ),
+    ],
+    call: Call,
+) -> BondReply:
+    """Price to yield and back; with curves, the model price and the split of the spread."""
+    pricer = _pricer(body, call.service.database)
+    figures, warnings = pricer.figures(body.bond, body.market)
+    provenance = pricer.provenance(figures["years_to_maturity"])
+    provenance["warnings"] += warnings
+    reply: BondReply = _with_fit(with_provenance(dict(figures), provenance), pricer)
+    return reply
+
+
+_ISSUER = [
+    {
+        "id": f"synthetic {year}",
+        "bond": {**SYNTHETIC_BOND, "maturity": f"{year}-08-01"},
+        "market": {"clean_price": price},
+    }
+    for year, price in ((2008, 100.4), (2010, 97.2), (2013, 93.1))
+]
+
+
+@router.post("/bonds/issuer")
+def price_issuer_bonds(
+    body: Annotated[IssuerRequest, examples(three_bonds={**ABITIBI, "bonds": _ISSUER})], call: Call
+) -> IssuerReply:
+    """Many bonds on one credit curve, and the issuer's default and nondefault spreads by regression on maturity."""
+    pricer = _pricer(body, call.service.database)
+    bonds: list[IssuerBondFigures] = []
+    errors = []
+    items: list[Any] = body.bonds
+    for index, item in enumerate(items):
+        named = isinstance(item, dict) and isinstance(item.get("id"), str)
+        name = item["id"][:200] if named else str(index)
+        try:
+            bond = validate(IssuerBond, item)
+            figures, warnings = pricer.figures(bond.bond, bond.market)
+            to_json(figures)
+            bonds.append({"id": name, **figures, "warnings": warnings})
+        except ITEM_FAULTS as error:
+            errors.append(item_error(name, error))
+    provenance = pricer.provenance(max((bond["years_to_maturity"] for bond in bonds), default=0.0))
+    reply: IssuerReply = _with_fit(with_provenance({"bonds": bonds, "errors": errors}, provenance), pricer)
+    if pricer.credit:
+        _add_regression(reply, body.regression_years)
+    return reply
+
+
+def _add_regression(reply: IssuerReply, at: float) -> None:
+    split: list[Any] = [bond for bond in reply["bonds"] if "nondefault_bp" in bond.get("spreads", {})]
+    years = [bond["years_to_maturity"] for bond in split]
+    regression: Any = {"years": at, "bonds": len(split), "slopes": {}}
+    for name in ("yield_spread_bp", "default_bp", "nondefault_bp"):
+        line = regress_on_maturity(years, [bond["spreads"][name] for bond in split], at)
+        if line is None:
+            reply["warnings"].append("the regression needs market quotes on bonds of at least two maturities")
+            return
+        regression[name], regression["slopes"][name] = line
+    if regression["yield_spread_bp"] > 0:
+        regression["default_share"] = regression["default_bp"] / regression["yield_spread_bp"]
+    if not min(years) <= at <= max(years):
+        reply["warnings"].append(f"the bonds do not bracket {at:g} years, so the regression is extrapolated")
+    reply["regression"] = regression

@@ -1,0 +1,168 @@
+"""The route for a constant-maturity CDS."""
+
+from datetime import date
+from typing import Annotated, Literal, NotRequired, Self
+
+from pydantic import Field, model_validator
+from typing_extensions import TypedDict
+
+from app.examples import ABITIBI, TESCO_OU
+from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText, TenorText
+from app.market.requests import CurveRequest
+from app.market.resolved import FitReport, Provenance, with_provenance
+from app.market.resolver import resolve
+from app.routing import Call, examples, feature_router
+from app.tables import as_rows
+from pricing_core.conventions.schedules import ScheduleKind
+from pricing_core.conventions.tenors import parse_maturity, parse_tenor
+from pricing_core.errors import within
+from pricing_core.instruments.cds import Side
+from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
+from pricing_core.instruments.convexity import Convexity, supported
+
+router = feature_router("CMCDS")
+
+ConvexityName = Annotated[
+    Literal["none", "approximate", "exact", "lognormal"],
+    Field(description="`approximate` needs `ornstein_uhlenbeck`; `exact` that or `cir`; `lognormal` a volatility"),
+]
+SpreadVolatility = Annotated[float, Field(ge=0, le=3, description="Of the log of the reference spread, a decimal")]
+
+
+def decimal(basis_points: float | None) -> float | None:
+    return None if basis_points is None else basis_points / 1e4
+
+
+class CmcdsContract(Schema):
+    maturity: MaturityText
+    reference_tenor: TenorText
+    notional: Notional
+    side: SideText = "buy"
+    cap_bp: BasisPoints | None = Field(None, description="On the participation rate times the reference spread")
+    participation_rate: Annotated[float, Field(ge=0, le=10)] | None = Field(
+        None, description="Of a traded contract, as a decimal. The default is the fair rate"
+    )
+    current_fixing_bp: BasisPoints | None = Field(
+        None, description="A traded contract's reference spread for the period under way. The default is today's"
+    )
+    fixed_spread_bp: BasisPoints | None = Field(
+        None, description="The premium that the fair rate matches. The default is the curve's par spread"
+    )
+
+    @model_validator(mode="after")
+    def _fixing_needs_a_rate(self) -> Self:
+        if self.current_fixing_bp is not None and self.participation_rate is None:
+            raise ValueError("current_fixing_bp belongs to a traded contract; add its participation_rate")
+        return self
+
+    def terms(self) -> Cmcds:
+        with within("maturity"):
+            maturity = parse_maturity(self.maturity)
+        with within("reference_tenor"):
+            tenor = parse_tenor(self.reference_tenor)
+        cap, fixed, fixing = map(decimal, (self.cap_bp, self.fixed_spread_bp, self.current_fixing_bp))
+        return Cmcds(maturity, tenor, self.notional, Side(self.side), cap, self.participation_rate, fixed, fixing)
+
+
+class CmcdsRequest(CurveRequest):
+    contract: CmcdsContract
+    convexity: ConvexityName = "none"
+    spread_volatility: SpreadVolatility | None = None
+
+
+class Reset(TypedDict):
+    """`weight` is the period's risky annuity in years. `coupon_bp` is the expected premium, after any cap."""
+
+    years: float
+    date: NotRequired[date]
+    reference_maturity: str
+    forward_spread_bp: float
+    adjustment_bp: float
+    expected_spread_bp: float
+    weight: float
+    coupon_bp: float
+
+
+class CmcdsReply(Provenance):
+    """`participation_rate` is always the fair one. Money follows the CDS route: `pv` includes `accrued`."""
+
+    maturity: str
+    participation_rate: float
+    fixed_spread_bp: float
+    par_spread_bp: float
+    pv: float
+    protection_leg: float
+    premium_leg: float
+    principal: float
+    accrued: float
+    cash_amount: float
+    convexity: str
+    supported_convexity: list[str]
+    resets: list[Reset]
+    fit: NotRequired[FitReport]
+
+
+_CONTRACT = {"maturity": "5Y", "reference_tenor": "5Y", "notional": 10_000_000}
+_TRADED = {**_CONTRACT, "participation_rate": 0.75, "current_fixing_bp": 380, "cap_bp": 800}
+
+
+@router.post("/cmcds/price")
+def price_cmcds(
+    body: Annotated[
+        CmcdsRequest,
+        examples(
+            Abitibi={**ABITIBI, "contract": _CONTRACT},
+            traded_with_a_cap={**ABITIBI, "contract": _TRADED, "convexity": "lognormal", "spread_volatility": 0.5},
+            exact_convexity={**ABITIBI, "credit_curve": TESCO_OU, "contract": _CONTRACT, "convexity": "exact"},
+        ),
+    ],
+    call: Call,
+) -> CmcdsReply:
+    """The fair participation rate of a CMCDS, and the value of a traded one, on any model."""
+    resolved = resolve(body, call.service.database)
+    curve, schedule = resolved.curve, resolved.curve.market.schedule
+    with within("contract"):
+        contract = body.contract.terms()
+    value = value_cmcds(
+        contract, curve.model, curve.recovery, schedule, Convexity(body.convexity), body.spread_volatility
+    )
+    provenance = resolved.provenance(float(value.resets.strip.maturities.max()))
+    provenance["warnings"] += schedule.maturity_doubts(schedule.pin(contract.maturity))
+    if contract.participation is not None and contract.current_fixing is None and value.accrued:
+        provenance["warnings"].append("the period under way is valued at today's spread; give current_fixing_bp")
+    fields = {
+        "maturity": str(schedule.pin(contract.maturity)),
+        "participation_rate": value.fair_participation,
+        "fixed_spread_bp": value.fixed_spread * 1e4,
+        "par_spread_bp": value.par_spread * 1e4,
+        "pv": value.pv,
+        "protection_leg": value.protection_leg,
+        "premium_leg": value.premium_leg,
+        "principal": value.cash_amount - value.accrued,
+        "accrued": value.accrued,
+        "cash_amount": value.cash_amount,
+        "convexity": body.convexity,
+        "supported_convexity": supported(curve.model),
+        "resets": _resets(value),
+    }
+    reply: CmcdsReply = with_provenance(fields, provenance)
+    if resolved.fit:
+        reply["fit"] = resolved.fit
+    return reply
+
+
+def _resets(value: CmcdsValue) -> list[Reset]:
+    schedule, periods = value.resets.schedule, value.resets.periods
+    dated = schedule.kind is ScheduleKind.STANDARD
+    return as_rows(
+        {
+            "years": periods["start"],
+            **({"date": [schedule.accrual_dates(period)[0] for period in periods]} if dated else {}),
+            "reference_maturity": map(str, value.resets.references),
+            "forward_spread_bp": value.forwards * 1e4,
+            "adjustment_bp": (value.expected - value.forwards) * 1e4,
+            "expected_spread_bp": value.expected * 1e4,
+            "weight": value.weights,
+            "coupon_bp": value.coupons * 1e4,
+        }
+    )

@@ -1,0 +1,113 @@
+"""Parametric fits, CMCDS and bonds, in process."""
+
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+
+from app.examples import ABITIBI_CURVE
+from benchmarks import quantlib
+from benchmarks.harness import median_seconds, report, report_ratio, report_time
+from benchmarks.synthetic import RECOVERY, TENORS, TODAY, market, spreads_bp
+from pricing_core.calibration.bootstrap import Bootstrap
+from pricing_core.calibration.credit_curve import CreditCurve, Market
+from pricing_core.calibration.curve_fit import CurveFit, Objective
+from pricing_core.calibration.quotes import Quote
+from pricing_core.conventions.tenors import Tenor, parse_tenor
+from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
+from pricing_core.instruments.cmcds import Cmcds, value_cmcds
+from pricing_core.instruments.convexity import Convexity
+from pricing_core.models.cir import Cir
+from pricing_core.models.nelson_siegel import NelsonSiegel
+from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from pricing_core.models.recovery import Recovery
+from pricing_core.rates.curve import build_rates
+from pricing_core.rates.points import FlatRate
+from pricing_core.studies.decomposition import analyse_bond
+
+
+def run() -> None:
+    _fits()
+    spreads = spreads_bp(1, 1)[0].tolist()
+    quotes = [Quote(parse_tenor(tenor), spread * 1e-4) for tenor, spread in zip(TENORS, spreads, strict=True)]
+    curve = CreditCurve.calibrate(market(), quotes, Recovery(RECOVERY), Bootstrap())
+    _cmcds(curve)
+    name = quantlib.Name()
+    name.requote(spreads)
+    _bonds(curve, name)
+
+
+def _fits() -> None:
+    """Abitibi's 11 quotes, each moved by up to 3%, on a new discount curve every time."""
+
+    def fit(calibrator: CurveFit, number: int) -> None:
+        moves = np.random.default_rng(number).uniform(0.97, 1.03, 11).tolist()
+        pairs = zip(ABITIBI_CURVE["quotes"], moves, strict=True)
+        quotes = [Quote(parse_tenor(quote["maturity"]), quote["par_spread_bp"] * 1e-4 * move) for quote, move in pairs]
+        today = Market(market().schedule, build_rates(FlatRate(0.04 * moves[0]), TODAY))
+        CreditCurve.calibrate(today, quotes, Recovery(RECOVERY), calibrator)
+
+    for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
+        for objective in Objective:
+            seconds = median_seconds(partial(fit, CurveFit(family, objective)), 40)
+            report_time(f"11-quote fit, {family.__name__}, {objective} errors", seconds, 0.02)
+
+
+def _cmcds(curve: CreditCurve) -> None:
+    schedule, rates = curve.market.schedule, curve.market.discount_curve
+    assert rates is not None
+    gaussian, square_root = (
+        OrnsteinUhlenbeck(0.004, 0.29, 0.026, 0.002, rates=rates),
+        Cir(0.006, 0.25, 0.1, 0.015, rates=rates),
+    )
+    for label, model, convexity, cap, limit in (
+        ("piecewise", curve.model, Convexity.NONE, None, 1e-3),
+        ("piecewise, lognormal", curve.model, Convexity.LOGNORMAL, None, 1e-3),
+        ("OU, approximate", gaussian, Convexity.APPROXIMATE, None, 1e-3),
+        ("OU, exact", gaussian, Convexity.EXACT, None, 0.02),
+        ("CIR, exact", square_root, Convexity.EXACT, None, 0.02),
+        ("CIR, exact, capped", square_root, Convexity.EXACT, 0.03, 0.02),
+    ):
+        volatility = 0.5 if convexity is Convexity.LOGNORMAL else None
+        contract = Cmcds(Tenor(60), Tenor(60), 1e7, cap=cap)
+        price = partial(value_cmcds, contract, model, curve.recovery, schedule, convexity, volatility)
+        report_time(f"5Y on 5Y CMCDS, {label}", median_seconds(lambda _, price=price: price(), 100), limit)
+
+
+def _bonds(curve: CreditCurve, name: quantlib.Name) -> None:
+    """A ten-year semiannual bond at a fresh price. Both sides build it anew, or both keep it."""
+    engine, day_count = ql.RiskyBondEngine(name.handle, RECOVERY, quantlib.RATES), ql.Thirty360(ql.Thirty360.BondBasis)
+    issued = date(2021, 2, 15)
+
+    def maturity(number: int) -> date:
+        return date(2036, 2, 15) + timedelta(number)
+
+    def their_bond(number: int) -> ql.FixedRateBond:
+        dates = ql.Schedule(
+            ql.Date.from_date(issued), ql.Date.from_date(maturity(number)), ql.Period(ql.Semiannual),
+            ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, False,
+        )  # fmt: skip
+        bond = ql.FixedRateBond(0, 100.0, dates, [0.05], day_count)
+        bond.setPricingEngine(engine)
+        return bond
+
+    kept = their_bond(0)
+
+    def theirs(anew: bool, number: int) -> float:
+        bond = their_bond(number) if anew else kept
+        bond.recalculate()
+        bond.bondYield(ql.BondPrice(90 + number / 100, ql.BondPrice.Clean), day_count, ql.Compounded, ql.Semiannual)
+        return float(bond.NPV())
+
+    def ours(anew: bool, number: int) -> float:
+        flows = bond_flows(Bond(0.05, issued, maturity(number * anew), 2, "30/360"), TODAY)
+        model = analyse_bond(flows, TODAY, curve, quote_at_price(flows, 90 + number / 100 + flows.accrued)).model
+        return model.dirty_price if model else 0.0
+
+    for anew, label in ((False, "kept"), (True, "built anew")):
+        slow, fast = (median_seconds(partial(side, anew), 500) for side in (theirs, ours))
+        report_time(f"bond {label}: QuantLib's risky price and yield", slow)
+        report_time(f"bond {label}: model price, yields and all spreads", fast)
+        report_ratio("speed", slow / fast, 1)
+    report("difference in the risky price, per 100", f"{abs(ours(False, 0) - theirs(False, 0)):.1e}")

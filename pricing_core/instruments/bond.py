@@ -1,0 +1,196 @@
+"""A fixed-coupon or zero-coupon bond: its terms, remaining cash flows, and yield. Prices are per 100."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, floats
+from pricing_core._jit import kernel
+from pricing_core.conventions.day_counts import DayCount
+from pricing_core.conventions.payment_calendars import PaymentCalendar, payment_dates
+from pricing_core.conventions.tenors import add_months, days_until
+from pricing_core.errors import InputError, within
+from pricing_core.instruments._spread_solver import solve_rate
+
+BondDayCount = Literal["30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT/360", "ACT/365F"]
+_DAY = timedelta(1)
+
+
+@dataclass(frozen=True)
+class Bond:
+    """`coupon_rate` is a decimal a year, paid `frequency` times a year and accruing from `issue_date`.
+
+    Coupon dates count back from maturity: on month ends if `end_of_month`, which by default holds when the maturity
+    is one. The first period is short, or long if `first_coupon_date` skips a date.
+    """
+
+    coupon_rate: float
+    issue_date: date
+    maturity: date
+    frequency: int
+    day_count: BondDayCount
+    first_coupon_date: date | None = None
+    end_of_month: bool | None = None
+    payment_calendar: PaymentCalendar | None = None
+
+    def roll_date(self, periods_back: int) -> date:
+        """The coupon date, real or notional, that many periods before maturity."""
+        months = -periods_back * (12 // self.frequency)
+        if self.maturity.day >= 28 and self.end_of_month is not False and (self.maturity + _DAY).day == 1:
+            return add_months(self.maturity + _DAY, months) - _DAY
+        return add_months(self.maturity, months)
+
+    def periods_left(self, day: date) -> int:
+        """The number of roll dates after `day`, up to maturity."""
+        count = ((self.maturity.year - day.year) * 12 + self.maturity.month - day.month) * self.frequency // 12
+        return count + (self.roll_date(count) > day)
+
+    def periods_between(self, start: date, end: date) -> float:
+        """Whole and part coupon periods, by actual days within each (ICMA Rule 251)."""
+
+        def position(day: date) -> float:
+            left = self.periods_left(day)
+            before, after = self.roll_date(left), self.roll_date(left - 1)
+            return (day - before) / (after - before) - left
+
+        return position(end) - position(start)
+
+    def fraction(self, start: date, end: date) -> float:
+        if self.day_count == "ACT/ACT-ICMA":
+            return self.periods_between(start, end) / self.frequency
+        return DayCount(self.day_count).fraction(start, end)
+
+
+@dataclass(frozen=True, eq=False)
+class BondFlows:
+    """What is left of a bond after a settlement date.
+
+    Coupon i accrues `fractions[i]` of a year from `dates[i]` to `dates[i + 1]`. `amounts` are per 100, the last with
+    the principal. `periods` count coupon periods from settlement to each unmoved date, and `payment_days` are the
+    ordinals of the days of payment.
+    """
+
+    bond: Bond
+    settlement: date
+    dates: list[date]
+    payment_days: Floats
+    fractions: Floats
+    amounts: Floats
+    periods: Floats
+    accrued_fraction: float
+    in_last_period: bool
+
+    @property
+    def accrued(self) -> float:
+        return 100 * self.bond.coupon_rate * self.accrued_fraction
+
+
+@lru_cache(maxsize=4096)
+def bond_flows(bond: Bond, settlement: date) -> BondFlows:
+    """A coupon that falls on the settlement date goes to the seller."""
+    total = _coupon_count(bond, settlement)
+    left = bond.periods_left(settlement)
+    dates = [bond.roll_date(back) for back in range(min(left, total), -1, -1)]
+    if left >= total:
+        dates[0] = bond.issue_date
+    if bond.day_count == "ACT/ACT-ICMA":
+        fractions = floats([bond.fraction(*dates[:2])] + [1 / bond.frequency] * (len(dates) - 2))
+    else:
+        fractions = floats(list(map(DayCount(bond.day_count).fraction, dates, dates[1:])))
+    accrued = bond.fraction(dates[0], settlement)
+    if bond.day_count in ("30/360", "30E/360"):
+        periods = (fractions.cumsum() - accrued) * bond.frequency
+    else:
+        periods = bond.periods_between(settlement, dates[1]) + np.arange(len(fractions))
+    amounts = 100 * bond.coupon_rate * fractions
+    amounts[-1] += 100
+    paid = dates[1:]
+    if bond.payment_calendar:
+        with within("payment_calendar"):
+            paid = payment_dates(bond.payment_calendar, paid)
+    days = floats([day.toordinal() for day in paid])
+    return BondFlows(bond, settlement, dates, days, fractions, amounts, periods, accrued, left == 1)
+
+
+def _coupon_count(bond: Bond, settlement: date) -> int:
+    """The number of coupons over the bond's whole life, once its dates are found to agree."""
+    if bond.maturity <= bond.issue_date:
+        raise InputError(f"{bond.maturity} must be after the issue date, {bond.issue_date}", "maturity")
+    if bond.maturity <= settlement:
+        message = f"the bond has matured: {bond.maturity} must be after the settlement date, {settlement}"
+        raise InputError(message, "maturity", "matured")
+    with within("maturity"):
+        days_until(bond.maturity, settlement)
+    if settlement < bond.issue_date:
+        raise InputError(f"{bond.issue_date} is after settlement, {settlement}; settle on or after it", "issue_date")
+    if bond.end_of_month and (bond.maturity + _DAY).day != 1:
+        raise InputError(f"the maturity, {bond.maturity}, is not a month end; leave this out", "end_of_month")
+    first = bond.first_coupon_date
+    if first is None:
+        return bond.periods_left(bond.issue_date)
+    if not bond.issue_date < first <= bond.maturity:
+        raise InputError(f"{first} must be after the issue date, and not after maturity", "first_coupon_date")
+    left = bond.periods_left(first)
+    if bond.roll_date(left) != first:
+        raise InputError(
+            f"{first} is not a coupon date counted back from maturity: the nearest are {bond.roll_date(left)} and "
+            f"{bond.roll_date(left - 1)}; check frequency and end_of_month",
+            "first_coupon_date",
+        )
+    return left + 1
+
+
+class BondQuote(NamedTuple):
+    """A price with its yield (a decimal, compounded at the bond's frequency) and risk. Durations are in years."""
+
+    clean_price: float
+    dirty_price: float
+    rate: float
+    macaulay_duration: float
+    modified_duration: float
+    convexity: float
+
+
+def yield_of(flows: BondFlows, dirty_price: float, compound: bool = False) -> float:
+    """The yield at a dirty price. It is simple in the last coupon period, unless `compound`."""
+    frequency, last = flows.bond.frequency, flows.periods[-1].item()
+    if last <= 0:
+        raise InputError(f"no time is left to maturity by {flows.bond.day_count}, so there is no yield; settle earlier")
+    if flows.in_last_period and not compound and dirty_price > 0:
+        return float((flows.amounts[-1].item() / dirty_price - 1) * frequency / last)
+    rate = solve_rate(flows.periods, flows.amounts, flows.periods[:0], dirty_price)
+    if not -30 < rate < 300:
+        raise InputError(f"no yield gives a dirty price of {dirty_price:.6g}; prices are per 100 of face value")
+    return frequency * math.expm1(rate)
+
+
+def quote_at_price(flows: BondFlows, dirty_price: float, compound: bool = False) -> BondQuote:
+    quote = quote_at_yield(flows, yield_of(flows, dirty_price, compound), compound)
+    return BondQuote(dirty_price - flows.accrued, dirty_price, *quote[2:])
+
+
+def quote_at_yield(flows: BondFlows, rate: float, compound: bool = False) -> BondQuote:
+    frequency = flows.bond.frequency
+    if flows.in_last_period and not compound:
+        years = flows.periods[-1].item() / frequency
+        modified = years / (1 + rate * years)
+        dirty, macaulay, convexity = flows.amounts[-1].item() / (1 + rate * years), years, 2 * modified**2
+    else:
+        dirty, first, second = _moments(flows.periods, flows.amounts, math.log1p(rate / frequency))
+        macaulay, modified = first / frequency, first / (frequency + rate)
+        convexity = (second + first) / (frequency + rate) ** 2
+    return BondQuote(dirty - flows.accrued, dirty, rate, macaulay, modified, convexity)
+
+
+@kernel
+def _moments(periods: Floats, amounts: Floats, rate: float) -> tuple[float, float, float]:
+    """The price, and the mean and mean square of the periods weighted by present value."""
+    price = first = second = 0.0
+    for i in range(len(periods)):
+        value = amounts[i] * math.exp(-rate * periods[i])
+        price, first, second = price + value, first + value * periods[i], second + value * periods[i] ** 2
+    return price, first / price, second / price

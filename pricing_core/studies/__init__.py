@@ -1,0 +1,1 @@
+"""The papers' studies: spread decomposition, the backtest and statistical tests."""
