@@ -15,7 +15,7 @@ from pricing_core.calibration.curve_fit import CurveFit
 from pricing_core.calibration.quotes import Quote, QuoteKind
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor
-from pricing_core.instruments.bond import Bond, bond_flows
+from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
 from pricing_core.instruments.cds import integrated_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
@@ -71,7 +71,8 @@ def _exercise() -> None:
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model
     for convexity, volatility in ((Convexity.EXACT, None), (Convexity.LOGNORMAL, 0.5)):
         value_cmcds(Cmcds(Tenor(6), year, 1.0), fitted, recovery, market.schedule, convexity, volatility)
-    analyse_bond(bond_flows(Bond(0.05, today, date(2022, 1, 15), 1, "30/360"), today), today, curve)
+    flows = bond_flows(Bond(0.05, today, date(2022, 1, 15), 1, "30/360"), today)
+    analyse_bond(flows, today, curve, quote_at_price(flows, 100.0))
     source = curve.source
     assert source is not None
     first = np.zeros(1, np.int64)

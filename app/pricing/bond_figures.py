@@ -10,7 +10,7 @@ from app.market.resolved import Provenance, ResolvedCurve, ResolvedRates
 from app.pricing.bond_schemas import BondCashflow, BondFigures, BondOptions, BondTerms, MarketQuote
 from app.tables import as_rows
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.bond import BondFlows, BondQuote, bond_flows, quote_at_price, quote_at_yield
+from pricing_core.instruments.bond import BondFlows, BondQuote, as_dates, bond_flows, quote_at_price, quote_at_yield
 from pricing_core.instruments.bond_pricing import Liquidity
 from pricing_core.studies.decomposition import BondAnalysis, analyse_bond
 
@@ -51,21 +51,21 @@ class BondPricer(NamedTuple):
             figures["market"] = _price_and_yield(market)
         curve = self.credit.curve if self.credit else self.discount.rates.curve if self.discount else None
         if curve is not None:
-            liquidity = options.liquidity and Liquidity(options.liquidity.spread, options.liquidity.volatility)
+            liquidity = Liquidity(**options.liquidity.model_dump()) if options.liquidity else Liquidity()
             analysis = analyse_bond(flows, self.valuation_date, curve, market, liquidity, compound)
-            if analysis.model and analysis.parts:
-                parts = zip(("coupon_value", "principal_value", "recovery_value"), analysis.parts, strict=True)
+            if analysis.model and analysis.risky:
+                parts = zip(("coupon_value", "principal_value", "recovery_value"), analysis.risky[1:4], strict=True)
                 figures["model"] = _price_and_yield(analysis.model) | dict(parts)
             figures["riskless"] = {"dirty_price": analysis.riskless.dirty_price, "yield": analysis.riskless_yield}
             spreads = {f"{name}_bp": value * 1e4 for name, value in analysis.spreads.items()}
             figures["spreads"] = {name: value for name, value in spreads.items() if math.isfinite(value)}
             warnings += [
-                f"{name} is left out: no value of it gives the market price on this curve"
+                f"{name} is left out: no spread or hazard up to 400% a year gives the market price"
                 for name in spreads
                 if name not in figures["spreads"]
             ]
             years = figures["years_to_maturity"]
-            if liquidity and liquidity.volatility**2 * years**2 / 6 > max(liquidity.spread, 0) + 1e-3:
+            if liquidity.volatility**2 * years**2 / 6 > max(liquidity.spread, 0) + 1e-3:
                 warnings.append("the liquidity volatility outweighs its spread before maturity, and raises the price")
         if options.cashflows:
             figures["cashflows"] = _cashflows(flows, analysis)
@@ -100,10 +100,10 @@ def _price_and_yield(quote: BondQuote) -> dict[str, float]:
 
 
 def _cashflows(flows: BondFlows, analysis: BondAnalysis | None) -> list[BondCashflow]:
-    columns = {
-        "accrual_start": flows.dates[:-1],
-        "accrual_end": flows.dates[1:],
-        "payment_date": [date.fromordinal(int(day)) for day in flows.payment_days],
+    columns: dict[str, Any] = {
+        "accrual_start": as_dates(flows.days[:-1]),
+        "accrual_end": as_dates(flows.days[1:]),
+        "payment_date": as_dates(flows.payment_days),
         "coupon": 100 * flows.bond.coupon_rate * flows.fractions,
         "principal": np.append(np.zeros(len(flows.amounts) - 1), 100.0),
         "amount": flows.amounts,

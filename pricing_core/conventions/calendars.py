@@ -29,8 +29,11 @@ class Calendar:
         """Move each of an array of dates to a business day."""
         return np.asarray(np.busday_offset(days, 0, roll=roll, busdaycal=self._business_days))
 
-    def move(self, day: date, roll: Roll = "following") -> date:
-        return cast(date, self.move_all(day, roll).item())
+    def move(self, day: date) -> date:
+        """The following business day. For one date this is far quicker than numpy."""
+        while day.weekday() >= 5 or day in self.holidays:
+            day += _DAY
+        return day
 
     def add_business_days(self, day: date, count: int) -> date:
         """The `count`-th business day after `day`; `day` itself, business day or not, for zero."""

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pricing_core._arrays import Floats, Ints, Records
+from pricing_core._jit import kernel, kernel_part
 from pricing_core.conventions.calendars import Calendar
 from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor, add_months, days_until, maturity_order
 from pricing_core.errors import InputError, within
@@ -208,41 +209,42 @@ class StandardSchedule(CdsSchedule):
         """Moved coupon dates in days from the valuation date, from well before it."""
         today = self.valuation_date
         first = np.datetime64(today, "M") - (today.month % 3 + 6)
-        return self._moved_days((first + 3 * np.arange(_QUARTERS)).astype("datetime64[D]") + 19)
-
-    def _moved_days(self, days: Records) -> Ints:
-        return (self.calendar.move_all(days) - np.datetime64(self.valuation_date)).astype(np.int64)
+        unmoved = (first + 3 * np.arange(_QUARTERS)).astype("datetime64[D]") + 19
+        return (self.calendar.move_all(unmoved) - np.datetime64(today)).astype(np.int64)
 
     def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
-        today = self.valuation_date
-        last_days = np.array([(self.pin(maturity) - today).days for maturity in maturities])
-        step_in = 1 if start is None else (self.pin(start) - today).days + 1
-        coupons = self._coupon_days
+        today, coupons, step_in = self.valuation_date, self._coupon_days, 1
         if start is not None:
+            step_in += (self.pin(start) - today).days
             coupons = np.concatenate([[step_in], coupons[coupons > step_in]])
-        first = int(np.searchsorted(coupons, step_in, side="right")) - 1
+        days = [((day - today).days, (self.calendar.move(day) - today).days) for day in map(self.pin, maturities)]
+        return Strip(*_dated_strip(coupons, step_in, np.array(days)), (self.cash_settlement_date - today).days / 365)
+
+
+@kernel
+def _dated_strip(coupons: Ints, step_in: int, maturities: Ints) -> tuple[Records, Records]:
+    """All in days. A row of `maturities` is a maturity and the day on which its last coupon is paid."""
+    first = int(np.searchsorted(coupons, step_in + 1)) - 1
+    contracts, shared = np.empty(len(maturities), CONTRACT), 0
+    for i in range(len(maturities)):
         # Maturity itself starts no period, even where it is the step-in date.
-        last = np.maximum(np.searchsorted(coupons, last_days) - 1, 0)
+        last = max(int(np.searchsorted(coupons, maturities[i, 0])) - 1, 0)
+        _set_period(contracts, i, coupons[last], maturities[i, 0] + 1, maturities[i, 1])
+        contracts[i]["full_periods"] = max(last - first, 0)
+        contracts[i]["accrued"] = (step_in - coupons[min(first, last)]) / 360
+        shared = max(shared, last - first)
+    periods = np.empty(shared, PERIOD)
+    for i in range(shared):
+        _set_period(periods, i, coupons[first + i], coupons[first + i + 1], coupons[first + i + 1])
+    return periods, contracts
 
-        shared = coupons[first : max(first, int(last.max())) + 1]
-        periods = _dated_periods(PERIOD, shared[:-1], shared[1:], shared[1:])
-        contracts = _dated_periods(
-            CONTRACT, coupons[last], last_days + 1, self._moved_days(np.datetime64(today) + last_days)
-        )
-        contracts["full_periods"] = np.maximum(last - first, 0)
-        contracts["accrued"] = (step_in - coupons[np.minimum(first, last)]) / 360
-        return Strip(periods, contracts, (self.cash_settlement_date - today).days / 365)
 
-
-def _dated_periods(dtype: np.dtype[np.void], starts: Ints, ends: Ints, payments: Ints) -> Records:
+@kernel_part
+def _set_period(periods: Records, i: int, start: int, end: int, payment: int) -> None:
     """Survival is observed at the end of a day, and a default accrues half of its own day."""
-    periods = np.zeros(len(starts), dtype)
-    periods["start"] = np.maximum(starts - 1, 0) / 365
-    periods["end"] = (ends - 1) / 365
-    periods["origin"] = (starts - 1.5) / 365
-    periods["fraction"] = (ends - starts) / 360
-    periods["payment"] = payments / 365
-    return periods
+    period = periods[i]
+    period["start"], period["end"], period["origin"] = max(start - 1, 0) / 365, (end - 1) / 365, (start - 1.5) / 365
+    period["fraction"], period["payment"] = (end - start) / 360, payment / 365
 
 
 class IdealizedSchedule(CdsSchedule):

@@ -8,6 +8,9 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from pricing_core._arrays import Floats
 from pricing_core.errors import InputError, within
 
 LONGEST_YEARS = 100
@@ -47,6 +50,18 @@ def add_months(day: date, months: int) -> date:
     """The same day of the month, `months` later, or that month's last day if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, day.day if day.day <= 28 else min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+# The ordinal of the first day of each month from January 1800, for whole runs of dates at once.
+_MONTH_STARTS = np.arange("1800-01", "2420-01", dtype="datetime64[M]").astype("datetime64[D]").astype(float) + 719_163
+
+
+def monthly_ordinals(last: date, months: int, count: int, month_ends: bool = False) -> Floats:
+    """The ordinals of `count` dates `months` apart that end on `last`, each as `add_months` gives it."""
+    end = (last.year - 1800) * 12 + last.month
+    first = end - 1 - months * (count - 1)
+    same_day = _MONTH_STARTS[first:end:months] + (30 if month_ends else last.day - 1)
+    return same_day if last.day < 28 else np.minimum(same_day, _MONTH_STARTS[first + 1 : end + 1 : months] - 1)
 
 
 @lru_cache(maxsize=1024)

@@ -23,16 +23,17 @@ def solve_rate(times: Floats, values: Floats, gains: Floats, price: float) -> fl
     """The x at which Σ (values + x gains) e^(−x times) falls to `price`, or NaN. `gains` may be empty.
 
     Newton's method on the logarithm, which is nearly linear, inside a bracket that it widens and then shrinks.
+    The error left by the last step is about the square of that step.
     """
     low, high, rate = -math.inf, math.inf, 0.0
-    for _ in range(200):
+    for _ in range(200 if price > 0 else 0):
         total, slope = _worth(times, values, gains, rate)
         if total > price:
             low = rate
         else:
             high = rate
         step = -math.log(total / price) * total / slope
-        if slope < 0 and abs(step) <= 1e-9 * (1e-2 + abs(rate)):
+        if slope < 0 and abs(step) <= 1e-7 * (1e-1 + abs(rate)):
             return rate + step
         rate += step
         if not (slope < 0 and low < rate < high):

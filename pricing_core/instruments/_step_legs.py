@@ -43,6 +43,34 @@ class StepGrid:
         return _each_trade(self.pieces, self.tails, hazards, names, contracts)
 
 
+def par_spreads_with_extra(
+    strip: Strip, steps: tuple[Floats, Floats], rates: DiscountCurve, extra: float
+) -> tuple[float, float]:
+    """The first contract's par spread per unit of loss, on a step hazard and on that hazard plus `extra`."""
+    return _two_spreads(
+        strip.periods, strip.contracts, strip.settlement, *steps, rates.times, rates.integrated_rates, extra
+    )
+
+
+@kernel
+def _two_spreads(
+    periods: Records,
+    contracts: Records,
+    settlement: float,
+    ends: Floats,
+    hazards: Floats,
+    nodes: Floats,
+    logs: Floats,
+    extra: float,
+) -> tuple[float, float]:
+    pieces, tails, _ = _cut(periods, contracts, settlement, ends, nodes, logs)
+    rows = np.empty((2, len(hazards)))
+    for i in range(len(hazards)):
+        rows[0, i], rows[1, i] = hazards[i], hazards[i] + extra
+    default, annuity = _every_contract(pieces, tails, rows)
+    return default[0, 0] / (annuity[0, 0] - tails[0]["rebate"]), default[1, 0] / (annuity[1, 0] - tails[0]["rebate"])
+
+
 @kernel
 def _cut(
     periods: Records, contracts: Records, settlement: float, segment_ends: Floats, nodes: Floats, logs: Floats

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core._jit import kernel
 from pricing_core.conventions.day_counts import DayCount
 from pricing_core.conventions.payment_calendars import PaymentCalendar, payment_dates
-from pricing_core.conventions.tenors import add_months, days_until
+from pricing_core.conventions.tenors import LONGEST_DAYS, LONGEST_YEARS, add_months, monthly_ordinals
 from pricing_core.errors import InputError, within
 from pricing_core.instruments._spread_solver import solve_rate
 
@@ -20,8 +21,7 @@ BondDayCount = Literal["30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT
 _DAY = timedelta(1)
 
 
-@dataclass(frozen=True)
-class Bond:
+class Bond(NamedTuple):
     """`coupon_rate` is a decimal a year, paid `frequency` times a year and accruing from `issue_date`.
 
     Coupon dates count back from maturity: on month ends if `end_of_month`, which by default holds when the maturity
@@ -37,10 +37,14 @@ class Bond:
     end_of_month: bool | None = None
     payment_calendar: PaymentCalendar | None = None
 
+    @property
+    def on_month_ends(self) -> bool:
+        return self.maturity.day >= 28 and self.end_of_month is not False and (self.maturity + _DAY).day == 1
+
     def roll_date(self, periods_back: int) -> date:
         """The coupon date, real or notional, that many periods before maturity."""
         months = -periods_back * (12 // self.frequency)
-        if self.maturity.day >= 28 and self.end_of_month is not False and (self.maturity + _DAY).day == 1:
+        if self.on_month_ends:
             return add_months(self.maturity + _DAY, months) - _DAY
         return add_months(self.maturity, months)
 
@@ -65,18 +69,18 @@ class Bond:
         return DayCount(self.day_count).fraction(start, end)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class BondFlows:
     """What is left of a bond after a settlement date.
 
-    Coupon i accrues `fractions[i]` of a year from `dates[i]` to `dates[i + 1]`. `amounts` are per 100, the last with
-    the principal. `periods` count coupon periods from settlement to each unmoved date, and `payment_days` are the
-    ordinals of the days of payment.
+    Coupon i accrues `fractions[i]` of a year from `days[i]` to `days[i + 1]` and is paid on `payment_days[i]`, all as
+    ordinals. `amounts` are per 100, the last with the principal. `periods` count coupon periods from settlement to
+    each unmoved date.
     """
 
     bond: Bond
     settlement: date
-    dates: list[date]
+    days: Floats
     payment_days: Floats
     fractions: Floats
     amounts: Floats
@@ -92,28 +96,42 @@ class BondFlows:
 @lru_cache(maxsize=4096)
 def bond_flows(bond: Bond, settlement: date) -> BondFlows:
     """A coupon that falls on the settlement date goes to the seller."""
-    total = _coupon_count(bond, settlement)
-    left = bond.periods_left(settlement)
-    dates = [bond.roll_date(back) for back in range(min(left, total), -1, -1)]
+    total, left, frequency = _coupon_count(bond, settlement), bond.periods_left(settlement), bond.frequency
+    count = min(left, total)
+    days = monthly_ordinals(bond.maturity, 12 // frequency, count + 1, bond.on_month_ends)
     if left >= total:
-        dates[0] = bond.issue_date
-    if bond.day_count == "ACT/ACT-ICMA":
-        fractions = floats([bond.fraction(*dates[:2])] + [1 / bond.frequency] * (len(dates) - 2))
+        days[0] = bond.issue_date.toordinal()
+    start, end = date.fromordinal(int(days[0])), date.fromordinal(int(days[1]))
+    thirty = bond.day_count in ("30/360", "30E/360")
+    if bond.day_count == "ACT/ACT-ICMA" or (thirty and bond.maturity.day < 28):
+        fractions = floats(
+            [bond.fraction(start, end) if left >= total else 1 / frequency] + [1 / frequency] * (count - 1)
+        )
     else:
-        fractions = floats(list(map(DayCount(bond.day_count).fraction, dates, dates[1:])))
-    accrued = bond.fraction(dates[0], settlement)
-    if bond.day_count in ("30/360", "30E/360"):
-        periods = (fractions.cumsum() - accrued) * bond.frequency
-    else:
-        periods = bond.periods_between(settlement, dates[1]) + np.arange(len(fractions))
-    amounts = 100 * bond.coupon_rate * fractions
-    amounts[-1] += 100
-    paid = dates[1:]
+        fractions = floats(list(starmap(DayCount(bond.day_count).fraction, pairwise(as_dates(days)))))
+    accrued = bond.fraction(start, settlement)
+    first = (fractions[0].item() - accrued) * frequency if thirty else bond.periods_between(settlement, end)
+    amounts, periods = _amounts_and_periods(fractions, float(bond.coupon_rate), first, frequency if thirty else 0)
+    paid = days[1:]
     if bond.payment_calendar:
         with within("payment_calendar"):
-            paid = payment_dates(bond.payment_calendar, paid)
-    days = floats([day.toordinal() for day in paid])
-    return BondFlows(bond, settlement, dates, days, fractions, amounts, periods, accrued, left == 1)
+            paid = floats([day.toordinal() for day in payment_dates(bond.payment_calendar, as_dates(paid))])
+    return BondFlows(bond, settlement, days, paid, fractions, amounts, periods, accrued, left == 1)
+
+
+@kernel
+def _amounts_and_periods(fractions: Floats, rate: float, first: float, frequency: int) -> tuple[Floats, Floats]:
+    """With a `frequency`, a period is as long as its fraction makes it: under 30/360, not one around February's end."""
+    amounts, periods = np.empty(len(fractions)), np.empty(len(fractions))
+    for i in range(len(fractions)):
+        amounts[i] = 100 * rate * fractions[i]
+        periods[i] = periods[i - 1] + (fractions[i] * frequency if frequency else 1.0) if i else first
+    amounts[-1] += 100
+    return amounts, periods
+
+
+def as_dates(ordinals: Floats) -> list[date]:
+    return [date.fromordinal(int(day)) for day in ordinals.tolist()]
 
 
 def _coupon_count(bond: Bond, settlement: date) -> int:
@@ -123,8 +141,8 @@ def _coupon_count(bond: Bond, settlement: date) -> int:
     if bond.maturity <= settlement:
         message = f"the bond has matured: {bond.maturity} must be after the settlement date, {settlement}"
         raise InputError(message, "maturity", "matured")
-    with within("maturity"):
-        days_until(bond.maturity, settlement)
+    if (bond.maturity - settlement).days > LONGEST_DAYS:
+        raise InputError(f"the limit is {LONGEST_YEARS} years from settlement", "maturity", "limit_exceeded")
     if settlement < bond.issue_date:
         raise InputError(f"{bond.issue_date} is after settlement, {settlement}; settle on or after it", "issue_date")
     if bond.end_of_month and (bond.maturity + _DAY).day != 1:
@@ -157,23 +175,31 @@ class BondQuote(NamedTuple):
 
 def yield_of(flows: BondFlows, dirty_price: float, compound: bool = False) -> float:
     """The yield at a dirty price. It is simple in the last coupon period, unless `compound`."""
-    frequency, last = flows.bond.frequency, flows.periods[-1].item()
+    frequency, last = flows.bond.frequency, flows.periods.item(-1)
     if last <= 0:
         raise InputError(f"no time is left to maturity by {flows.bond.day_count}, so there is no yield; settle earlier")
     if flows.in_last_period and not compound and dirty_price > 0:
         return float((flows.amounts[-1].item() / dirty_price - 1) * frequency / last)
-    rate = solve_rate(flows.periods, flows.amounts, flows.periods[:0], dirty_price)
+    rate = solve_rate(flows.periods, flows.amounts, NO_TIMES, float(dirty_price))
     if not -30 < rate < 300:
         raise InputError(f"no yield gives a dirty price of {dirty_price:.6g}; prices are per 100 of face value")
     return frequency * math.expm1(rate)
 
 
 def quote_at_price(flows: BondFlows, dirty_price: float, compound: bool = False) -> BondQuote:
-    quote = quote_at_yield(flows, yield_of(flows, dirty_price, compound), compound)
-    return BondQuote(dirty_price - flows.accrued, dirty_price, *quote[2:])
+    return BondQuote(
+        dirty_price - flows.accrued,
+        dirty_price,
+        *_at_yield(flows, yield_of(flows, dirty_price, compound), compound)[1:],
+    )
 
 
 def quote_at_yield(flows: BondFlows, rate: float, compound: bool = False) -> BondQuote:
+    figures = _at_yield(flows, rate, compound)
+    return BondQuote(figures[0] - flows.accrued, *figures)
+
+
+def _at_yield(flows: BondFlows, rate: float, compound: bool) -> tuple[float, float, float, float, float]:
     frequency = flows.bond.frequency
     if flows.in_last_period and not compound:
         years = flows.periods[-1].item() / frequency
@@ -183,7 +209,7 @@ def quote_at_yield(flows: BondFlows, rate: float, compound: bool = False) -> Bon
         dirty, first, second = _moments(flows.periods, flows.amounts, math.log1p(rate / frequency))
         macaulay, modified = first / frequency, first / (frequency + rate)
         convexity = (second + first) / (frequency + rate) ** 2
-    return BondQuote(dirty - flows.accrued, dirty, rate, macaulay, modified, convexity)
+    return dirty, rate, macaulay, modified, convexity
 
 
 @kernel

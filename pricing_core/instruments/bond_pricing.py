@@ -10,14 +10,15 @@ import numpy as np
 from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core._jit import kernel
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR
-from pricing_core.conventions.tenors import add_months
+from pricing_core.conventions.tenors import add_months, monthly_ordinals
 from pricing_core.errors import InputError
 from pricing_core.instruments._spread_solver import solve_rate
 from pricing_core.instruments.bond import BondFlows
-from pricing_core.models._quadrature import sample
-from pricing_core.models.interface import CreditModel
+from pricing_core.models.interface import CreditModel, Samples
 from pricing_core.models.recovery import Recovery, RecoveryOf
-from pricing_core.rates.curve import DiscountCurve
+
+# Past this the samples are too far apart for the decay. A price below the recovery would find a false root there.
+_WIDEST_SPREAD = 4.0
 
 
 class Liquidity(NamedTuple):
@@ -27,131 +28,150 @@ class Liquidity(NamedTuple):
     volatility: float = 0.0
 
 
-class ModelPrice(NamedTuple):
-    """The parts of a dirty price per 100, as of settlement."""
+class BondTimes(NamedTuple):
+    """ACT/365F years from the valuation date: settlement, the `payments`, and the ends of an asset swap's periods.
 
+    Those periods are quarters counted back from maturity.
+    """
+
+    dates: Floats
+    payments: int
+    start: float
+    end: float
+
+
+@lru_cache(maxsize=4096)
+def bond_times(flows: BondFlows, valuation_date: date) -> BondTimes:
+    settlement, maturity, count = flows.settlement, flows.bond.maturity, len(flows.amounts)
+    quarters = ((maturity.year - settlement.year) * 12 + maturity.month - settlement.month) // 3
+    floating = monthly_ordinals(maturity, 3, quarters + (add_months(maturity, -3 * quarters) > settlement))
+    dates = _years_from(valuation_date.toordinal(), settlement.toordinal(), flows.payment_days, floating)
+    return BondTimes(dates, count, dates.item(0), dates.item(count))
+
+
+@kernel
+def _years_from(today: int, settlement: int, payments: Floats, floating: Floats) -> Floats:
+    days = np.empty(1 + len(payments) + len(floating))
+    for i in range(len(days)):
+        day = settlement if i == 0 else payments[i - 1] if i <= len(payments) else floating[i - 1 - len(payments)]
+        days[i] = (day - today) / 365
+    return days
+
+
+class RisklessBond(NamedTuple):
+    """The bond's cash flows at riskless prices, as of settlement, and a market price measured against them.
+
+    `par_yield` is the coupon at which its dates would be worth a clean 100. `z_spread` is continuously compounded
+    on ACT/365F. `asset_swap_spread` is the margin of a par asset swap, paid quarterly on ACT/360.
+    """
+
+    discount_factors: Floats
+    dirty_price: float
+    par_yield: float
+    z_spread: float
+    asset_swap_spread: float
+
+
+def riskless_bond(flows: BondFlows, times: BondTimes, discounts: Floats, market_price: float) -> RisklessBond:
+    """`discounts` are P at `times.dates`. The spreads are NaN if the dirty `market_price` is."""
+    return RisklessBond(
+        *_riskless(flows.amounts, flows.fractions, flows.accrued_fraction, times.dates, discounts, market_price)
+    )
+
+
+@kernel
+def _riskless(
+    amounts: Floats, fractions: Floats, accrued: float, dates: Floats, discounts: Floats, market: float
+) -> tuple[Floats, float, float, float, float]:
+    count = len(amounts)
+    factors, lags, values = np.empty(count), np.empty(count), np.empty(count)
+    price, annuity, floating = 0.0, -accrued, 0.0
+    for i in range(count):
+        factors[i], lags[i] = discounts[i + 1] / discounts[0], dates[i + 1] - dates[0]
+        values[i] = amounts[i] * factors[i]
+        price, annuity = price + values[i], annuity + fractions[i] * factors[i]
+    for i in range(count + 1, len(dates)):
+        floating += (dates[i] - dates[i - 1 if i > count + 1 else 0]) * ACCRUAL_PER_YEAR * discounts[i] / discounts[0]
+    z_spread = solve_rate(lags, values, values[:0], market)
+    return factors, price, (1 - factors[-1]) / annuity, z_spread, (price - market) / 100 / floating
+
+
+class RiskyBond(NamedTuple):
+    """A bond on a credit model, per 100 and as of settlement. The three parts include liquidity.
+
+    `implied_liquidity_spread` gives the market price with the stated liquidity volatility. `implied_extra_hazard`,
+    added to the hazard, gives it without liquidity. Each is NaN where there is none.
+    """
+
+    risky_discount_factors: Floats
     coupons: float
     principal: float
     recovery: float
+    price_without_liquidity: float
+    implied_liquidity_spread: float
+    implied_extra_hazard: float
 
     @property
     def dirty_price(self) -> float:
         return self.coupons + self.principal + self.recovery
 
 
-class BondTimes(NamedTuple):
-    """ACT/365F years from the valuation date. `flows` are settlement and then each payment.
-
-    `edges` cut the bond's life into pieces of at most a year. `floating` are the ends of an asset swap's periods,
-    which are quarters counted back from maturity, and `floating_fractions` their ACT/360 lengths.
-    """
-
-    flows: Floats
-    edges: Floats
-    floating: Floats
-    floating_fractions: Floats
+def sample_model(model: CreditModel, recovery: Recovery, times: BondTimes) -> Samples:
+    """All that a bond needs of a model. Under recovery of treasury every default is paid for at maturity."""
+    if recovery.of is RecoveryOf.PAR:
+        return model.samples(times.dates, times.start, times.end)
+    risky = model.risky_discount(times.dates)
+    defaulted = model.deferred_discount(times.start, times.end) - risky[times.payments]
+    return Samples(model.discount(times.dates), risky, floats(times.end), defaulted, NO_TIMES)
 
 
-@lru_cache(maxsize=4096)
-def bond_times(flows: BondFlows, valuation_date: date) -> BondTimes:
-    today, maturity = valuation_date.toordinal(), flows.bond.maturity
-    start = (flows.settlement.toordinal() - today) / 365
-    times = np.concatenate([[start], (flows.payment_days - today) / 365])
-    life = times[-1].item() - start
-    edges = start + life / math.ceil(life) * np.arange(math.ceil(life) + 1)
-    quarters = (add_months(maturity, -3 * back) for back in range(int(4 * life) + 1, -1, -1))
-    ends = floats([start] + [(day.toordinal() - today) / 365 for day in quarters if day > flows.settlement])
-    return BondTimes(times, edges, ends[1:], (ends[1:] - ends[:-1]) * ACCRUAL_PER_YEAR)
-
-
-class RisklessBond:
-    """The bond's cash flows at riskless prices, as of settlement."""
-
-    def __init__(self, flows: BondFlows, curve: DiscountCurve | CreditModel, valuation_date: date) -> None:
-        self._flows, self._times = flows, bond_times(flows, valuation_date)
-        factors = curve.discount(np.concatenate([self._times.flows, self._times.floating]))
-        factors /= factors[0]
-        self.discount_factors, self._floating = factors[1 : len(self._times.flows)], factors[len(self._times.flows) :]
-        self.dirty_price = float(flows.amounts @ self.discount_factors)
-
-    @property
-    def par_yield(self) -> float:
-        """The coupon at which these dates would be worth a clean 100."""
-        annuity = float(self._flows.fractions @ self.discount_factors) - self._flows.accrued_fraction
-        return (1 - self.discount_factors[-1].item()) / annuity if annuity > 0 else math.nan
-
-    def z_spread(self, dirty_price: float) -> float:
-        """The continuously compounded ACT/365F spread over the zero curve that gives this price."""
-        times = self._times.flows
-        return solve_rate(times[1:] - times[0], self._flows.amounts * self.discount_factors, NO_TIMES, dirty_price)
-
-    def asset_swap_spread(self, dirty_price: float) -> float:
-        """The par asset swap's margin, paid quarterly on ACT/360."""
-        return (self.dirty_price - dirty_price) / 100 / float(self._times.floating_fractions @ self._floating)
-
-
-class RiskyBond:
-    """Σ coupon × Z + Z(maturity) + recovery (Longstaff, Mithal and Neis, 8), divided by Z at settlement.
-
-    The model is sampled once. Each price or implied spread is then a sum over the samples.
-    """
-
-    def __init__(self, flows: BondFlows, model: CreditModel, recovery: Recovery, valuation_date: date) -> None:
-        times = bond_times(flows, valuation_date)
-        self._count, self._treasury = len(flows.amounts), recovery.of is RecoveryOf.TREASURY
-        if self._treasury:
-            self._times = np.concatenate([times.flows, times.flows[-1:]])
-            risky = model.risky_discount(self._times)
-            riskless = model.deferred_discount(times.flows[:1], times.flows[-1].item())
-            weights, recovered = np.zeros(1), riskless - risky[-1]
-        else:
-            defaults, weights, density, _ = sample(model.default_density, times.edges, model.knots)
-            self._times = np.concatenate([times.flows, defaults])
-            risky, recovered = model.risky_discount(self._times), weights * density
-        if not risky[0] > 1e-200:
-            raise InputError("the issuer is all but sure to default before settlement; settle earlier")
-        self.risky_discount_factors = risky[1 : self._count + 1] / risky[0]
-        self._recovery, self._principal_share = 100 * recovery.rate, 100 / flows.amounts[-1].item()
-        self._values, self._gains = _terms(flows.amounts, risky, weights, recovered, self._recovery)
-        self._start, self._times = self._times[0].item(), self._times[1:]
-
-    def _with(self, liquidity: Liquidity) -> Floats:
-        if not any(liquidity):
-            return self._values
-        spread, volatility = liquidity
-        drag = spread * (self._times - self._start) - volatility**2 / 6 * (self._times**3 - self._start**3)
-        return self._values * np.exp(-drag)
-
-    def price(self, liquidity: Liquidity | None = None) -> ModelPrice:
-        values = self._with(liquidity) if liquidity else self._values
-        payments, principal = values[: self._count].tolist(), values[self._count - 1].item() * self._principal_share
-        return ModelPrice(sum(payments) - principal, principal, float(values[self._count :].sum()))
-
-    def implied_liquidity_spread(self, dirty_price: float, volatility: float = 0.0) -> float:
-        """The liquidity spread at which the model gives this price, or NaN."""
-        return solve_rate(self._times - self._start, self._with(Liquidity(0.0, volatility)), NO_TIMES, dirty_price)
-
-    def implied_extra_hazard(self, dirty_price: float) -> float:
-        """The constant to add to the hazard for the model to give this price without liquidity, or NaN."""
-        lags, values = self._times - self._start, self._values
-        if self._treasury:
-            # Of R (P − Z) at maturity, only the Z falls with the hazard.
-            at_risk = self._recovery * self.risky_discount_factors[-1].item()
-            return solve_rate(
-                lags, np.append(values[:-1], -at_risk), NO_TIMES, dirty_price - values[-1].item() - at_risk
-            )
-        return solve_rate(lags, values, self._gains, dirty_price)
+def risky_bond(
+    flows: BondFlows, times: BondTimes, samples: Samples, recovery: Recovery, liquidity: Liquidity, market_price: float
+) -> RiskyBond:
+    """Σ coupon × Z + Z(maturity) + recovery (Longstaff, Mithal and Neis, 8), divided by Z at settlement."""
+    if not samples.risky_discounts[0] > 1e-200:
+        raise InputError("the issuer is all but sure to default before settlement; settle earlier")
+    return RiskyBond(*_risky(flows.amounts, times.dates, *samples[1:], 100 * recovery.rate, *liquidity, market_price))
 
 
 @kernel
-def _terms(
-    amounts: Floats, risky: Floats, weights: Floats, recovered: Floats, recovery: float
-) -> tuple[Floats, Floats]:
-    """The value of each payment and then of each sample of recovery, and what a unit of extra hazard adds to it."""
-    values, gains = np.empty(len(risky) - 1), np.zeros(len(risky) - 1)
-    for i in range(len(amounts)):
-        values[i] = amounts[i] * risky[i + 1] / risky[0]
-    for i in range(len(weights)):
-        values[len(amounts) + i] = recovery * recovered[i] / risky[0]
-        gains[len(amounts) + i] = recovery * weights[i] * risky[len(amounts) + i + 1] / risky[0]
-    return values, gains
+def _risky(
+    amounts: Floats,
+    dates: Floats,
+    risky: Floats,
+    defaults: Floats,
+    default_weights: Floats,
+    survival_weights: Floats,
+    recovery: float,
+    spread: float,
+    volatility: float,
+    market: float,
+) -> tuple[Floats, float, float, float, float, float, float]:
+    count, size, start = len(amounts), len(amounts) + len(defaults), dates[0]
+    factors, lags, gains = np.empty(count), np.empty(size), np.zeros(size)
+    plain, uncertain = np.empty(size), np.empty(size)
+    coupons = principal = recovered = 0.0
+    for i in range(size):
+        if i < count:
+            t, factors[i] = dates[i + 1], risky[i + 1] / risky[0]
+            plain[i] = amounts[i] * factors[i]
+        else:
+            t, plain[i] = defaults[i - count], recovery * default_weights[i - count] / risky[0]
+            gains[i] = recovery * survival_weights[i - count] / risky[0] if len(survival_weights) else 0.0
+        lags[i] = t - start
+        uncertain[i] = plain[i] * math.exp(volatility**2 / 6 * (t**3 - start**3)) if volatility else plain[i]
+        value = uncertain[i] * math.exp(-spread * lags[i]) if spread else uncertain[i]
+        if i >= count:
+            recovered += value
+        else:
+            principal = value * 100 / amounts[i] if i == count - 1 else 0.0
+            coupons += value - principal
+    without_liquidity, implied_spread = plain.sum(), solve_rate(lags, uncertain, gains[:0], market)
+    if not len(survival_weights):
+        # Of R (P − Z) at maturity, only the Z falls with the hazard.
+        market -= plain[-1] + recovery * factors[-1]
+        plain[-1] = -recovery * factors[-1]
+    extra = solve_rate(lags, plain, gains, market)
+    implied_spread = implied_spread if abs(implied_spread) <= _WIDEST_SPREAD else math.nan
+    extra = extra if abs(extra) <= _WIDEST_SPREAD else math.nan
+    return factors, coupons, principal, recovered, without_liquidity, implied_spread, extra

@@ -10,7 +10,7 @@ from pricing_core._arrays import Floats, Records
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments._step_legs import StepGrid
+from pricing_core.instruments._step_legs import StepGrid, par_spreads_with_extra
 from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.recovery import Recovery, RecoveryOf
@@ -92,6 +92,19 @@ def cds_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
             default, annuity = grid.legs(steps[1][None])
             return Legs((1 - recovery.rate) * default[0], annuity[0], strip.accrued, grid.settlement_discount)
     return integrated_legs(model, recovery, strip)
+
+
+def par_spreads_with_extra_hazard(
+    model: CreditModel, recovery: Recovery, strip: Strip, extra: float
+) -> tuple[float, float]:
+    """A spot contract's par spread, and what it becomes with `extra` added to the hazard (NaN for NaN)."""
+    if isinstance(model, HazardCurve) and recovery.of is RecoveryOf.PAR and (steps := model.steps):
+        plain, shifted = par_spreads_with_extra(strip, steps, model.rates, extra)
+        return (1 - recovery.rate) * plain, (1 - recovery.rate) * shifted
+    plain = cds_legs(model, recovery, strip).par_spread.item()
+    return plain, extra if np.isnan(extra) else cds_legs(
+        model.with_extra_hazard(extra), recovery, strip
+    ).par_spread.item()
 
 
 def integrated_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:

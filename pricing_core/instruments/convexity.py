@@ -1,5 +1,6 @@
 """The law of the reference spread at each reset of a CMCDS, under that period's annuity measure."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache, cached_property
@@ -118,32 +119,52 @@ def _gauss(count: int, panels: int = 1) -> tuple[Floats, Floats]:
 def _exact(resets: Resets, model: AffineHazard, recovery: Recovery, capped: bool) -> tuple[Floats, Floats]:
     """Spread(λ), and the probability of λ given survival times the period's annuity at λ."""
     starts = resets.periods["start"][1:].copy()
-    hazards, masses = model.hazard_law(starts, *(_gauss(12, 32) if capped else _gauss(64)))
+    hazards, masses = model.hazard_law(starts, *(_gauss(8, 32) if capped else _gauss(56)))
     spreads = np.empty_like(hazards)
     # A sharp decay, of the name or of λ, needs more points in each quarter.
     sharpness = max(abs(model.speed), float(np.abs(hazards * masses).sum(axis=1).max()) * 4)
     points, weights = _gauss(4, min(1 + int(sharpness / 4), 16))
-    for row, strip in enumerate(resets.forward_strips):
-        edges, hazard = strip.layout.edges, hazards[row][:, None]
-        widths = np.diff(edges)[:, None]
-        inner = edges[:-1, None] + widths * points
-        times = np.concatenate([edges, inner.ravel()])
-        a, b, a_slope, b_slope = model.loadings(times - starts[row])
-        survival, riskless, count = np.exp(-a - hazard * b), model.discount(times), len(edges)
-        density = survival[:, count:] * (a_slope[count:] + hazard * b_slope[count:])
-        rule = riskless[count:].reshape(inner.shape) * widths * weights
-        mass, moment = (np.einsum("npg,pg->np", density.reshape(-1, *inner.shape), w) for w in (rule, rule * inner))
-        discounts = model.discount(strip.layout.discount_times)
-        default, annuity = sum_legs(strip, discounts, survival[:, :count] * riskless[:count], mass, moment)
+    # For each reference swap, a row for each edge: the edge, then the points of the interval that it begins.
+    edges = [strip.layout.edges for strip in resets.forward_strips]
+    widths = np.concatenate([np.diff(each, append=each[-1]) for each in edges])[:, None]
+    times = np.concatenate(edges)[:, None] + widths * np.append(0.0, points)
+    counts = [len(each) for each in edges]
+    lags = times - np.repeat(starts, counts)[:, None]
+    rule = model.discount(times.ravel()).reshape(times.shape) * np.hstack([np.ones_like(widths), widths * weights])
+    table = np.stack([times, rule, *(column.reshape(times.shape) for column in model.loadings(lags.ravel()))], axis=2)
+    for row, (strip, part) in enumerate(zip(resets.forward_strips, np.split(table, np.cumsum(counts)), strict=False)):
+        risky, mass, moment = _given_hazard(part, hazards[row])
+        default, annuity = sum_legs(strip, model.discount(strip.layout.discount_times), risky, mass, moment)
         recovered = default[:, 1]
         if recovery.of is RecoveryOf.TREASURY:
-            defaulted = 1 - survival[:, strip.layout.ends[-1]]
-            recovered = model.discount(deliverable_years(recovery, float(edges[-1]))) * defaulted
+            defaulted = 1 - risky[:, strip.layout.ends[-1]] / part[strip.layout.ends[-1], 0, 1]
+            recovered = model.discount(deliverable_years(recovery, float(edges[row][-1]))) * defaulted
         spreads[row] = (default[:, 1] - recovery.rate * recovered) / annuity[:, 1]
         masses[row] *= annuity[:, 0]
     if not np.isfinite(spreads * masses).all():
         raise InputError("λ spreads too widely at the later resets; use a lower volatility or a shorter maturity")
     return spreads, masses
+
+
+@kernel
+def _given_hazard(table: Floats, hazards: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each λ at the reset (rows): Z at the edges, and ∫ q and ∫ t q between them.
+
+    The last axis of `table` is the time, P times the quadrature weight, A, B, A′ and B′.
+    """
+    risky = np.empty((len(hazards), len(table)))
+    mass, moment = np.zeros((len(hazards), len(table) - 1)), np.zeros((len(hazards), len(table) - 1))
+    for row in range(len(hazards)):
+        for i in range(len(table)):
+            for j in range(table.shape[1] if i < len(table) - 1 else 1):
+                value = table[i, j, 1] * math.exp(-table[i, j, 2] - table[i, j, 3] * hazards[row])
+                if j == 0:
+                    risky[row, i] = value
+                else:
+                    value *= table[i, j, 4] + table[i, j, 5] * hazards[row]
+                    mass[row, i] += value
+                    moment[row, i] += value * table[i, j, 0]
+    return risky, mass, moment
 
 
 def _lognormal(

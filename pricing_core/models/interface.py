@@ -1,5 +1,6 @@
 """What every credit model gives, and all that an instrument may ask of one. Times are ACT/365F years."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_core._arrays import NO_TIMES, Floats, floats
-from pricing_core.models._quadrature import integrate
+from pricing_core.models._quadrature import integrate, sample
 from pricing_core.rates.curve import DiscountCurve
 
 
@@ -20,6 +21,16 @@ class State(NamedTuple):
     lowest: float
     highest: float
     step: float
+
+
+class Samples(NamedTuple):
+    """For any smooth f, ∫ f q ≈ Σ f(`times`) `default_weights` and ∫ f Z ≈ Σ f(`times`) `survival_weights`."""
+
+    discounts: Floats
+    risky_discounts: Floats
+    times: Floats
+    default_weights: Floats
+    survival_weights: Floats
 
 
 class CreditModel(ABC):
@@ -73,6 +84,15 @@ class CreditModel(ABC):
     def default_integrals(self, edges: Floats) -> tuple[Floats, Floats]:
         """∫ q dt and ∫ t q dt between each two of the increasing `edges`."""
         return integrate(self.default_density, edges, self.knots)
+
+    def samples(self, dates: Floats, start: float, end: float) -> Samples:
+        """P and Z at `dates`, and a rule for integrals from `start` to `end`, in pieces of up to a year."""
+        edges = np.linspace(start, end, math.ceil(end - start) + 1)
+        times, weights, density, _ = sample(self.default_density, edges, self.knots)
+        risky = self.risky_discount(np.concatenate([dates, times]))
+        return Samples(
+            self.discount(dates), risky[: len(dates)], times, weights * density, weights * risky[len(dates) :]
+        )
 
     def with_extra_hazard(self, extra: float) -> "CreditModel":
         """The model with a further, independent chance of default of `extra` a year, of either sign."""

@@ -1,5 +1,6 @@
 """The standard model's survival curve: a hazard that is constant between pillars."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,15 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_core._arrays import Floats, floats
-from pricing_core._numerics import linear
+from pricing_core._jit import kernel
+from pricing_core._numerics import linear, linear_at
 from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.models.hazard_curve import HazardCurve
-from pricing_core.models.interface import State
+from pricing_core.models.interface import Samples, State
 from pricing_core.rates.curve import DiscountCurve
 
 # A default within the next half minute. It stands for infinity in the solvers.
 HIGHEST_HAZARD = 1e6
+_POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(5) + np.array([[1], [0]])) / 2
 _ZERO = np.zeros(1)
 
 
@@ -71,8 +74,13 @@ class Piecewise(HazardCurve):
     def with_state(self, value: float) -> Self:
         return replace(self, hazards=np.maximum(self.hazards + (value - self.hazards[0]), 0.0))
 
-    def with_extra_hazard(self, extra: float) -> "Piecewise":
-        return Piecewise(self.times, self.hazards + extra, rates=self.rates)
+    def samples(self, dates: Floats, start: float, end: float) -> Samples:
+        rates = self.rates
+        if not rates.is_log_linear:
+            return super().samples(dates, start, end)
+        return Samples(
+            *_step_samples(*self._polyline, rates.times, rates.integrated_rates, self.knots, dates, start, end)
+        )
 
     def carried(self, years: float, rates: DiscountCurve | None) -> Self:
         later = self.times > years + 1e-9
@@ -81,3 +89,43 @@ class Piecewise(HazardCurve):
         # Rounded to a quarter of a day, on which both schedules' dates fall, to keep a pillar exactly on its date.
         times = np.round((self.times[later] - years) * 1460) / 1460 if years else self.times
         return replace(self, times=times, hazards=self.hazards[later], rates=rates or self.rates)
+
+
+@kernel
+def _step_samples(
+    pillars: Floats,
+    hazards: Floats,
+    nodes: Floats,
+    rates: Floats,
+    knots: Floats,
+    dates: Floats,
+    start: float,
+    end: float,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """`Samples` from −ln S and −ln P as polylines. Z is one exponential between knots, so no piece needs judging."""
+    discounts, risky = np.empty(len(dates)), np.empty(len(dates))
+    for i in range(len(dates)):
+        discounts[i] = math.exp(-linear_at(nodes, rates, dates[i]))
+        risky[i] = discounts[i] * math.exp(-linear_at(pillars, hazards, dates[i]))
+    # A piece ends at a knot, after a year, or when Z has moved by a factor e; rates stay below 500%.
+    size = 5 * (len(knots) + 11 * int(end - start + 1) + 90)
+    times, default, survival = np.empty(size), np.empty(size), np.empty(size)
+    count, knot, left = 0, 0, start
+    floor = 1e-17 * math.exp(-linear_at(nodes, rates, start) - linear_at(pillars, hazards, start))
+    while left < end - 1e-12:
+        while knot < len(knots) and knots[knot] <= left + 1e-12:
+            knot += 1
+        right = min(end, knots[knot]) if knot < len(knots) else end
+        lost, paid = linear_at(pillars, hazards, left), linear_at(nodes, rates, left)
+        hazard = (linear_at(pillars, hazards, right) - lost) / (right - left)
+        decay = hazard + (linear_at(nodes, rates, right) - paid) / (right - left)
+        length = (right - left) / math.ceil((right - left) * max(1.0, abs(decay)) * (1 - 1e-9))
+        if math.exp(-lost - paid) <= floor or count == size:
+            break
+        for j in range(5):
+            times[count] = left + length * _POINTS[j]
+            survival[count] = length * _WEIGHTS[j] * math.exp(-lost - paid - decay * length * _POINTS[j])
+            default[count] = hazard * survival[count]
+            count += 1
+        left += length
+    return discounts, risky, times[:count], default[:count], survival[:count]

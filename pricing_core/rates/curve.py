@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,7 @@ class DiscountCurve:
     times: Floats
     integrated_rates: Floats
     quoted_to: float = np.inf
+    is_log_linear: ClassVar[bool] = True
 
     @property
     def knots(self) -> Floats:

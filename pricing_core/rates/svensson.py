@@ -42,6 +42,7 @@ class _SvenssonCurve(DiscountCurve):
 
     shape: Svensson = field(kw_only=True)
     age: float = field(kw_only=True)
+    is_log_linear = False
 
     @property
     def knots(self) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
@@ -11,15 +10,23 @@ import numpy as np
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.bond import BondFlows, BondQuote, quote_at_price, yield_of
-from pricing_core.instruments.bond_pricing import Liquidity, ModelPrice, RisklessBond, RiskyBond
-from pricing_core.instruments.cds import cds_legs
-from pricing_core.models.interface import CreditModel
+from pricing_core.instruments.bond_pricing import (
+    Liquidity,
+    RisklessBond,
+    RiskyBond,
+    bond_times,
+    riskless_bond,
+    risky_bond,
+    sample_model,
+)
+from pricing_core.instruments.cds import par_spreads_with_extra_hazard
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.rates.curve import DiscountCurve
 
+_NO_LIQUIDITY = Liquidity()
 
-@dataclass
-class BondAnalysis:
+
+class BondAnalysis(NamedTuple):
     """What the curves say of a bond. `spreads` are decimals by name; one that does not exist is NaN.
 
     - `yield_spread`: the market yield less that of the same cash flows at riskless prices.
@@ -31,10 +38,9 @@ class BondAnalysis:
 
     riskless: RisklessBond
     riskless_yield: float
+    spreads: dict[str, float]
     risky: RiskyBond | None = None
-    parts: ModelPrice | None = None
     model: BondQuote | None = None
-    spreads: dict[str, float] = field(default_factory=dict)
 
 
 def analyse_bond(
@@ -42,50 +48,52 @@ def analyse_bond(
     valuation_date: date,
     curve: CreditCurve | DiscountCurve,
     market: BondQuote | None = None,
-    liquidity: Liquidity | None = None,
+    liquidity: Liquidity = _NO_LIQUIDITY,
     compound: bool = False,
 ) -> BondAnalysis:
     """Price a bond on a credit curve, or measure it against a discount curve alone."""
-    riskless = RisklessBond(flows, curve.model if isinstance(curve, CreditCurve) else curve, valuation_date)
-    analysis = BondAnalysis(riskless, yield_of(flows, riskless.dirty_price, compound))
-    spreads = analysis.spreads
-    if market:
-        spreads["yield_spread"] = market.rate - analysis.riskless_yield
-        spreads["z_spread"] = riskless.z_spread(market.dirty_price)
-        spreads["asset_swap_spread"] = riskless.asset_swap_spread(market.dirty_price)
-    if not isinstance(curve, CreditCurve):
-        return analysis
-
+    times, price = bond_times(flows, valuation_date), market.dirty_price if market else math.nan
+    if isinstance(curve, DiscountCurve):
+        return _against_rates(flows, riskless_bond(flows, times, curve.discount(times.dates), price), market, compound)
     with within("credit_curve"):
-        analysis.risky = risky = RiskyBond(flows, curve.model, curve.recovery, valuation_date)
-        analysis.parts = risky.price()
-        analysis.model = quote_at_price(flows, analysis.parts.dirty_price, compound)
-    spreads["default"] = analysis.model.rate - analysis.riskless_yield
-    if liquidity:
+        samples = sample_model(curve.model, curve.recovery, times)
+        risky = risky_bond(flows, times, samples, curve.recovery, liquidity, price)
+        model = plain = quote_at_price(flows, risky.price_without_liquidity, compound)
+    if any(liquidity):
         with within("liquidity"):
-            analysis.parts = risky.price(liquidity)
-            if not analysis.parts.dirty_price < 1e12:
+            if not risky.dirty_price < 1e12:
                 raise InputError("exp(volatility² t³ / 6) explodes before maturity; use a lower volatility")
-            analysis.model = quote_at_price(flows, analysis.parts.dirty_price, compound)
+            model = quote_at_price(flows, risky.dirty_price, compound)
+    riskless = riskless_bond(flows, times, samples.discounts, price)
+    _, riskless_yield, spreads, _, _ = _against_rates(flows, riskless, market, compound)
+    spreads["default"] = plain.rate - riskless_yield
     if market:
-        spreads["nondefault"] = spreads["yield_spread"] - spreads["default"]
-        volatility = liquidity.volatility if liquidity else 0.0
-        spreads["implied_liquidity_spread"] = risky.implied_liquidity_spread(market.dirty_price, volatility)
-        spreads["cds_spread"] = _par_spread(curve, curve.model, flows.bond.maturity)
-        spreads["naive_basis"] = market.rate - riskless.par_yield - spreads["cds_spread"]
-        extra = risky.implied_extra_hazard(market.dirty_price)
-        shifted = curve.model.with_extra_hazard(extra) if math.isfinite(extra) else None
-        spreads["cds_equivalent_spread"] = _par_spread(curve, shifted, flows.bond.maturity) if shifted else math.nan
-    return analysis
+        cds, equivalent = _par_spreads(curve, flows.bond.maturity, risky.implied_extra_hazard)
+        spreads["nondefault"] = market.rate - plain.rate
+        spreads["implied_liquidity_spread"] = risky.implied_liquidity_spread
+        spreads["cds_spread"], spreads["cds_equivalent_spread"] = cds, equivalent
+        spreads["naive_basis"] = market.rate - riskless.par_yield - cds
+    return BondAnalysis(riskless, riskless_yield, spreads, risky, model)
 
 
-def _par_spread(curve: CreditCurve, model: CreditModel, maturity: date) -> float:
+def _against_rates(flows: BondFlows, riskless: RisklessBond, market: BondQuote | None, compound: bool) -> BondAnalysis:
+    rate, spreads = yield_of(flows, riskless.dirty_price, compound), {}
+    if market:
+        spreads = {
+            "yield_spread": market.rate - rate,
+            "z_spread": riskless.z_spread,
+            "asset_swap_spread": riskless.asset_swap_spread,
+        }
+    return BondAnalysis(riskless, rate, spreads)
+
+
+def _par_spreads(curve: CreditCurve, maturity: date, extra_hazard: float) -> tuple[float, float]:
     schedule, recovery = curve.market.schedule, curve.recovery
     strip = schedule.strip((schedule.maturity_near(maturity),))
     if recovery.of is RecoveryOf.TREASURY:
         # The bond itself is the one delivered.
         recovery = recovery._replace(deliverable_years=strip.maturities.item())
-    return cds_legs(model, recovery, strip).par_spread.item()
+    return par_spreads_with_extra_hazard(curve.model, recovery, strip, extra_hazard)
 
 
 class Line(NamedTuple):
