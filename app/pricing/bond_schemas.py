@@ -24,7 +24,9 @@ class BondTerms(Schema):
     frequency: Annotated[Literal[1, 2, 4, 12], Field(description="Coupons a year")]
     day_count: BondDayCount
     first_coupon_date: Day | None = Field(None, description="For a long first coupon")
-    end_of_month: bool | None = Field(None, description="The default is whether the maturity is a month end")
+    end_of_month: bool | None = Field(
+        None, description="The default is whether maturity, and any first coupon date, are month ends"
+    )
     payment_calendar: PaymentCalendar | None = Field(
         None, description="Moves payments to the following business day. Accrual and yields keep the unmoved dates"
     )

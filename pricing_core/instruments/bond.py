@@ -25,7 +25,7 @@ class Bond(NamedTuple):
     """`coupon_rate` is a decimal a year, paid `frequency` times a year and accruing from `issue_date`.
 
     Coupon dates count back from maturity: on month ends if `end_of_month`, which by default holds when the maturity
-    is one. The first period is short, or long if `first_coupon_date` skips a date.
+    is one, and `first_coupon_date` too if given. The first period is short, or long if that date skips one.
     """
 
     coupon_rate: float
@@ -39,7 +39,9 @@ class Bond(NamedTuple):
 
     @property
     def on_month_ends(self) -> bool:
-        return self.maturity.day >= 28 and self.end_of_month is not False and (self.maturity + _DAY).day == 1
+        if self.maturity.day < 28 or self.end_of_month is False or (self.maturity + _DAY).day != 1:
+            return False
+        return bool(self.end_of_month) or self.first_coupon_date is None or (self.first_coupon_date + _DAY).day == 1
 
     def roll_date(self, periods_back: int) -> date:
         """The coupon date, real or notional, that many periods before maturity."""

@@ -116,7 +116,7 @@ def test_a_bond_gets_the_figures_that_its_inputs_allow(api):
 def test_a_price_below_recovery_has_no_cds_equivalent(api):
     reply = api.ok(BOND, market(bond=TERMS, market={"clean_price": 20}))
     assert "cds_equivalent_spread_bp" not in reply["spreads"]
-    assert "cds_equivalent_spread_bp" in reply["warnings"][0]
+    assert "cds_equivalent_spread_bp" in reply["warnings"][-1]
 
 
 @pytest.mark.parametrize(
