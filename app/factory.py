@@ -11,7 +11,10 @@ from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 
 from app import health
+from app.books import routes as books
+from app.calibrations import batch
 from app.calibrations import routes as calibrations
+from app.datasets import routes as datasets
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
 from app.pricing import bonds, cds, cmcds, curves
 from app.service import Service
@@ -51,7 +54,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.service = service
-    for feature in (cds, cmcds, bonds, curves, calibrations, health):
+    for feature in (cds, books, cmcds, bonds, curves, batch, calibrations, datasets, health):
         app.include_router(feature.router)
     for kind in (
         Problem,

@@ -5,7 +5,7 @@ FastAPI describes these routes, but does not run them: its generic path costs se
 
 import math
 from collections.abc import Callable, Coroutine, Mapping
-from typing import Annotated, Any, NamedTuple, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, get_type_hints
 
 import numpy as np
 import orjson
@@ -23,10 +23,11 @@ _LIGHT_BYTES = 8192
 
 
 class CallInfo(NamedTuple):
-    """What a handler gets besides its body."""
+    """What a handler gets besides its body. `text` is that body as sent, on a JSON route."""
 
     service: Service
     request: Request
+    text: bytes = b""
 
 
 async def _call(request: Request) -> CallInfo:
@@ -37,6 +38,9 @@ Call = Annotated[CallInfo, Depends(_call)]
 
 
 class RequestBody(Schema):
+    # A book or a batch: it may be large, and only a few run at once.
+    heavy: ClassVar[bool] = False
+
     def is_light(self) -> bool:
         """Whether the work is sure to take well under a millisecond, and to wait for nothing."""
         return False
@@ -96,8 +100,8 @@ def _json_handler(
         return reply if isinstance(reply, Response) else json_response(reply, status)
 
     async def handle(request: Request) -> Response:
-        call = await _call(request)
         text = await request.body()
+        call = CallInfo(request.app.state.service, request, text)
         body = text if len(text) > _LIGHT_BYTES else validate(schema, parse_json(text))
         await call.service.wait_for_kernels()
         if isinstance(body, RequestBody) and body.is_light():

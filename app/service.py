@@ -44,6 +44,8 @@ class Service:
             self.kernels_ready = True
             # Frozen objects are not scanned again, which keeps collections short under load.
             gc.freeze()
+            # A book makes a million objects and no cycles; the default would scan them over and over.
+            gc.set_threshold(100_000, 50, 100)
             gc.enable()
 
     def _try_to_migrate(self) -> bool:

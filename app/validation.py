@@ -3,10 +3,10 @@
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import jiter
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from app.errors import FieldError, Problem
 from app.fields import PRINTABLE
@@ -40,6 +40,47 @@ def validate(schema: type[Model], data: Any) -> Model:
         return schema.model_validate(data)
     except ValidationError as error:
         raise invalid(error.errors(include_url=False)[:_MOST_ERRORS], schema, data) from None
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def validate_as(kind: Any, data: Any, *path: str | int) -> Any:
+    """Check data that did not come in the request, such as a dataset's, as if it had stood at `path`."""
+    try:
+        return _adapter(kind).validate_python(data)
+    except ValidationError as error:
+        raise invalid([{**item, "loc": (*path, *item["loc"])} for item in error.errors()[:1]]) from None
+
+
+class Faulty(NamedTuple):
+    """An item of a list that is not valid, as it was sent. The problem's field counts from the item."""
+
+    sent: Any
+    problem: Problem
+
+
+def _spare_the_rest(value: object, read: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return read(value)
+    except ValidationError as error:
+        errors = error.errors(include_url=False)
+        # These are faults of the calling program, not of one item's data, and refuse the whole request.
+        if any(
+            item["type"] in ("extra_forbidden", "finite_number", "too_long") or item["loc"][:1] == ("id",)
+            for item in errors
+        ):
+            raise
+        if not isinstance(value, dict):
+            raise
+        return Faulty(value, invalid(errors[:1]))
+
+
+Item = TypeVar("Item")
+# An item whose faults cost only itself: it becomes a `Faulty`.
+Lenient = Annotated[Item, WrapValidator(_spare_the_rest)]
 
 
 def invalid(errors: Sequence[Mapping[str, Any]], schema: type[BaseModel] | None = None, data: Any = None) -> Problem:

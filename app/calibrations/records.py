@@ -32,17 +32,22 @@ def discount_record(name: str, discount: ResolvedRates) -> Record:
     return Record.new(name, discount.rates.valuation_date, spec.type, spec.implied_currency, to_json(document))
 
 
-def calibration_record(name: str, resolved: ResolvedCurve) -> Record:
+def calibration_record(name: str, resolved: ResolvedCurve, origin: dict[str, str] | None = None) -> Record:
+    """`origin` names the dataset or the job that the curve comes from."""
     rules, discount = resolved.rules, resolved.discount
     document: dict[str, Any] = {
         **_STAMP,
-        "credit_curve": resolved.spec.model_dump(mode="json", exclude_unset=True, exclude_none=True),
+        "credit_curve": resolved.spec.model_dump(
+            mode="json", exclude_unset=True, exclude_none=True, exclude={"discount_curve"}
+        ),
         "schedule": rules.schedule,
         "calendars": rules.calendars,
         "holidays": rules.holidays,
         "parameters": resolved.parameters,
         "warnings": [*(discount.warnings if discount else ()), *resolved.warnings],
     }
+    if origin:
+        document["origin"] = origin
     if resolved.fit:
         document["fit"] = resolved.fit
     if discount:

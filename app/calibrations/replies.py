@@ -33,6 +33,7 @@ class CalibrationRecord(StoredRecord):
     inputs: dict[str, Any]
     parameters: dict[str, Any]
     fit: NotRequired[FitReport]
+    origin: NotRequired[dict[str, str]]
 
 
 class DiscountNode(TypedDict):
@@ -78,7 +79,7 @@ def show_calibration(record: Record) -> CalibrationRecord:
     inputs = {key: document[key] for key in ("credit_curve", "schedule", "calendars", "holidays")}
     reply = _common(record, document)
     reply.update(model=record.kind, recovery=inputs["credit_curve"]["recovery"], inputs=inputs)
-    reply.update({key: document[key] for key in ("parameters", "fit") if key in document})
+    reply.update({key: document[key] for key in ("parameters", "fit", "origin") if key in document})
     if "discount" in document:
         inputs["discount_curve"] = document["discount"]["inputs"]
         if "id" in document["discount"]:

@@ -15,14 +15,14 @@ from app.calibrations.replies import (
 )
 from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
 from app.examples import ABITIBI, USD_RATES_2005
-from app.fields import Currency, Day, Id, Name, ValuationDate
+from app.fields import Currency, Day, Id, Name
 from app.idempotency import RETRYABLE, Change, store_once
-from app.market.credit_curves import InlineCreditCurve, ModelName
-from app.market.discount_curves import DiscountType, InlineDiscountCurve
-from app.market.requests import MarketRequest
+from app.market.credit_curves import ModelName, NewCreditCurve
+from app.market.discount_curves import DiscountType
+from app.market.requests import DiscountCurveRequest, MarketRequest
 from app.market.resolver import Resolver, inline_rates
 from app.paging import PageQuery
-from app.routing import Call, RequestBody, examples, feature_router
+from app.routing import Call, examples, feature_router
 from pricing_core.errors import within
 
 router = feature_router("stored curves")
@@ -30,13 +30,7 @@ router = feature_router("stored curves")
 
 class CalibrationRequest(MarketRequest):
     name: Name
-    credit_curve: InlineCreditCurve
-
-
-class DiscountCurveRequest(RequestBody):
-    name: Name
-    valuation_date: ValuationDate
-    discount_curve: InlineDiscountCurve
+    credit_curve: NewCreditCurve
 
 
 class CurveFilter(PageQuery):

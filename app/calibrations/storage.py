@@ -44,6 +44,11 @@ class Record(NamedTuple):
         return cls(str(uuid.uuid4()), name, valuation_date, kind, currency, now(), None, document.decode())
 
 
+def _parts(keys: Sequence[str]) -> list[Sequence[str]]:
+    """Both databases limit the number of values in one statement."""
+    return [keys[start : start + 5000] for start in range(0, len(keys), 5000)]
+
+
 def _curve_table(name: str) -> Table:
     return Table(
         name,
@@ -94,6 +99,24 @@ class Shelf:
         first = connection.scalar(select(func.min(columns.valuation_date)).where(*named))
         advice = f"the first is of {first}" if first else f"GET {self.route} lists the names"
         raise InputError(f"no {self.noun} named {name!r} is in use on or before {on}; {advice}", "name", "not_found")
+
+    def get_many(self, connection: Connection, ids: Sequence[str]) -> list[Record]:
+        """Those that exist."""
+        queries = (self._select().where(self.table.c.id.in_(part)) for part in _parts(ids))
+        return [Record(*row) for query in queries for row in connection.execute(query)]
+
+    def latest_many(self, connection: Connection, names: Sequence[str], on: date) -> list[Record]:
+        """`latest` of each name that has one."""
+        columns, records = self.table.c, []
+        rank = func.row_number().over(
+            partition_by=columns.name, order_by=(columns.valuation_date.desc(), columns.seq.desc())
+        )
+        for part in _parts(names):
+            usable = (columns.name.in_(part), columns.withdrawn_at.is_(None), columns.valuation_date <= on)
+            ranked = select(columns.seq, rank.label("rank")).where(*usable).subquery()
+            query = self._select().where(columns.seq.in_(select(ranked.c.seq).where(ranked.c.rank == 1)))
+            records += [Record(*row) for row in connection.execute(query)]
+        return records
 
     def withdraw(self, connection: Connection, id: str) -> Record:
         columns = self.table.c

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
+from app.datasets.references import DatasetCurve
 from app.fields import STRICT, MaturityText, Schema
 from app.market.curve_spec import MOST_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
 from app.market.unions import StoredCurve, tagged_union
+from pricing_core.calibration.best_effort import BestEffort
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import Market
@@ -35,15 +37,26 @@ class PiecewiseParameters(Schema):
     hazards: Annotated[list[HazardStep], Field(min_length=1, max_length=MOST_QUOTES)]
 
 
+BestEffortText = Annotated[
+    Literal["drop", "floor"],
+    Field(description="For a quote that no non-negative hazard fits: leave it out, or give it a zero hazard"),
+]
+
+
 class PiecewiseCurve(QuotedSpec):
     """The standard model's curve. From quotes it is an exact bootstrap."""
 
     model: Literal["piecewise"]
     parameters: PiecewiseParameters | None = None
+    best_effort: BestEffortText | None = None
     parameters_type = PiecewiseParameters
 
     def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
-        return None if self.quotes is None else (self.quotes, Bootstrap())
+        return (
+            None
+            if self.quotes is None
+            else (self.quotes, BestEffort(self.best_effort) if self.best_effort else Bootstrap())
+        )
 
     def build_model(self, parameters: PiecewiseParameters, market: Market) -> CreditModel:
         steps = parameters.hazards
@@ -126,8 +139,10 @@ MODELS: dict[str, type[CurveSpec]] = {
 if TYPE_CHECKING:
     ModelName = str
     InlineCreditCurve = CurveSpec
-    AnyCreditCurve = CurveSpec | StoredCurve
+    NewCreditCurve = CurveSpec | DatasetCurve
+    AnyCreditCurve = CurveSpec | StoredCurve | DatasetCurve
 else:
     ModelName = Literal[tuple(MODELS)]
     InlineCreditCurve = tagged_union("model", MODELS)
-    AnyCreditCurve = tagged_union("model", MODELS, stored=True)
+    NewCreditCurve = tagged_union("model", MODELS, dataset=DatasetCurve)
+    AnyCreditCurve = tagged_union("model", MODELS, StoredCurve, DatasetCurve)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
 
+from app.datasets.references import DatasetRates
 from app.fields import STRICT, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
 from app.market.unions import StoredCurve, tagged_union
 from pricing_core.conventions.tenors import Maturity, parse_each, parse_maturity, parse_tenor
@@ -162,8 +163,8 @@ _TYPES = {
 if TYPE_CHECKING:
     DiscountType = str
     InlineDiscountCurve = DiscountSpec
-    AnyDiscountCurve = DiscountSpec | StoredCurve
+    AnyDiscountCurve = DiscountSpec | StoredCurve | DatasetRates
 else:
     DiscountType = Literal[tuple(_TYPES)]
     InlineDiscountCurve = tagged_union("type", _TYPES)
-    AnyDiscountCurve = tagged_union("type", _TYPES, stored=True)
+    AnyDiscountCurve = tagged_union("type", _TYPES, StoredCurve, DatasetRates)

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.fields import Holidays, ValuationDate
+from app.fields import Holidays, Name, ValuationDate
 from app.market.credit_curves import AnyCreditCurve, PiecewiseCurve
-from app.market.discount_curves import AnyDiscountCurve, FlatCurve, SwapCurve
+from app.market.discount_curves import AnyDiscountCurve, FlatCurve, InlineDiscountCurve, SwapCurve
 from app.routing import RequestBody
 
 
@@ -35,6 +35,13 @@ class CurveRequest(MarketRequest):
         return (
             isinstance(curve, PiecewiseCurve)
             and curve.match is None
+            and curve.best_effort is None
             and curve.recovery_of == "par"
             and self.has_light_rates()
         )
+
+
+class DiscountCurveRequest(RequestBody):
+    name: Name
+    valuation_date: ValuationDate
+    discount_curve: InlineDiscountCurve

@@ -1,17 +1,24 @@
 """From the curves that a request writes or names to curves on its valuation date."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
 from app.calibrations.records import load_calibration, load_discount_curve
 from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
 from app.database import Database
+from app.datasets.inline import CurveFinder, inline_curve, inline_yields, quotes_by_name
+from app.datasets.reader.records import Item
+from app.datasets.references import DatasetCurve, DatasetCurves, DatasetRates
+from app.datasets.storage import get_dataset
+from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve
 from app.market.curve_spec import CurveSpec
-from app.market.discount_curves import DiscountSpec
+from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.doubts import quote_doubts, rate_doubts
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates, fit_report
 from app.market.unions import StoredCurve
+from app.validation import validate_as
 from pricing_core.calibration.credit_curve import Market
 from pricing_core.conventions.calendars import HolidayList, default_lists
 from pricing_core.conventions.schedules import ScheduleKind
@@ -31,6 +38,7 @@ class Resolver:
         self.request = request
         self.today = request.valuation_date
         self.database = database
+        self._found: dict[tuple[str, str | None, str | None], Record] = {}
         with within("discount_curve"):
             self.discount = None if request.discount_curve is None else self.rates(request.discount_curve)
 
@@ -39,13 +47,28 @@ class Resolver:
             raise InputError(_NEEDS_RATES, "discount_curve")
         return self.discount
 
-    def rates(self, spec: DiscountSpec | StoredCurve) -> ResolvedRates:
+    def rates(self, spec: AnyDiscountCurve) -> ResolvedRates:
+        if isinstance(spec, DatasetRates):
+            return self._dataset_rates(spec)
         if isinstance(spec, StoredCurve):
             record = self._find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
             warnings = (*rate_doubts(stored.rates.quoted), *self._record_doubts("discount", record))
             return ResolvedRates(stored.spec, stored.rates.on(self.today), record.id, warnings)
         return inline_rates(spec, self.today)
+
+    def _dataset_rates(self, reference: DatasetRates) -> ResolvedRates:
+        with self.database.reading() as connection:
+            dataset = get_dataset(connection, reference.dataset, "dataset", "yields", "discount_curve")
+            inline = inline_yields(connection, dataset, self.today) if dataset["kind"] == "yields" else None
+        if inline is None:
+            rates = self.rates(StoredCurve(id=reference.dataset))
+            if reference.currency not in (None, rates.spec.implied_currency):
+                raise InputError(f"the uploaded curve is in {rates.spec.implied_currency}; leave this out", "currency")
+            return rates
+        spec = validate_as(InlineDiscountCurve, {**inline[0], "currency": reference.currency}, "discount_curve")
+        rates = inline_rates(spec, self.today)
+        return rates._replace(warnings=(*rates.warnings, *inline[1]))
 
     def rules(self, discount: ResolvedRates | None, stored: DateRules | None = None) -> DateRules:
         """The request's own schedule and calendar, else a stored curve's, else the defaults."""
@@ -61,12 +84,20 @@ class Resolver:
         return self.rules(discount).market(self.today, discount.rates if discount else None)
 
     def credit(
-        self, spec: CurveSpec | StoredCurve, discount: ResolvedRates | None, field: str = "credit_curve"
+        self, spec: AnyCreditCurve, discount: ResolvedRates | None, field: str = "credit_curve", shared: bool = False
     ) -> ResolvedCurve:
+        """A `shared` discount curve serves many credit curves, and passes by those that bring their own rates."""
+        if isinstance(spec, DatasetCurve):
+            with within(field):
+                with self.database.reading() as connection:
+                    curves = quotes_by_name(connection, spec, self.today)
+                rows = curves[CurveFinder(curves).find(spec.name)]
+            return self.quoted_in(rows, spec, discount, field)
         if isinstance(spec, StoredCurve):
             with within(field):
                 record = self._find(CALIBRATIONS, spec)
-            return self._stored_credit(record, discount)
+            return self._stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
+        discount = None if shared and spec.brings_rates else discount
         _check_rates(spec, discount)
         rules = self.rules(discount)
         with within(field):
@@ -75,6 +106,33 @@ class Resolver:
             return ResolvedCurve(spec, curve, curve, rules, discount, None)
         warnings = [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
         return ResolvedCurve(spec, curve, curve, rules, discount, fit_report(curve.source), warnings)
+
+    def quoted_in(
+        self, rows: list[Item], reference: DatasetCurves, discount: ResolvedRates | None, field: str
+    ) -> ResolvedCurve:
+        """The curve of one name's rows in a dataset."""
+        with within(field):
+            inline = inline_curve(rows, reference)
+        currency, given = rows[0].get("currency"), discount.spec.implied_currency if discount else None
+        if currency and given and currency != given:
+            message = f"the quotes are in {currency}, but the discount curve is in {given}; send one in {currency}"
+            raise InputError(message, field, "currency_mismatch")
+        if discount and currency and not given and len(currency) == 3:
+            # The file's currency then sets the calendar, and keeps a book's totals apart.
+            discount = discount._replace(spec=discount.spec.model_copy(update={"currency": currency}))
+        resolved = self.credit(validate_as(InlineCreditCurve, inline, field), discount, field)
+        if rows[0].get("date", str(self.today)) != str(self.today):
+            resolved.warnings.append(f"the quotes are stale: they are of {rows[0]['date']}")
+        return resolved
+
+    def fetch(self, keys: Sequence[StoredCurve]) -> None:
+        """Read many stored calibrations in few queries, before they are asked for one by one."""
+        if keys:
+            with self.database.reading() as connection:
+                by_id = CALIBRATIONS.get_many(connection, [key.id for key in keys if key.id])
+                by_name = CALIBRATIONS.latest_many(connection, [key.name for key in keys if key.name], self.today)
+            self._found.update({(CALIBRATIONS.noun, record.id, None): record for record in by_id})
+            self._found.update({(CALIBRATIONS.noun, None, record.name): record for record in by_name})
 
     def _stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)
@@ -89,8 +147,13 @@ class Resolver:
         return replace(stored, curve=curve, rules=rules, discount=discount, warnings=warnings)
 
     def _find(self, shelf: Shelf, key: StoredCurve) -> Record:
-        with self.database.reading() as connection:
-            record = shelf.get(connection, key.id) if key.id else shelf.latest(connection, key.name or "", self.today)
+        record = self._found.get((shelf.noun, key.id, key.name))
+        if record is None:
+            with self.database.reading() as connection:
+                record = (
+                    shelf.get(connection, key.id) if key.id else shelf.latest(connection, key.name or "", self.today)
+                )
+            self._found[shelf.noun, key.id, key.name] = record
         if record.valuation_date > self.today:
             raise InputError(
                 f"this {shelf.noun} is of {record.valuation_date}, after the valuation date; "

@@ -21,22 +21,32 @@ class StoredCurve(Schema):
         return self
 
 
-def tagged_union(key: str, branches: Mapping[str, Any], *, stored: bool = False) -> Any:
-    """The union of `branches` by the value of `key`. With `stored`, an object without the key names a stored curve."""
+def tagged_union(key: str, branches: Mapping[str, Any], stored: Any = None, dataset: Any = None) -> Any:
+    """The union of `branches` by the value of `key`, and of the schemas that name a `stored` curve or a `dataset`."""
 
     def tag(value: object) -> str | None:
         fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+        if "dataset" in fields:
+            return "<by dataset>"
         if key in fields:
-            return f"<{fields[key]}>" if isinstance(fields[key], str) and fields[key] else None
-        return "<>" if "id" in fields or "name" in fields else None
+            named = isinstance(fields[key], str) and fields[key] in branches
+            return f"<{fields[key]}>" if named else None
+        return "<by key>" if "id" in fields or "name" in fields else None
 
-    members = {**branches, "": StoredCurve} if stored else branches
+    members = {name: each for name, each in {**branches, "by key": stored, "by dataset": dataset}.items() if each}
     advice = f"give an object whose `{key}` is one of {', '.join(branches)}"
+    advice += "; or the `id` or `name` of a stored curve" * bool(stored) + "; or a `dataset`" * bool(dataset)
     return Annotated[
         Union[tuple(Annotated[branch, Tag(f"<{name}>")] for name, branch in members.items())],  # noqa: UP007
-        Discriminator(
-            tag,
-            custom_error_type="unknown_kind",
-            custom_error_message=advice + ("; or the `id` or `name` of a stored curve" if stored else ""),
-        ),
+        Discriminator(tag, custom_error_type="unknown_kind", custom_error_message=advice),
     ]
+
+
+def or_dataset(inline: Any, reference: Any) -> Any:
+    """A list or a map written out, or an object that names a dataset in its place."""
+
+    def tag(value: object) -> str:
+        named = isinstance(value, reference) or (isinstance(value, dict) and isinstance(value.get("dataset"), str))
+        return "<by dataset>" if named else "<inline>"
+
+    return Annotated[Annotated[inline, Tag("<inline>")] | Annotated[reference, Tag("<by dataset>")], Discriminator(tag)]

@@ -1,20 +1,26 @@
 """Routes for one bond, and for the bonds of one issuer."""
 
-from typing import Annotated, Any, NotRequired
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any, NotRequired
 
 from pydantic import Field, SkipValidation
 from typing_extensions import TypedDict
 
 from app.database import Database
+from app.datasets.inline import bond_quote, bond_terms, issuer_bonds
+from app.datasets.references import DatasetBonds
+from app.datasets.storage import dataset_rows, get_dataset
 from app.errors import ITEM_FAULTS, ItemError, item_error
 from app.examples import ABITIBI, SYNTHETIC_BOND
 from app.fields import Name, Schema
 from app.market.resolved import FitReport, Provenance, with_provenance
 from app.market.resolver import Resolver
+from app.market.unions import or_dataset
 from app.pricing.bond_figures import BondPricer
 from app.pricing.bond_schemas import BondFigures, BondsRequest, BondTerms, MarketQuote
 from app.routing import Call, examples, feature_router, to_json
 from app.validation import validate
+from pricing_core.errors import InputError, within
 from pricing_core.studies.decomposition import regress_on_maturity
 
 router = feature_router("bonds")
@@ -36,9 +42,17 @@ class IssuerBond(Schema):
     market: MarketQuote | None = None
 
 
-class IssuerRequest(BondsRequest):
+if TYPE_CHECKING:
+    BondList = list[Any] | DatasetBonds
+else:
     # Each bond is validated on its own, so that a bad one costs only itself.
-    bonds: Annotated[list[SkipValidation[IssuerBond]], Field(min_length=1, max_length=MOST_BONDS)]
+    BondList = or_dataset(
+        Annotated[list[SkipValidation[IssuerBond]], Field(min_length=1, max_length=MOST_BONDS)], DatasetBonds
+    )
+
+
+class IssuerRequest(BondsRequest):
+    bonds: BondList
     regression_years: Annotated[float, Field(gt=0, le=100, description="The maturity of the issuer's figures")] = 5.0
 
 
@@ -120,8 +134,11 @@ def price_issuer_bonds(
     """Many bonds on one credit curve, and the issuer's default and nondefault spreads by regression on maturity."""
     pricer = _pricer(body, call.service.database)
     bonds: list[IssuerBondFigures] = []
-    errors = []
-    items: list[Any] = body.bonds
+    errors: list[ItemError] = []
+    items = body.bonds
+    if isinstance(items, DatasetBonds):
+        with within("bonds"):
+            items = _from_datasets(items, body.valuation_date, call.service.database, errors)
     for index, item in enumerate(items):
         named = isinstance(item, dict) and isinstance(item.get("id"), str)
         name = item["id"][:200] if named else str(index)
@@ -137,6 +154,26 @@ def price_issuer_bonds(
     if pricer.credit:
         _add_regression(reply, body.regression_years)
     return reply
+
+
+def _from_datasets(reference: DatasetBonds, day: date, database: Database, errors: list[ItemError]) -> list[Any]:
+    with database.reading() as connection:
+        rows, prices = issuer_bonds(connection, reference), {}
+        if reference.prices:
+            get_dataset(connection, reference.prices, "prices", "bond_prices")
+            prices = {row["id"]: row for row in dataset_rows(connection, reference.prices, day, day)}
+    if len(rows) > MOST_BONDS:
+        raise InputError(
+            f"the issuer has {len(rows):,} bonds; the limit is {MOST_BONDS:,}", "dataset", "limit_exceeded"
+        )
+    items = []
+    for row in rows:
+        try:
+            market = {"market": bond_quote(prices.get(row["id"]), reference.quote)} if reference.prices else {}
+            items.append({"id": row["id"], "bond": bond_terms(row), **market})
+        except InputError as error:
+            errors.append(item_error(row["id"], error))
+    return items
 
 
 def _add_regression(reply: IssuerReply, at: float) -> None:

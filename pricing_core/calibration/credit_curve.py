@@ -64,7 +64,8 @@ class CreditCurve:
     @classmethod
     def from_source(cls, source: Source, model: CreditModel) -> "CreditCurve":
         """A curve whose `model` was built from `source` before. It is rebuilt only for risk."""
-        return cls(source.market, model, source.recovery, source, float(source.quotes.pillars.strip.maturities[-1]))
+        quoted_to = min(source.quotes.pillars.strip.maturities.item(-1), model.last_pillar)
+        return cls(source.market, model, source.recovery, source, quoted_to)
 
     def on(self, market: Market) -> "CreditCurve":
         """The curve on another market of the same or a later date. It keeps its dates and is not refitted."""

@@ -56,6 +56,12 @@ def sort_pillars(schedule: CdsSchedule, maturities: tuple[Maturity, ...]) -> Pil
     return Pillars(ordered, np.array(order), schedule.strip(ordered), tuple(map(str, ordered)))
 
 
+class InfeasibleQuote(InputError):
+    """A quote that the model cannot meet. `pillar` is its place in time order."""
+
+    pillar = 0
+
+
 @dataclass(frozen=True, eq=False)
 class QuoteTable:
     """The quotes of one or more names (rows) on the same pillars (columns). `kinds` is None for all par spreads."""
@@ -88,10 +94,35 @@ class QuoteTable:
             for i in np.argsort(self.pillars.positions).tolist()
         ]
 
-    def refusal(self, pillar: int, message: str) -> InputError:
-        return InputError(
-            message, f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}", "infeasible_quote"
+    def refusal(self, pillar: int, message: str) -> InfeasibleQuote:
+        field = f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}"
+        error = InfeasibleQuote(message, field, "infeasible_quote")
+        error.pillar = pillar
+        return error
+
+    def keeping(self, kept: list[int]) -> "QuoteTable":
+        """The table with only these pillars, which must be in time order."""
+        maturities, positions, strip, labels = self.pillars
+        contracts = strip.contracts[kept]
+        pillars = Pillars(
+            tuple(maturities[i] for i in kept),
+            positions[kept],
+            Strip(strip.periods[: contracts["full_periods"].max()], contracts, strip.settlement),
+            tuple(labels[i] for i in kept),
         )
+        if self.kinds is None or self.coupons is None:
+            return QuoteTable(pillars, self.values.take(kept, axis=1))
+        return QuoteTable(pillars, self.values.take(kept, 1), self.kinds.take(kept, 1), self.coupons.take(kept, 1))
+
+    @classmethod
+    def stacked(cls, tables: Sequence["QuoteTable"]) -> "QuoteTable":
+        """One table of several on the same pillars."""
+        values = np.concatenate([table.values for table in tables])
+        if all(table.kinds is None for table in tables):
+            return cls(tables[0].pillars, values)
+        kinds = [np.zeros(table.values.shape, np.int64) if table.kinds is None else table.kinds for table in tables]
+        coupons = [np.zeros(table.values.shape) if table.coupons is None else table.coupons for table in tables]
+        return cls(tables[0].pillars, values, np.concatenate(kinds), np.concatenate(coupons))
 
     def grid(self, rates: DiscountCurve) -> StepGrid:
         return StepGrid(self.pillars.strip, self.pillars.strip.maturities, rates)

@@ -59,7 +59,7 @@ def _per_unit(positions: Repricer, measure: Measure, base: Floats) -> Floats:
             rise = upfronts(Shock(recovery_shift=_RECOVERY_STEP)) - upfronts(Shock(recovery_shift=-_RECOVERY_STEP))
             return rise / (2 * _RECOVERY_STEP) * 0.01
         case Measure.JUMP_TO_DEFAULT:
-            return positions.payouts - positions.legs.upfront(positions.trades.coupons)
+            return positions.payouts(Shock()) - positions.legs.upfront(positions.trades.coupons)
         case Measure.THETA:
             return upfronts(Shock(next_day=True)) - base
 

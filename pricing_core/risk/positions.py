@@ -60,9 +60,8 @@ class Repricer(Protocol):
     @property
     def legs(self) -> Legs: ...
 
-    @property
-    def payouts(self) -> Floats:
-        """What a default today pays a buyer, per unit notional."""
+    def payouts(self, shock: Shock) -> Floats:
+        """What a default today pays a buyer, per unit notional, at the recovery after a move."""
 
     def upfronts(self, shock: Shock) -> Floats:
         """A buyer's principal per unit notional after a move."""
@@ -88,10 +87,9 @@ class CurvePositions:
         strip = self.market.schedule.strip(self.trades.maturities, self.trades.start)
         return cds_legs(self.curve.model, self.curve.recovery, strip).take(self.trades.contracts)
 
-    @property
-    def payouts(self) -> Floats:
+    def payouts(self, shock: Shock) -> Floats:
         recovery = self.curve.recovery
-        recovered = recovery.rate
+        recovered = shock.checked_recovery(recovery.rate)
         if recovery.of is RecoveryOf.TREASURY:
             recovered *= self.curve.model.discount(deliverable_years(recovery, 0.0)).item()
         return np.full(len(self.trades.sizes), 1 - recovered if self.trades.start is None else 0.0)

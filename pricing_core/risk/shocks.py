@@ -37,8 +37,16 @@ class Shock(NamedTuple):
     def moves_spreads(self) -> bool:
         return self.spread_shift != 0 or self.spread_multiple != 1
 
-    def moved_recovery(self, rate: Floats) -> Floats:
-        return (rate if self.recovery is None else np.full_like(rate, self.recovery)) + self.recovery_shift
+    def moved_recovery(self, rates: Floats) -> Floats:
+        """NaN where the move takes a recovery out of range."""
+        moved = (rates if self.recovery is None else np.full_like(rates, self.recovery)) + self.recovery_shift
+        return np.where((moved < 1) & (self.bump | (moved >= 0)), moved, np.nan)
+
+    def checked_recovery(self, rate: float) -> float:
+        moved = self.moved_recovery(floats(rate)).item()
+        if np.isnan(moved):
+            raise InputError(f"a recovery of {rate:g} would move out of range; it must stay from 0 to below 1")
+        return float(moved)
 
     def moved_market(self, market: Market) -> Market:
         schedule, rates = market
@@ -61,9 +69,7 @@ class Shock(NamedTuple):
 def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
     """The curve after a move, rebuilt from its quotes if it has any. Without quotes, spreads do not move."""
     market, source = shock.moved_market(curve.market), curve.source
-    rate = shock.moved_recovery(floats(curve.recovery.rate)).item()
-    if not (rate < 1 and (shock.bump or rate >= 0)):
-        raise InputError(f"the recovery would move to {rate:g}; it must stay from 0 to below 1")
+    rate = shock.checked_recovery(curve.recovery.rate)
     if source is None:
         moved = replace(curve, recovery=curve.recovery._replace(rate=rate)).on(market)
         # A day on, pillars keep their dates, while plain parameters keep their values.
@@ -88,6 +94,8 @@ def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
             recovery = recovery._replace(deliverable_years=recovery.deliverable_years - 1 / 365)
     near = source.calibration if shock.bump else None
     calibration = calibrator.calibrate(quotes, quote_market.discount_curve, recovery, near)
+    if not shock.bump and isinstance(calibrator, CurveFit) and not calibration.converged:
+        raise InputError("the fit to the moved quotes did not converge; hold a parameter fixed", code="not_converged")
     return CreditCurve(quote_market, calibration.model, recovery).on(market)
 
 

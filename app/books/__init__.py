@@ -1,0 +1,1 @@
+"""Whole books of CDS: value, risk, totals and scenarios."""

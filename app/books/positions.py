@@ -1,0 +1,135 @@
+"""From a request's trades and curves to the core's book, with each trade that is left out accounted for."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from app.books.schemas import MOST_TRADES, PortfolioRequest, ScenarioSpec, TradeError
+from app.database import Database
+from app.datasets.reader.records import QUALIFIERS
+from app.datasets.storage import dataset_rows, get_dataset
+from app.errors import ITEM_FAULTS, item_error
+from app.market.doubts import bp_doubts
+from app.market.named_curves import CurveSet
+from app.market.resolved import ResolvedCurve
+from app.market.resolver import Resolver
+from app.validation import Faulty
+from pricing_core._arrays import Ints, floats
+from pricing_core.conventions.tenors import Maturity, parse_maturity
+from pricing_core.errors import InputError, within
+from pricing_core.risk.book import Book, Scenario
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Positions:
+    """Row i of `book` is the trade `sent[places[i]]`. `faults` are by place too."""
+
+    def __init__(self, request: PortfolioRequest, database: Database) -> None:
+        self.warnings: list[str] = []
+        self.faults: dict[int, Exception] = {}
+        self.names: list[str] = []
+        self.curves: list[ResolvedCurve] = []
+        self._built: dict[str, int | Exception] = {}
+        self._set = CurveSet(request.credit_curves, Resolver(request, database))
+        self.sent = self._read(request, database)
+        self.ids = [trade["id"] for trade in self.sent]
+        _check_ids(self.ids)
+        places = [place for place in range(len(self.sent)) if place not in self.faults]
+        trades = [self.sent[place] for place in places]
+        if isinstance(request.trades, list):
+            names = self._indices(places, [trade["curve"] for trade in trades], self._curve)
+        else:
+            keys = [
+                (trade["curve"], *((name, trade[name]) for name in QUALIFIERS if name in trade)) for trade in trades
+            ]
+            names = self._indices(places, keys, lambda key: self._curve(key[0], dict(key[1:])))
+        self._maturities: list[Maturity] = []
+        contracts = self._indices(places, [trade["maturity"] for trade in trades], self._contract)
+        good = (names >= 0) & (contracts >= 0)
+        coupons = floats([trade["coupon_bp"] for trade in trades])[good]
+        sizes = floats([trade["notional"] if trade["side"] == "buy" else -trade["notional"] for trade in trades])
+        self.places = np.array(places, np.int64)[good]
+        curves = [each.curve for each in self.curves]
+        self.book = Book(curves, self._maturities, names[good], contracts[good], coupons / 1e4, sizes[good])
+        self.warnings += bp_doubts("the lowest coupon_bp", coupons[coupons > 0].min(initial=1.0))
+
+    def _read(self, request: PortfolioRequest, database: Database) -> list[Any]:
+        if isinstance(request.trades, list):
+            self.faults = {n: trade.problem for n, trade in enumerate(request.trades) if type(trade) is Faulty}
+            return [trade.sent if type(trade) is Faulty else trade for trade in request.trades]
+        with database.reading() as connection:
+            dataset = get_dataset(connection, request.trades.dataset, "trades.dataset", "trades")
+            if dataset["rows"] > MOST_TRADES:
+                message = f"the dataset has {dataset['rows']:,} trades; the limit is {MOST_TRADES:,}"
+                raise InputError(message, "trades.dataset", "limit_exceeded")
+            if count := dataset["skipped_count"]:
+                self.warnings.append(f"{count:,} rows of the trades file were skipped at upload, and are in no total")
+            return dataset_rows(connection, request.trades.dataset)
+
+    def _indices(self, places: list[int], keys: list[Key], resolve: Callable[[Key], int]) -> Ints:
+        """Each key's index, found once for each distinct key, or −1 where that fails."""
+        known: dict[Key, int] = {}
+        failures = {}
+        for key in dict.fromkeys(keys):
+            try:
+                known[key] = resolve(key)
+            except ITEM_FAULTS as error:
+                known[key], failures[key] = -1, error
+        indices = np.array([known[key] for key in keys], np.int64)
+        for row in np.flatnonzero(indices < 0).tolist():
+            self.faults.setdefault(places[row], failures[keys[row]])
+        return indices
+
+    def _contract(self, text: str) -> int:
+        with within("maturity"):
+            self._maturities.append(parse_maturity(text))
+        return len(self._maturities) - 1
+
+    def _curve(self, wanted: str, qualifiers: dict[str, str] | None = None) -> int:
+        name = self._set.find(wanted, qualifiers)
+        if name not in self._built:
+            try:
+                self.curves.append(self._set.build(name))
+                self._built[name] = len(self.names)
+                self.names.append(name)
+            except ITEM_FAULTS as error:
+                self._built[name] = error
+        built = self._built[name]
+        if isinstance(built, Exception):
+            raise built
+        return built
+
+    def scenario(self, spec: ScenarioSpec) -> Scenario:
+        def indices(field: str, names: list[str]) -> frozenset[int]:
+            found = set()
+            for position, name in enumerate(names):
+                try:
+                    found.add(self._built.get(self._set.find(name)))
+                except InputError as error:
+                    raise InputError(error.message, f"{field}.{position}", error.code) from None
+            return frozenset(index for index in found if isinstance(index, int))
+
+        moved = None if spec.curves is None else indices("curves", spec.curves)
+        return Scenario(spec.shock(), indices("defaults", spec.defaults), moved)
+
+    def errors(self) -> dict[int, TradeError]:
+        """By place, in the order sent."""
+        errors: dict[int, TradeError] = {}
+        for place, error in sorted(self.faults.items()):
+            fault = item_error("", error)
+            field = fault["field"]
+            if not field.startswith(("credit_curves", "discount_curve", "risk")):
+                field = f"trades.{place}.{field}".rstrip(".")
+            errors[place] = {"id": self.ids[place], "code": fault["code"], "field": field, "message": fault["message"]}
+        return errors
+
+
+def _check_ids(ids: list[Any]) -> None:
+    if len(set(ids)) < len(ids):
+        twice = next(id for id, count in Counter(ids).items() if count > 1)
+        first = ids.index(twice)
+        message = f"duplicate id: {twice!r} is also that of trades.{first}; give each trade its own"
+        raise InputError(message, f"trades.{ids.index(twice, first + 1)}.id", "duplicate_id")

@@ -1,0 +1,178 @@
+"""The route that calibrates and stores many names at once."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, NotRequired
+
+import orjson
+from fastapi import Response
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from app.calibrations.records import calibration_record
+from app.calibrations.storage import CALIBRATIONS, Record
+from app.database import Database
+from app.datasets.inline import grouped, no_rows
+from app.datasets.kinds.cds_quotes import full_name
+from app.datasets.references import DatasetCurves
+from app.datasets.storage import dataset_rows, get_dataset
+from app.errors import ITEM_FAULTS, FieldError, Problem, item_error
+from app.examples import ABITIBI_CURVE, TESCO_OU, USD_RATES_2005
+from app.fields import Day
+from app.idempotency import RETRYABLE, Change, store_once
+from app.market.credit_curves import BestEffortText, PiecewiseCurve
+from app.market.named_curves import MOST_CURVES, CurveSet, NamedCurves
+from app.market.requests import MarketRequest
+from app.market.resolver import Resolver
+from app.market.unions import StoredCurve
+from app.routing import Call, examples, feature_router
+from app.validation import parse_json
+from pricing_core.errors import InputError
+
+router = feature_router("stored curves")
+
+
+class BatchRequest(MarketRequest):
+    credit_curves: NamedCurves
+    start: Day | None = Field(None, description="With a dataset: calibrate every day from this to the valuation date")
+    best_effort: BestEffortText | None = Field(None, description="For every piecewise curve that does not say")
+    heavy = True
+
+
+class BatchItem(TypedDict):
+    id: str
+    name: str
+    valuation_date: date
+    rmse_bp: NotRequired[float]
+    converged: NotRequired[bool]
+    warnings: list[str]
+
+
+class BatchError(FieldError):
+    name: str
+    valuation_date: date
+    code: str
+
+
+class BatchReply(TypedDict):
+    items: list[BatchItem]
+    errors: list[BatchError]
+
+
+_EXAMPLE = {
+    "valuation_date": "2005-10-03",
+    "discount_curve": USD_RATES_2005,
+    "credit_curves": {"Abitibi": ABITIBI_CURVE, "Tesco": TESCO_OU},
+}
+
+
+@router.post("/calibrations/batch", status_code=201, response_model=BatchReply, openapi_extra=RETRYABLE)
+def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE)], call: Call) -> Response:
+    """Calibrate many names, and store those that fit in one transaction. `errors` names the others."""
+
+    def prepare() -> Change:
+        batch = _Batch(body, call.service.database)
+        if not batch.records:
+            first, *more = batch.reply["errors"][:100]
+            faults: list[FieldError] = [{"field": each["field"], "message": each["message"]} for each in more]
+            raise Problem(422, first["code"], first["message"], first["field"], more=faults)
+        return Change(batch.reply, lambda connection: CALIBRATIONS.add(connection, batch.records))
+
+    return store_once(call, repr(sorted(parse_json(call.text).items())).encode(), prepare)
+
+
+class _Batch:
+    def __init__(self, body: BatchRequest, database: Database) -> None:
+        self._body, self._database = body, database
+        self._full_names: dict[str, str | None] = {}
+        self.records: list[Record] = []
+        self.reply: BatchReply = {"items": [], "errors": []}
+        for day, curves in self._days(_with_best_effort(body.credit_curves, body.best_effort)):
+            if isinstance(body.credit_curves, DatasetCurves):
+                self._learn_full_names(list(curves.entries))
+            for name in curves.entries:
+                try:
+                    self._add(name, day, curves)
+                except ITEM_FAULTS as error:
+                    self._fail(name, day, error)
+
+    def _days(self, curves: NamedCurves) -> Iterator[tuple[date, CurveSet]]:
+        body = self._body
+        if body.start is None:
+            yield body.valuation_date, CurveSet(curves, Resolver(body, self._database))
+            return
+        if not isinstance(curves, DatasetCurves) or curves.date or body.start > body.valuation_date:
+            raise InputError("this needs a dataset without `date`, and must not be after the valuation date", "start")
+        with self._database.reading() as connection:
+            dataset = get_dataset(connection, curves.dataset, "credit_curves.dataset", "cds_quotes")
+            rows = dataset_rows(connection, curves.dataset, body.start, body.valuation_date)
+        days = {text: grouped(quotes, "name") for text, quotes in grouped(rows, "date").items() if text}
+        if not days:
+            raise no_rows(dataset, f"{body.start} to {body.valuation_date}", "start")
+        if (count := sum(map(len, days.values()))) > MOST_CURVES:
+            message = f"these days hold {count:,} curves; the limit is {MOST_CURVES:,}, so take fewer days"
+            raise InputError(message, "start", "limit_exceeded")
+        for text, names in sorted(days.items()):
+            day = date.fromisoformat(text)
+            try:
+                resolver = Resolver(body.model_copy(update={"valuation_date": day}), self._database)
+            except ITEM_FAULTS as error:
+                for name in names:
+                    self._fail(name, day, error)
+            else:
+                yield day, CurveSet(curves, resolver, names)
+
+    def _learn_full_names(self, names: list[str]) -> None:
+        new = [name for name in names if name not in self._full_names]
+        self._full_names.update(dict.fromkeys(new))
+        if new:
+            with self._database.reading() as connection:
+                for record in CALIBRATIONS.latest_many(connection, new, date.max):
+                    self._full_names[record.name] = orjson.loads(record.document).get("origin", {}).get("full_name")
+
+    def _add(self, name: str, day: date, curves: CurveSet) -> None:
+        field, source, origin = f"credit_curves.{name}", self._body.credit_curves, None
+        if isinstance(curves.entries[name], StoredCurve):
+            raise InputError("this curve is stored already; give its quotes or parameters", field)
+        if isinstance(source, DatasetCurves):
+            origin = {"dataset": source.dataset, "full_name": full_name(curves.entries[name][0])}
+            earlier = self._full_names[name]
+            if len(name) > 200:
+                raise InputError("with its seniority, currency and clause the name is over 200 characters", field)
+            if name not in (earlier, origin["full_name"]) and earlier not in (None, origin["full_name"]):
+                message = f"{name} is stored for {earlier}, and these quotes are {origin['full_name']}"
+                raise InputError(f"{message}; upload the file with names=full to keep them apart", field, "name_in_use")
+        resolved = curves.build(name)
+        record = calibration_record(name, resolved, origin)
+        warnings = [*(resolved.discount.warnings if resolved.discount else ()), *resolved.warnings]
+        item: BatchItem = {"id": record.id, "name": name, "valuation_date": day, "warnings": warnings}
+        if resolved.fit:
+            item["rmse_bp"], item["converged"] = resolved.fit["rmse_bp"], resolved.fit["converged"]
+        self.records.append(record)
+        self.reply["items"].append(item)
+
+    def _fail(self, name: str, day: date, error: Exception) -> None:
+        fault = item_error(name, error)
+        self.reply["errors"].append(
+            {
+                "name": name,
+                "valuation_date": day,
+                "code": fault["code"],
+                "field": fault["field"],
+                "message": fault["message"],
+            }
+        )
+
+
+def _with_best_effort(curves: NamedCurves, remedy: str | None) -> NamedCurves:
+    def changed(entry: object) -> object:
+        if isinstance(entry, DatasetCurves) and entry.model == "piecewise":
+            return entry.model_copy(update={"options": {"best_effort": remedy, **entry.options}})
+        if isinstance(entry, PiecewiseCurve) and entry.quotes and not entry.best_effort:
+            return entry.model_copy(update={"best_effort": remedy})
+        return entry
+
+    if remedy is None:
+        return curves
+    whole = changed(curves)
+    return whole if isinstance(whole, DatasetCurves) else {name: changed(entry) for name, entry in dict(curves).items()}

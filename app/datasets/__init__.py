@@ -1,0 +1,1 @@
+"""Uploaded files: read, stored whole, and usable in place of inline lists."""

@@ -1,0 +1,157 @@
+"""Routes that upload, list and read datasets."""
+
+import hashlib
+from itertools import islice
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+from sqlalchemy import Connection
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+from typing_extensions import TypedDict
+
+from app.calibrations.records import discount_record
+from app.calibrations.storage import DISCOUNT_CURVES, Record
+from app.datasets.kinds import read_file
+from app.datasets.reader.options import Kind, ReadOptions, unreadable
+from app.datasets.reader.records import Item
+from app.datasets.storage import Dataset, NewDataset, get_dataset, list_datasets, numbered_rows, original_file
+from app.errors import ITEM_FAULTS, item_error
+from app.fields import Day, Id, Name
+from app.idempotency import RETRYABLE, Change, store_once
+from app.market.requests import DiscountCurveRequest
+from app.market.resolver import inline_rates
+from app.paging import PageQuery
+from app.routing import Call, CallInfo, feature_router
+from app.validation import validate
+
+router = feature_router("datasets")
+
+_FILE = {"type": "string", "format": "binary"}
+_SYNTHETIC_FILE = "date,ticker,recovery,1Y (bp),3Y (bp),5Y (bp)\n2026-12-18,SYNTHETIC,0.4,45,85,120\n"
+_UPLOAD = {
+    **RETRYABLE,
+    "requestBody": {
+        "required": True,
+        "content": {
+            "text/csv": {"schema": {"type": "string"}, "example": _SYNTHETIC_FILE},
+            "application/octet-stream": {"schema": _FILE},
+            "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}},
+        },
+    },
+}
+
+
+class DatasetFilter(PageQuery):
+    kind: Kind | None = None
+    name: Name | None = None
+
+
+class RowFilter(PageQuery):
+    name: Name | None = None
+    start: Day | None = None
+    end: Day | None = None
+
+
+class DatasetPage(TypedDict):
+    items: list[Dataset]
+    next: str | None
+
+
+class RowPage(TypedDict):
+    items: list[dict[str, Any]]
+    next: str | None
+
+
+@router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=_UPLOAD)
+async def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
+    """Read a CSV, TSV or xlsx file, or Markit's rate-curve XML, and keep it.
+
+    The XML is also stored as a discount curve, under the dataset's id.
+    """
+    if call.request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        async with call.request.form(max_files=1, max_fields=0) as form:
+            file = form.get("file")
+            if not isinstance(file, UploadFile):
+                raise unreadable("the form has no file in a field named `file`; options go in the query string")
+            content = await file.read()
+    else:
+        content = await call.request.body()
+    await call.service.wait_for_kernels()
+    return await run_in_threadpool(_store, call, content, options)
+
+
+def _store(call: CallInfo, content: bytes, options: ReadOptions) -> Response:
+    def prepare() -> Change:
+        items, report = read_file(content, options)
+        dataset = NewDataset(content, options, items, report)
+        curves = [_as_discount_curve(dataset, items, options)] if options.kind == "discount_curve" else []
+
+        def write(connection: Connection) -> None:
+            dataset.write(connection)
+            DISCOUNT_CURVES.add(connection, curves)
+
+        return Change(dataset.summary, write, f"/v1/datasets/{dataset.id}")
+
+    fingerprint = options.model_dump_json(exclude_defaults=True).encode() + hashlib.sha256(content).digest()
+    return store_once(call, fingerprint, prepare)
+
+
+def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOptions) -> Record:
+    read_as = dataset.summary["read_as"]
+    curve = {**read_as["discount_curve"], "quotes": quotes}
+    body = {
+        "name": options.name or curve["convention"],
+        "valuation_date": read_as["valuation_date"],
+        "discount_curve": curve,
+    }
+    try:
+        request = validate(DiscountCurveRequest, body)
+        return discount_record(request.name, inline_rates(request.discount_curve, request.valuation_date))._replace(
+            id=dataset.id
+        )
+    except ITEM_FAULTS as error:
+        fault = item_error("", error)
+        raise unreadable(f"the curve cannot be built: {fault['field']}: {fault['message']}") from None
+
+
+@router.get("/datasets")
+def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call) -> DatasetPage:
+    """Last stored first."""
+    with call.service.database.reading() as connection:
+        items, cursor = list_datasets(connection, query, kind=query.kind, name=query.name)
+    return {"items": items, "next": cursor}
+
+
+@router.get("/datasets/{id}")
+def read_dataset(id: Id, call: Call) -> Dataset:
+    with call.service.database.reading() as connection:
+        return get_dataset(connection, id, "id")
+
+
+@router.get("/datasets/{id}/rows")
+def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
+    """The rows as read, in the file's order. A missing value is left out of its row."""
+    with call.service.database.reading() as connection:
+        get_dataset(connection, id, "id")
+        rows = numbered_rows(connection, id, query.start, query.end, int(query.cursor or 0))
+        named = (
+            pair
+            for pair in rows
+            if query.name is None or query.name in map(pair[1].get, ("name", "ticker", "curve", "id"))
+        )
+        page = list(islice(named, query.limit + 1))
+    return {
+        "items": [row for _, row in page[: query.limit]],
+        "next": str(page[-1][0]) if len(page) > query.limit else None,
+    }
+
+
+@router.get(
+    "/datasets/{id}/file", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
+)
+def download_dataset(id: Id, call: Call) -> Response:
+    """The file, byte for byte as it was uploaded."""
+    with call.service.database.reading() as connection:
+        content = original_file(connection, id)
+    return Response(content, media_type="application/octet-stream", headers={"Content-Disposition": "attachment"})

@@ -1,0 +1,81 @@
+"""`credit_curves`: many curves by name, written out or taken from a dataset. One that fails costs only itself."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field, create_model
+
+from app.datasets.inline import CurveFinder, quotes_by_name
+from app.datasets.reader.records import Item
+from app.datasets.references import DatasetCurve, DatasetCurves
+from app.errors import Problem
+from app.fields import Name, Schema
+from app.market.credit_curves import MODELS
+from app.market.discount_curves import AnyDiscountCurve
+from app.market.resolved import ResolvedCurve
+from app.market.resolver import Resolver
+from app.market.unions import StoredCurve, or_dataset, tagged_union
+from app.validation import Faulty, Lenient
+from pricing_core.errors import InputError, within
+
+MOST_CURVES = 20_000
+
+
+def _with_own_rates(schema: type[Schema]) -> type[Schema]:
+    field: Any = (AnyDiscountCurve | None, Field(None, description="Replaces the request's, for this curve"))
+    return create_model(f"{schema.__name__}Entry", __base__=schema, __doc__=schema.__doc__, discount_curve=field)
+
+
+if TYPE_CHECKING:
+    NamedCurves = dict[str, Any] | DatasetCurves
+else:
+    _ENTRY = tagged_union(
+        "model",
+        {name: _with_own_rates(schema) for name, schema in MODELS.items()},
+        _with_own_rates(StoredCurve),
+        _with_own_rates(DatasetCurve),
+    )
+    NamedCurves = or_dataset(
+        Annotated[dict[Name, Lenient[_ENTRY]], Field(min_length=1, max_length=MOST_CURVES)], DatasetCurves
+    )
+
+
+class CurveSet:
+    """Builds each curve when it is asked for. `rows` are a dataset's quotes by name, if they have been read."""
+
+    def __init__(self, curves: NamedCurves, resolver: Resolver, rows: dict[str, list[Item]] | None = None) -> None:
+        self._resolver = resolver
+        self._reference = curves if isinstance(curves, DatasetCurves) else None
+        if isinstance(curves, dict):
+            self.entries = curves
+            resolver.fetch([entry for entry in curves.values() if isinstance(entry, StoredCurve)])
+        elif rows is not None:
+            self.entries = rows
+        else:
+            with within("credit_curves"), resolver.database.reading() as connection:
+                self.entries = quotes_by_name(connection, curves, resolver.today)
+        self._finder = CurveFinder(self.entries) if self._reference else None
+
+    def find(self, name: str, qualifiers: Item | None = None) -> str:
+        """The curve that a trade means. Seniority, currency and clause tell apart those of one ticker."""
+        if self._finder:
+            try:
+                return self._finder.find(name, qualifiers)
+            except InputError as error:
+                raise InputError(error.message, "curve", "unknown_curve") from None
+        full = " ".join([name, *(qualifiers or {}).values()])
+        if full not in self.entries and name not in self.entries:
+            raise InputError(f"credit_curves has no curve named {name!r}; add one", "curve", "unknown_curve")
+        return full if full in self.entries else name
+
+    def build(self, name: str) -> ResolvedCurve:
+        resolver, entry, field = self._resolver, self.entries[name], f"credit_curves.{name}"
+        if self._reference:
+            return resolver.quoted_in(entry, self._reference, resolver.discount, field)
+        if isinstance(entry, Faulty):
+            fault = entry.problem.errors[0]
+            raise Problem(422, entry.problem.code, fault["message"], f"{field}.{fault['field']}".rstrip("."))
+        discount = resolver.discount
+        if entry.discount_curve is not None:
+            with within(field, "discount_curve"):
+                discount = resolver.rates(entry.discount_curve)
+        return resolver.credit(entry, discount, field, shared=entry.discount_curve is None)

@@ -1,0 +1,165 @@
+"""Value, risk and scenarios of many CDS on many credit curves. A fault costs only the trades that it touches."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints
+from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.conventions.tenors import Maturity
+from pricing_core.errors import InputError, within
+from pricing_core.instruments.cds import NO_ANNUITY
+from pricing_core.risk._step_positions import StepPositions, batch_key
+from pricing_core.risk.measures import Measure, measure_risk
+from pricing_core.risk.positions import CurvePositions, Repricer, Trades
+from pricing_core.risk.shocks import Shock
+
+VALUES = ("principal", "accrued", "cash_amount", "pv", "par_spread")
+Columns = dict[str, Floats]
+
+
+class Scenario(NamedTuple):
+    """A move of the curves in `moved` (all if None), and the default today of those in `defaults`, by index."""
+
+    shock: Shock
+    defaults: frozenset[int] = frozenset()
+    moved: frozenset[int] | None = None
+
+
+@dataclass
+class Figures:
+    """Columns with one entry a trade, in money to the holder. A trade with a fault has NaN.
+
+    A column of `cs01_buckets` is named after its pillar, as `cs01_buckets.5Y`, and is NaN on curves without it.
+    """
+
+    size: int
+    columns: Columns = field(default_factory=dict)
+    faults: dict[int, InputError] = field(default_factory=dict)
+
+    def put(self, rows: Ints, columns: Columns) -> None:
+        for name, values in columns.items():
+            if name not in self.columns:
+                self.columns[name] = np.full(self.size, np.nan)
+            self.columns[name][rows] = values
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Trades as columns. `names` index `curves` and `contracts` index `maturities`; `sizes` are negative if sold."""
+
+    curves: Sequence[CreditCurve]
+    maturities: Sequence[Maturity]
+    names: Ints
+    contracts: Ints
+    coupons: Floats
+    sizes: Floats
+
+    def value(self, measures: Sequence[Measure] = ()) -> Figures:
+        """`VALUES` and the risk measures."""
+        figures = Figures(len(self.sizes), {name: np.full(len(self.sizes), np.nan) for name in VALUES})
+        self._run(np.arange(len(self.sizes)), partial(_values, measures), figures)
+        return figures
+
+    def scenario(self, scenario: Scenario, rows: Ints) -> Figures:
+        """`pnl`, the change in principal, of the trades `rows`. A default pays 1 − recovery and ends the trade."""
+        figures = Figures(len(self.sizes), {"pnl": np.zeros(len(self.sizes))})
+        names = self.names[rows]
+        defaulted = np.isin(names, list(scenario.defaults))
+        moved = np.full(len(rows), True) if scenario.moved is None else np.isin(names, list(scenario.moved))
+        shock = scenario.shock._replace(bump=False)
+        self._run(rows[defaulted & moved], partial(_pnl, shock, True), figures)
+        self._run(rows[defaulted & ~moved], partial(_pnl, Shock(), True), figures)
+        if shock != Shock(bump=False):
+            self._run(rows[moved & ~defaulted], partial(_pnl, shock, False), figures)
+        figures.columns["pnl"][list(figures.faults)] = np.nan
+        return figures
+
+    def _run(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures) -> None:
+        """Names are tried together, then those that fail alone, then each of their maturities alone."""
+        batches: dict[Hashable | None, list[Ints]] = defaultdict(list)
+        for part in _split(rows, self.names):
+            batches[batch_key(self.curves[self.names[part[0]]])].append(part)
+        singles = batches.pop(None, [])
+        for parts in batches.values():
+            singles += _split(self._together(np.concatenate(parts), work, figures), self.names)
+        for part in singles:
+            if not self._alone(part, work, figures, last_try=False):
+                for contract in _split(part, self.contracts):
+                    self._alone(contract, work, figures, last_try=True)
+
+    def _together(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures) -> Ints:
+        """Returns the rows that are still to do."""
+        schedule = self.curves[self.names[rows[0]]].market.schedule
+        for contract in np.unique(self.contracts[rows]).tolist():
+            try:
+                with within("maturity"):
+                    schedule.pin(self.maturities[contract])
+            except InputError as error:
+                held = self.contracts[rows] == contract
+                figures.faults.update(dict.fromkeys(rows[held].tolist(), error))
+                rows = rows[~held]
+        if not len(rows):
+            return rows
+        curves, names = np.unique(self.names[rows], return_inverse=True)
+        try:
+            columns = work(StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(rows)))
+        except InputError:
+            return rows
+        good = _finite(columns)
+        figures.put(rows[good], {name: values[good] for name, values in columns.items()})
+        return rows.compress(~good)
+
+    def _alone(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures, last_try: bool) -> bool:
+        try:
+            columns = work(CurvePositions(self.curves[self.names[rows[0]]], self._trades(rows)))
+            if not _finite(columns).all():
+                raise InputError(NO_ANNUITY, code="not_finite")
+        except InputError as error:
+            if last_try:
+                figures.faults.update(dict.fromkeys(rows.tolist(), error))
+            return False
+        figures.put(rows, columns)
+        return True
+
+    def _trades(self, rows: Ints) -> Trades:
+        schedule = self.curves[self.names[rows[0]]].market.schedule
+        used, contracts = np.unique(self.contracts[rows], return_inverse=True)
+        with within("maturity"):
+            maturities = tuple(schedule.pin(self.maturities[index]) for index in used.tolist())
+        return Trades(maturities, contracts, self.coupons[rows], self.sizes[rows])
+
+
+def _split(rows: Ints, keys: Ints) -> Iterator[Ints]:
+    """The rows of each key."""
+    if len(rows):
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        yield from np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1)
+
+
+def _finite(columns: Columns) -> np.ndarray:
+    return np.logical_and.reduce([np.isfinite(values) for values in columns.values()])  # type: ignore[no-any-return]
+
+
+def _values(measures: Sequence[Measure], positions: Repricer) -> Columns:
+    legs, trades = positions.legs, positions.trades
+    principal, accrued = trades.sizes * legs.upfront(trades.coupons), -trades.sizes * trades.coupons * legs.accrued
+    cash, spread = principal + accrued, np.where(legs.risky_annuity > 0, legs.par_spread, np.nan)
+    columns = dict(zip(VALUES, (principal, accrued + 0.0, cash, cash * legs.settlement_discount, spread), strict=True))
+    with within("risk"):
+        risk = measure_risk(positions, measures)
+    for measure, values in risk.items():
+        if values.ndim == 1:
+            columns[measure.value] = values
+        else:
+            columns.update({f"{measure}.{label}": values[:, i] for i, label in enumerate(positions.pillars)})
+    return columns
+
+
+def _pnl(shock: Shock, defaulted: bool, positions: Repricer) -> Columns:
+    after = positions.payouts(shock) if defaulted else positions.upfronts(shock)
+    return {"pnl": positions.trades.sizes * (after - positions.legs.upfront(positions.trades.coupons)) + 0.0}
