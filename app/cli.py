@@ -1,54 +1,112 @@
 """The credit-pricer command."""
 
 import argparse
+import difflib
 import gc
-import logging
+import ipaddress
+import os
+import socket
 import sys
+import tempfile
 
 from pydantic import ValidationError
 
-from app.settings import PREFIX, Settings
+from app.logs import configure_logs
+from app.settings import METRICS_FOLDER, PREFIX, Settings
 from pricing_core import __version__
+
+_DRAIN_SECONDS = 25
 
 
 def main() -> None:
     # Start-up makes many objects and frees none. `Service` turns collection back on when it is ready.
     gc.disable()
+    # The matrices here are small, and BLAS's own threads would only compete with the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = _parser().parse_args()
+    settings = _settings()
+    configure_logs(settings)
+    arguments.run(arguments, settings)
+
+
+def _settings() -> Settings:
+    known = [f"{PREFIX}{name.upper()}" for name in Settings.model_fields]
+    for name in (name.upper() for name in os.environ):
+        if name.startswith(PREFIX) and name not in known:
+            # A misspelt API_KEYS or DATABASE_URL must not pass for an unset one.
+            near = difflib.get_close_matches(
+                name.removeprefix(PREFIX), [each.removeprefix(PREFIX) for each in known], 1, 0.8
+            )
+            if near:
+                sys.exit(f"{name} is not a setting; did you mean {PREFIX}{near[0]}?")
     try:
-        settings = Settings()
+        return Settings()
     except ValidationError as error:
         faults = (f"{PREFIX}{item['loc'][0]}".upper() + f": {item['msg']}" for item in error.errors())
         sys.exit("\n".join(faults).replace("Value error, ", ""))
-    logging.basicConfig(level=settings.log_level.upper(), format="%(levelname)s: %(message)s")
-    arguments.run(arguments, settings)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="credit-pricer", description="A REST service for single-name credit.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="command")
-    serve = commands.add_parser("serve", help="migrate the database and serve the API")
+    serve = commands.add_parser("serve", help="migrate the database, serve the API and run jobs")
     serve.add_argument("--host", default="127.0.0.1")
     serve.add_argument("--port", type=int, default=8000)
     serve.add_argument("--workers", type=int, default=1, help="server processes (default: 1)")
+    serve.add_argument("--allow-open-access", action="store_true", help="serve other machines without API keys")
     serve.set_defaults(run=_serve)
     commands.add_parser("migrate", help="bring the database schema up to date").set_defaults(run=_migrate)
     return parser
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
+    if not (0 <= arguments.port < 2**16 and arguments.workers > 0):
+        sys.exit("--port must be from 0 to 65535, and --workers at least 1")
+    _check_address(
+        arguments.host, arguments.port, settings.has_keys or settings.allow_open_access or arguments.allow_open_access
+    )
+    if arguments.workers == 1:
+        _run_server(arguments)
+        return
+    gc.enable()
+    with tempfile.TemporaryDirectory(prefix="credit-pricer-metrics-") as folder:
+        os.environ[METRICS_FOLDER] = folder
+        _run_server(arguments)
+
+
+def _check_address(host: str, port: int, may_be_public: bool) -> None:
+    try:
+        addresses = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
+    except (OSError, UnicodeError):
+        sys.exit(f"--host {host} is not an address or a known name; try 127.0.0.1")
+    if not may_be_public and not all(ipaddress.ip_address(each[4][0]).is_loopback for each in addresses):
+        sys.exit(f"Other machines could reach {host} with no key. Set {PREFIX}API_KEYS, or add --allow-open-access.")
+    try:
+        socket.create_server(addresses[0][4], family=addresses[0][0]).close()
+    except OSError as error:
+        sys.exit(
+            f"Cannot listen on {host}, port {port}: {os.strerror(error.errno or 0)}. Choose another --port or --host."
+        )
+
+
+def _run_server(arguments: argparse.Namespace) -> None:
     import uvicorn
 
-    if arguments.workers > 1:
-        gc.enable()
     uvicorn.run(
         "app.factory:create_app",
         factory=True,
         host=arguments.host,
         port=arguments.port,
         workers=arguments.workers,
+        ws="none",
+        log_config=None,
         access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+        # A worker that compiles kernels or parses a large book answers its supervisor late.
+        timeout_worker_healthcheck=60,
     )
 
 

@@ -9,6 +9,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from app import health
 from app.books import routes as books
@@ -16,7 +18,10 @@ from app.calibrations import batch
 from app.calibrations import routes as calibrations
 from app.datasets import routes as datasets
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
+from app.gateway.entry import Gateway
+from app.logs import configure_logs
 from app.pricing import bonds, cds, cmcds, curves
+from app.routing import json_handlers
 from app.service import Service
 from app.settings import Settings
 from app.validation import invalid
@@ -33,9 +38,27 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 """
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    service = Service(settings or Settings())
+_FEATURES = (cds, books, cmcds, bonds, curves, batch, calibrations, datasets, health)
 
+
+def create_app(settings: Settings | None = None) -> ASGIApp:
+    if settings is None:
+        settings = Settings()
+        configure_logs(settings)
+    service = Service(settings)
+    gateway = Gateway(_api(service), service, json_handlers(feature.router for feature in _FEATURES))
+    if not settings.cors_origins:
+        return gateway
+    return CORSMiddleware(
+        gateway,
+        settings.cors_origins,
+        allow_methods=["GET", "POST"],
+        allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
+        expose_headers=["Location", "Retry-After", "X-Request-ID", "Idempotent-Replayed"],
+    )
+
+
+def _api(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await service.start()
@@ -52,9 +75,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
+        redirect_slashes=False,
     )
     app.state.service = service
-    for feature in (cds, books, cmcds, bonds, curves, batch, calibrations, datasets, health):
+    for feature in _FEATURES:
         app.include_router(feature.router)
     for kind in (
         Problem,
@@ -63,10 +87,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         RequestValidationError,
         ArithmeticError,
         *DATABASE_DOWN,
-        Exception,
     ):
         app.add_exception_handler(kind, _refuse)
-    _describe_problems(app)
+    app.add_exception_handler(Exception, _fail)
+    _describe_refusals(app)
     return app
 
 
@@ -76,13 +100,21 @@ async def _refuse(_: Request, error: Exception) -> Response:
     return as_problem(error).response()
 
 
-def _describe_problems(app: FastAPI) -> None:
+async def _fail(_: Request, error: Exception) -> Response:
+    """The gateway answers and logs what no handler expects."""
+    raise error
+
+
+def _describe_refusals(app: FastAPI) -> None:
     describe = app.openapi
 
     def openapi() -> dict[str, Any]:
         document = describe()
         problem = TypeAdapter(ProblemDocument).json_schema(ref_template="#/components/schemas/{model}")
         document["components"]["schemas"].update(problem.pop("$defs"), ProblemDocument=problem)
+        document["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+        # A key is needed only where the service has any.
+        document["security"] = [{"apiKey": []}, {}]
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -1,10 +1,11 @@
-"""The route class of every JSON POST.
+"""What every JSON POST shares.
 
 FastAPI describes these routes, but does not run them: its generic path costs several times what a price does.
 """
 
 import math
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from typing import Annotated, Any, ClassVar, NamedTuple, get_type_hints
 
 import numpy as np
@@ -20,6 +21,7 @@ from app.validation import parse_json, validate
 
 # A larger body takes more than a moment to parse, so it leaves the event loop first.
 _LIGHT_BYTES = 8192
+_LARGE_BYTES = 2**18
 
 
 class CallInfo(NamedTuple):
@@ -78,38 +80,41 @@ def json_response(reply: object, status: int = 200) -> Response:
     return Response(to_json(reply), status, media_type="application/json")
 
 
-class JsonRoute(APIRoute):
-    """Runs a handler `(body, call)`. Other handlers take FastAPI's own path."""
+class JsonHandler:
+    """Runs a route's function `(body, call)`: on the event loop if its work is light, else in a thread."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        hints = get_type_hints(self.endpoint)
-        if "body" not in hints:
-            return super().get_route_handler()
-        return _json_handler(self.endpoint, hints["body"], self.status_code or 200)
+    def __init__(self, endpoint: Callable[..., object], status: int) -> None:
+        self._endpoint, self._status = endpoint, status
+        self._schema: type[RequestBody] = get_type_hints(endpoint)["body"]
+        self.heavy, self.writes = self._schema.heavy, status != 200
 
-
-def _json_handler(
-    endpoint: Callable[[Any, CallInfo], object], schema: type[RequestBody], status: int
-) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-    def run(body: RequestBody | bytes, call: CallInfo) -> Response:
-        if isinstance(body, bytes):
-            body = validate(schema, parse_json(body))
-        # An overflow is found in the reply, and refused there.
-        with np.errstate(all="ignore"):
-            reply = endpoint(body, call)
-        return reply if isinstance(reply, Response) else json_response(reply, status)
-
-    async def handle(request: Request) -> Response:
+    async def __call__(self, service: Service, request: Request) -> Response:
         text = await request.body()
-        call = CallInfo(request.app.state.service, request, text)
-        body = text if len(text) > _LIGHT_BYTES else validate(schema, parse_json(text))
-        await call.service.wait_for_kernels()
-        if isinstance(body, RequestBody) and body.is_light():
-            return run(body, call)
-        return await run_in_threadpool(run, body, call)
+        call = CallInfo(service, request, text)
+        body = None if len(text) > _LIGHT_BYTES else validate(self._schema, parse_json(text))
+        if not service.kernels_ready:
+            await service.wait_for_kernels()
+        if body is not None and body.is_light():
+            return self._run(body, call)
+        async with service.heavy_work.turn if len(text) > _LARGE_BYTES else nullcontext():
+            return await run_in_threadpool(self._run, body, call)
 
-    return handle
+    # An overflow is found in the reply, and refused there.
+    @np.errstate(all="ignore")
+    def _run(self, body: RequestBody | None, call: CallInfo) -> Response:
+        reply = self._endpoint(body or validate(self._schema, parse_json(call.text)), call)
+        return reply if isinstance(reply, Response) else json_response(reply, self._status)
+
+
+def json_handlers(routers: Iterable[APIRouter]) -> dict[str, JsonHandler]:
+    """By path, every route that takes a `body`."""
+    return {
+        route.path: JsonHandler(route.endpoint, route.status_code or 200)
+        for router in routers
+        for route in router.routes
+        if isinstance(route, APIRoute) and "body" in route.endpoint.__annotations__
+    }
 
 
 def feature_router(tag: str) -> APIRouter:
-    return APIRouter(prefix="/v1", tags=[tag], route_class=JsonRoute, responses=PROBLEM_RESPONSES)
+    return APIRouter(prefix="/v1", tags=[tag], responses=PROBLEM_RESPONSES)

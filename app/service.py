@@ -1,23 +1,39 @@
 """What one server process shares between requests, and how it becomes ready."""
 
 import asyncio
+import ctypes
 import gc
 import logging
+import sys
 import threading
 
+from app.books.json_rows import compile_writer
 from app.database import Database
 from app.errors import DATABASE_DOWN, first_line
+from app.gateway.limits import HeavyWork
+from app.gateway.metrics import Metrics
 from app.settings import Settings
 from pricing_core.warmup import compile_kernels
 
 log = logging.getLogger(__name__)
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large buffer back to the system, and faulting it in again is a sixth of a book's time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+        for option, value in ((trim_threshold, 64 * 2**20), (mmap_threshold, 16 * 2**20), (arena_max, 1)):
+            mallopt(option, value)
+
+
 class Service:
     def __init__(self, settings: Settings) -> None:
+        _keep_freed_memory()
         self.settings = settings
         self.database = Database(settings.database)
         self.kernels_ready = False
+        self.heavy_work = HeavyWork(settings.max_heavy_requests)
+        self.metrics = Metrics()
         self._stopping = threading.Event()
 
     async def start(self) -> None:
@@ -38,6 +54,7 @@ class Service:
     def _compile(self) -> None:
         try:
             compile_kernels(lambda: log.warning("Compiling the pricing kernels. This is done once and takes a minute."))
+            compile_writer()
             log.info("The pricing kernels are ready")
         finally:
             # If this failed, each kernel compiles on first use, and the log has the cause.

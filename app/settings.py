@@ -1,26 +1,78 @@
 """Settings, read from CREDIT_PRICER_* environment variables."""
 
-from typing import Literal
+import re
+import sys
+from typing import Annotated, Literal
 
 import platformdirs
-from pydantic import Field, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 PREFIX = "CREDIT_PRICER_"
+# prometheus-client reads this variable when it is imported.
+METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_ORIGIN = re.compile(r"https?://[^/\s*]+")
+Listed = Annotated[tuple[str, ...], NoDecode]
 
 
 class Settings(BaseSettings):
+    """docs/operations.md says what each one does."""
+
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True)
 
     database_url: str | None = Field(None, repr=False)
+    api_keys: Listed = Field((), repr=False)
+    read_only_api_keys: Listed = Field((), repr=False)
+    allow_open_access: bool = False
+    allowed_hosts: Listed = ()
+    cors_origins: Listed = ()
+    rate_limit: float | None = Field(None, gt=0, allow_inf_nan=False)
+    max_heavy_requests: int = Field(16, ge=1)
+    max_queued_jobs: int = Field(100, ge=1)
+    job_threads: int = Field(1, ge=0, le=256)
+    worker_timeout: float = Field(15.0, ge=2, le=3600)
+    cache_dir: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
 
-    @field_validator("log_level", mode="before")
+    @field_validator("log_level", "log_format", mode="before")
     @classmethod
-    def _any_case(cls, level: object) -> object:
-        return level.lower() if isinstance(level, str) else level
+    def _any_case(cls, word: object) -> object:
+        return word.lower() if isinstance(word, str) else word
+
+    @field_validator("api_keys", "read_only_api_keys", "allowed_hosts", "cors_origins", mode="before")
+    @classmethod
+    def _comma_separated(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        items = [item.strip() for item in text.split(",") if item.strip()]
+        if not items or not all(item.isascii() and item.isprintable() and " " not in item for item in items):
+            raise ValueError("give one or more ASCII words, separated by commas")
+        return items
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(map(_ORIGIN.fullmatch, origins)):
+            raise ValueError("write each origin in full and with no path, such as https://desk.example.com")
+        return origins
+
+    @field_validator("rate_limit")
+    @classmethod
+    def _needs_keys(cls, rate: float | None, info: ValidationInfo) -> float | None:
+        if rate and not (info.data.get("api_keys") or info.data.get("read_only_api_keys")):
+            raise ValueError(f"the rate is counted for each key; set {PREFIX}API_KEYS too")
+        return rate
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.read_only_api_keys)
+
+    @property
+    def logs_as_json(self) -> bool:
+        return self.log_format == "json" or (self.log_format == "auto" and not sys.stderr.isatty())
 
     @field_validator("database_url")
     @classmethod

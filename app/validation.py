@@ -1,9 +1,11 @@
 """From a request's bytes to a validated schema, with pydantic's errors reworded for the person who made them."""
 
 import difflib
+import marshal
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jiter
 from pydantic import BaseModel, TypeAdapter, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
@@ -13,6 +15,7 @@ from app.fields import PRINTABLE
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_ERRORS = 20
+_FATAL = ("extra_forbidden", "finite_number", "too_long")
 # Fields that people know in percent, but that take decimals.
 _DECIMALS = ("rate", "recovery", "volatility", "yield", "beta", "spread", "sigma", "correlation", "hazard", "shift")
 _BOUNDS = {
@@ -27,7 +30,9 @@ _PATTERNS = {PRINTABLE: "control characters are not allowed", r"^[A-Z]{3}$": "wr
 def parse_json(body: bytes) -> Any:
     try:
         # NaN is let through here so that the schema can name its field.
-        return jiter.from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True, catch_duplicate_keys=True)
+        return jiter.from_json(
+            body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True, cache_mode="keys", catch_duplicate_keys=True
+        )
     except ValueError as error:
         cause = str(error)[:200] if body.strip() else "it is empty"
         if "recursion" in cause:
@@ -62,25 +67,51 @@ class Faulty(NamedTuple):
     problem: Problem
 
 
-def _spare_the_rest(value: object, read: ValidatorFunctionWrapHandler) -> Any:
+def _spare_the_rest(value: Any, read: ValidatorFunctionWrapHandler) -> Any:
     try:
         return read(value)
     except ValidationError as error:
-        errors = error.errors(include_url=False)
-        # These are faults of the calling program, not of one item's data, and refuse the whole request.
-        if any(
-            item["type"] in ("extra_forbidden", "finite_number", "too_long") or item["loc"][:1] == ("id",)
-            for item in errors
-        ):
-            raise
-        if not isinstance(value, dict):
-            raise
-        return Faulty(value, invalid(errors[:1]))
+        by_item = defaultdict(list)
+        for fault in error.errors(include_url=False):
+            key, *path = fault["loc"] or (None,)
+            # These are faults of the calling program, not of one item's data, and refuse the whole request.
+            if (
+                key is None
+                or path[:1] in (["id"], ["[key]"])
+                or fault["type"] in _FATAL
+                or not isinstance(value[key], dict)
+            ):
+                raise
+            by_item[key].append({**fault, "loc": path})
+    faulty: dict[Any, Faulty] = {key: Faulty(value[key], invalid(faults[:1])) for key, faults in by_item.items()}
+    if isinstance(value, dict):
+        good = {key: item for key, item in value.items() if key not in faulty}
+        return value | (read(good) if good else {}) | faulty
+    rest = iter(read([item for place, item in enumerate(value) if place not in faulty]))
+    return [faulty.get(place) or next(rest) for place in range(len(value))]
 
 
-Item = TypeVar("Item")
-# An item whose faults cost only itself: it becomes a `Faulty`.
-Lenient = Annotated[Item, WrapValidator(_spare_the_rest)]
+# For a list or a map: an item's faults cost only itself, and make it a `Faulty`.
+LENIENT = WrapValidator(_spare_the_rest)
+
+
+def remembered(size: int) -> WrapValidator:
+    """For a part that many requests repeat, and that no one changes: its last few results are kept."""
+    known: dict[bytes, Any] = {}
+
+    def validate_once(value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            key = marshal.dumps(value, 2)
+        except ValueError:
+            return read(value)
+        result = known.get(key)
+        if result is None:
+            if len(known) >= size:
+                known.clear()
+            result = known[key] = read(value)
+        return result
+
+    return WrapValidator(validate_once)
 
 
 def invalid(errors: Sequence[Mapping[str, Any]], schema: type[BaseModel] | None = None, data: Any = None) -> Problem:

@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("bootstrap", "instruments")
+PARTS = ("bootstrap", "instruments", "books", "requests")
 
 
 def main() -> None:

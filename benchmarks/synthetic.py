@@ -35,3 +35,44 @@ def spreads_bp(names: int, seed: int) -> Floats:
     generator = np.random.default_rng(seed)
     levels = np.exp(generator.uniform(np.log(30), np.log(600), (names, 1)))
     return np.round(levels * _SHAPE * generator.uniform(0.98, 1.02, (names, len(TENORS))), 4)
+
+
+def curve(spreads: list[float]) -> dict[str, Any]:
+    quotes = [{"maturity": tenor, "par_spread_bp": spread} for tenor, spread in zip(TENORS, spreads, strict=True)]
+    return {"model": "piecewise", "recovery": RECOVERY, "quotes": quotes}
+
+
+def trades(count: int, names: int) -> list[dict[str, Any]]:
+    """Standard contracts of up to ten years."""
+    generator = np.random.default_rng(count)
+    maturities = [f"{year}-{month:02}-20" for year in range(2027, 2037) for month in (3, 6, 9, 12)]
+    return [
+        {
+            "id": f"T{number}",
+            "curve": f"N{generator.integers(names)}",
+            "maturity": maturities[generator.integers(len(maturities))],
+            "coupon_bp": (100, 500)[generator.integers(2)],
+            "notional": 1e6 * int(generator.integers(1, 26)),
+            "side": ("buy", "sell")[generator.integers(2)],
+        }
+        for number in range(count)
+    ]
+
+
+def book_request(positions: list[dict[str, Any]], spreads: Floats) -> dict[str, Any]:
+    return {
+        "valuation_date": str(TODAY),
+        "discount_curve": DISCOUNT_CURVE,
+        "credit_curves": {f"N{number}": curve(row) for number, row in enumerate(spreads.tolist())},
+        "trades": positions,
+        "risk": ["cs01", "cs01_buckets"],
+    }
+
+
+def price_request(spreads: list[float]) -> dict[str, Any]:
+    return {
+        "valuation_date": str(TODAY),
+        "discount_curve": DISCOUNT_CURVE,
+        "credit_curve": curve(spreads),
+        "contract": {"maturity": "2031-12-20", "coupon_bp": 100, "notional": 1e7, "side": "buy"},
+    }

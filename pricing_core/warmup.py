@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import event
 
 from pricing_core._jit import cache_folder
-from pricing_core.calibration.bootstrap import Bootstrap
+from pricing_core.calibration.bootstrap import Bootstrap, bootstrap_table
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.curve_fit import CurveFit
 from pricing_core.calibration.quotes import Quote, QuoteKind
@@ -75,5 +75,6 @@ def _exercise() -> None:
     analyse_bond(flows, today, curve, quote_at_price(flows, 100.0))
     source = curve.source
     assert source is not None
+    bootstrap_table(source.quotes, source.quotes.grid(rates.curve), np.full(1, 0.6))
     first = np.zeros(1, np.int64)
     source.quotes.grid(rates.curve).trade_legs(source.quotes.values, first, first)

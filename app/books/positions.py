@@ -37,8 +37,10 @@ class Positions:
         self.sent = self._read(request, database)
         self.ids = [trade["id"] for trade in self.sent]
         _check_ids(self.ids)
-        places = [place for place in range(len(self.sent)) if place not in self.faults]
-        trades = [self.sent[place] for place in places]
+        places, trades = list(range(len(self.sent))), self.sent
+        if self.faults:
+            places = [place for place in places if place not in self.faults]
+            trades = [self.sent[place] for place in places]
         if isinstance(request.trades, list):
             names = self._indices(places, [trade["curve"] for trade in trades], self._curve)
         else:
@@ -58,6 +60,8 @@ class Positions:
 
     def _read(self, request: PortfolioRequest, database: Database) -> list[Any]:
         if isinstance(request.trades, list):
+            if Faulty not in set(map(type, request.trades)):
+                return request.trades
             self.faults = {n: trade.problem for n, trade in enumerate(request.trades) if type(trade) is Faulty}
             return [trade.sent if type(trade) is Faulty else trade for trade in request.trades]
         with database.reading() as connection:
@@ -78,7 +82,7 @@ class Positions:
                 known[key] = resolve(key)
             except ITEM_FAULTS as error:
                 known[key], failures[key] = -1, error
-        indices = np.array([known[key] for key in keys], np.int64)
+        indices = np.fromiter(map(known.__getitem__, keys), np.int64, len(keys))
         for row in np.flatnonzero(indices < 0).tolist():
             self.faults.setdefault(places[row], failures[keys[row]])
         return indices

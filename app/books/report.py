@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import orjson
 
+from app.books.json_rows import Path, each_as_json, json_rows, opening
 from app.books.positions import Positions
-from app.books.schemas import CurveError, PortfolioReply, ScenarioResult, ScenarioSpec
-from app.errors import not_finite
+from app.books.schemas import CurveError, ScenarioResult, ScenarioSpec
 from pricing_core._arrays import Floats, Ints, floats
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import within
 from pricing_core.risk.book import Figures
 from pricing_core.risk.measures import Measure
 
-_MONEY = ("principal", "accrued", "cash_amount", "pv")
 _BUCKET, _SCENARIO = "cs01_buckets.", "scenarios."
 
 
@@ -39,7 +39,6 @@ class BookReport:
         columns = figures.columns | {_SCENARIO + name: each.columns["pnl"] for name, each in self._scenarios.items()}
         self._spreads = columns.pop("par_spread")[self._rows] * 1e4
         self._columns = {name: columns[name][self._rows] for name in sorted(columns, key=self._order)}
-        self._bucketed = Measure.CS01_BUCKETS in measures
         currencies = [each.currency for each in positions.curves]
         self._currencies = sorted(set(currencies), key=str)
         self._by_currency = np.array([self._currencies.index(each) for each in currencies], np.int64)[self._names]
@@ -54,75 +53,60 @@ class BookReport:
         )
         return maturity.years if isinstance(maturity, tuple) else (maturity - today).days / 365
 
-    def reply(self) -> PortfolioReply:
-        positions = self._positions
-        trades = self._objects(self._columns, self._heads(), self._spreads)
-        errors = list(positions.errors().values())
-        warnings = list(positions.warnings)
+    def reply(self) -> dict[str, Any]:
+        """A `PortfolioReply`, with its long lists already written."""
+        positions, curves = self._positions, self._curve_labels()
+        errors, warnings = list(positions.errors().values()), list(positions.warnings)
         if errors:
             warnings.append(
                 f"{len(errors):,} of {len(positions.ids):,} trades are left out of the totals; see `errors`"
             )
-        curves = self._curves()
-        if doubtful := [curve["curve"] for curve in curves if curve["warnings"]]:
-            first = next(curve["warnings"][0] for curve in curves if curve["warnings"])
-            warnings.append(f"{len(doubtful):,} of `curves` have warnings, such as {doubtful[0]}: {first}")
+        if doubtful := [curve for curve in curves if curve.get("warnings")]:
+            first = doubtful[0]
+            warnings.append(
+                f"{len(doubtful):,} of `curves` have warnings, such as {first['curve']}: {first['warnings'][0]}"
+            )
         labels = [{"currency": currency} if currency else {} for currency in self._currencies]
-        totals = self._totals(self._by_currency, labels)
-        reply: PortfolioReply = {
-            "trades": trades,
-            "totals": totals,
-            "curves": curves,
+        scenarios = [self._scenario(name, each, labels) for name, each in self._scenarios.items()]
+        warnings += [
+            f"the scenario {each['name']} fails on {len(each['errors']):,} curves, which its totals leave out"
+            for each in scenarios
+            if each["errors"]
+        ]
+        return {
+            "trades": self._trades(),
+            "totals": self._totals(self._by_currency, labels),
+            "curves": self._totals(self._names, curves),
+            **({"scenarios": scenarios} if scenarios else {}),
             "errors": errors,
             "warnings": warnings,
         }
-        if self._scenarios:
-            reply["scenarios"] = [self._scenario(name, each, labels) for name, each in self._scenarios.items()]
-            warnings += [
-                f"the scenario {each['name']} fails on {len(each['errors']):,} curves, which its totals leave out"
-                for each in reply["scenarios"]
-                if each["errors"]
-            ]
-        return reply
 
-    def _heads(self) -> list[dict[str, Any]]:
-        ids, names = self._positions.ids, self._positions.names
-        pairs = zip(self._positions.places[self._rows].tolist(), self._names.tolist(), strict=True)
-        return [{"id": ids[place], "curve": names[name]} for place, name in pairs]
+    def _trades(self) -> orjson.Fragment:
+        positions = self._positions
+        ids = each_as_json([positions.ids[place] for place in positions.places[self._rows].tolist()])
+        names = [b',"curve":' + name for name in each_as_json(positions.names)]
+        openings = [([b'{"id":'], np.zeros(len(ids), np.int64)), (ids, np.arange(len(ids))), (names, self._names)]
+        return self._json(openings, {"par_spread_bp": self._spreads, **self._columns})
 
-    def _objects(self, columns: dict[str, Floats], heads: list[Any], spreads: Floats | None = None) -> list[Any]:
-        """Add the columns to each of `heads`, in place."""
-        flat = {name: columns[name] for name in _MONEY} | ({} if spreads is None else {"par_spread_bp": spreads})
-        for name, values in flat.items():
-            for head, value in zip(heads, values.tolist(), strict=True):
-                head[name] = value
-        measures = {name: values for name, values in columns.items() if name in tuple(Measure)}
-        risks = _records(measures, len(heads))
-        if self._bucketed:
-            for risk, buckets in zip(risks, _records(_under(_BUCKET, columns), len(heads)), strict=True):
-                risk["cs01_buckets"] = buckets
-        for head, risk in zip(heads, risks, strict=True):
-            head["risk"] = risk
-        if self._scenarios:
-            for head, pnl in zip(heads, _records(_under(_SCENARIO, columns), len(heads)), strict=True):
-                head["scenarios"] = pnl
-        return heads
+    def _json(self, openings: Sequence[tuple[Sequence[bytes], Ints]], columns: dict[str, Floats]) -> orjson.Fragment:
+        objects = [("risk",), ("scenarios",)] if self._scenarios else [("risk",)]
+        return json_rows(openings, {_path(name): values for name, values in columns.items()}, objects)
 
-    def _totals(self, groups: Ints, labels: Sequence[dict[str, Any]]) -> list[Any]:
+    def _totals(self, groups: Ints, labels: Sequence[dict[str, Any]]) -> orjson.Fragment:
         counts = np.bincount(groups, minlength=len(labels))
         sums = {}
         for name, values in self._columns.items():
-            if name.startswith(_BUCKET):
-                has = np.bincount(groups, ~np.isnan(values), len(labels)) > 0
-                sums[name] = np.where(has, np.bincount(groups, np.nan_to_num(values), len(labels)), np.nan)
-            else:
-                sums[name] = floats(np.bincount(groups, values, len(labels)))
-            if np.isinf(sums[name]).any():
-                raise not_finite(name)
-        heads = [{**label, "trades": count} for label, count in zip(labels, counts.tolist(), strict=True)]
-        return [total for total in self._objects(sums, heads) if total["trades"]]
+            known = ~np.isnan(values)
+            counted = np.bincount(groups[known], minlength=len(labels))
+            whole = counted > 0 if name.startswith(_BUCKET) else counted == counts
+            sums[name] = np.where(whole, np.bincount(groups[known], values[known], len(labels)), np.nan)[counts > 0]
+        pairs = zip(labels, counts.tolist(), strict=True)
+        heads = [opening({**label, "trades": count}) for label, count in pairs if count]
+        return self._json([(heads, np.arange(len(heads)))], sums)
 
-    def _curves(self) -> list[Any]:
+    def _curve_labels(self) -> list[dict[str, Any]]:
+        """What to say of each curve, out to its longest trade."""
         positions, book = self._positions, self._positions.book
         years = np.zeros(len(positions.names))
         contracts = book.contracts[self._rows]
@@ -132,11 +116,10 @@ class BookReport:
             used, places = np.unique(contracts[on_it], return_inverse=True)
             times = floats([schedule.years(book.maturities[index]) for index in used.tolist()])
             np.maximum.at(years, self._names[on_it], times[places])
-        labels = [
+        return [
             {"curve": name, **curve.provenance(horizon)} if horizon else {}
             for name, curve, horizon in zip(positions.names, positions.curves, years.tolist(), strict=True)
         ]
-        return self._totals(self._names, labels)
 
     def _scenario(self, name: str, figures: Figures, labels: Sequence[dict[str, Any]]) -> ScenarioResult:
         pnl, positions = self._columns[_SCENARIO + name], self._positions
@@ -178,15 +161,8 @@ class BookReport:
         return ["id", "curve", "currency", *numbers, "error"], rows()
 
 
-def _under(prefix: str, columns: dict[str, Floats]) -> dict[str, Floats]:
-    return {name.removeprefix(prefix): values for name, values in columns.items() if name.startswith(prefix)}
-
-
-def _records(columns: dict[str, Floats], count: int) -> list[dict[str, Any]]:
-    """One object a row, without its NaNs."""
-    if not columns:
-        return [{} for _ in range(count)]
-    table, names = np.column_stack(list(columns.values())), tuple(columns)
-    if not np.isnan(table).any():
-        return [dict(zip(names, row)) for row in table.tolist()]  # noqa: B905
-    return [{name: value for name, value in zip(names, row, strict=True) if value == value} for row in table.tolist()]
+def _path(column: str) -> Path:
+    """Where a column stands in a row of the reply."""
+    head, _, rest = column.partition(".")
+    path = (head, rest) if rest else (head,)
+    return ("risk", *path) if head in tuple(Measure) else path

@@ -13,7 +13,7 @@ from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
 from app.market.unions import or_dataset
 from app.pricing.cds_schemas import Risk, RiskNames
-from app.validation import Lenient
+from app.validation import LENIENT
 from pricing_core.risk.shocks import Shock
 
 MOST_TRADES = 200_000
@@ -23,7 +23,7 @@ MOST_SCENARIOS = 50
 @with_config(STRICT)
 class Trade(TypedDict):
     id: Annotated[Name | Annotated[int, Field(ge=0, le=2**63 - 1)], Field(union_mode="left_to_right")]
-    curve: Name
+    curve: Annotated[str, Field(max_length=300)]
     maturity: MaturityText
     coupon_bp: BasisPoints
     notional: Notional
@@ -58,7 +58,7 @@ class ScenarioSpec(Schema):
 if TYPE_CHECKING:
     TradeList = list[Any] | DatasetReference
 else:
-    TradeList = or_dataset(Annotated[list[Lenient[Trade]], Field(max_length=MOST_TRADES)], DatasetReference)
+    TradeList = or_dataset(Annotated[list[Trade], Field(max_length=MOST_TRADES), LENIENT], DatasetReference)
 
 
 class PortfolioRequest(MarketRequest):

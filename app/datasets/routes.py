@@ -1,6 +1,9 @@
 """Routes that upload, list and read datasets."""
 
 import hashlib
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
@@ -13,7 +16,7 @@ from typing_extensions import TypedDict
 from app.calibrations.records import discount_record
 from app.calibrations.storage import DISCOUNT_CURVES, Record
 from app.datasets.kinds import read_file
-from app.datasets.reader.options import Kind, ReadOptions, unreadable
+from app.datasets.reader.options import Kind, ReadOptions, Skipped, unreadable
 from app.datasets.reader.records import Item
 from app.datasets.storage import Dataset, NewDataset, get_dataset, list_datasets, numbered_rows, original_file
 from app.errors import ITEM_FAULTS, item_error
@@ -22,15 +25,15 @@ from app.idempotency import RETRYABLE, Change, store_once
 from app.market.requests import DiscountCurveRequest
 from app.market.resolver import inline_rates
 from app.paging import PageQuery
-from app.routing import Call, CallInfo, feature_router
+from app.routing import Call, CallInfo, feature_router, json_response
 from app.validation import validate
 
 router = feature_router("datasets")
 
 _FILE = {"type": "string", "format": "binary"}
 _SYNTHETIC_FILE = "date,ticker,recovery,1Y (bp),3Y (bp),5Y (bp)\n2026-12-18,SYNTHETIC,0.4,45,85,120\n"
-_UPLOAD = {
-    **RETRYABLE,
+_MOST_PREVIEWED = 5000
+_FILE_BODY = {
     "requestBody": {
         "required": True,
         "content": {
@@ -58,17 +61,43 @@ class DatasetPage(TypedDict):
     next: str | None
 
 
+class Preview(TypedDict):
+    """`items` are the first 5,000 of the `rows`."""
+
+    rows: int
+    items: list[dict[str, Any]]
+    read_as: dict[str, Any]
+    skipped: list[Skipped]
+    skipped_count: int
+    warnings: list[str]
+
+
 class RowPage(TypedDict):
     items: list[dict[str, Any]]
     next: str | None
 
 
-@router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=_UPLOAD)
+@router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY)
 async def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
     """Read a CSV, TSV or xlsx file, or Markit's rate-curve XML, and keep it.
 
     The XML is also stored as a discount curve, under the dataset's id.
     """
+    return await _with_file(call, partial(_store, call, options))
+
+
+@router.post("/datasets/preview", response_model=Preview, openapi_extra=_FILE_BODY)
+async def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
+    """Read a file as an upload would, and store nothing."""
+
+    def preview(content: bytes) -> Response:
+        items, report = read_file(content, options)
+        return json_response({"rows": len(items), "items": items[:_MOST_PREVIEWED], **asdict(report)})
+
+    return await _with_file(call, preview)
+
+
+async def _with_file(call: CallInfo, work: Callable[[bytes], Response]) -> Response:
     if call.request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         async with call.request.form(max_files=1, max_fields=0) as form:
             file = form.get("file")
@@ -78,10 +107,11 @@ async def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -
     else:
         content = await call.request.body()
     await call.service.wait_for_kernels()
-    return await run_in_threadpool(_store, call, content, options)
+    async with call.service.heavy_work.turn:
+        return await run_in_threadpool(work, content)
 
 
-def _store(call: CallInfo, content: bytes, options: ReadOptions) -> Response:
+def _store(call: CallInfo, options: ReadOptions, content: bytes) -> Response:
     def prepare() -> Change:
         items, report = read_file(content, options)
         dataset = NewDataset(content, options, items, report)

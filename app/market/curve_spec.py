@@ -13,6 +13,7 @@ from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit, Objective
 from pricing_core.calibration.quotes import Quote, QuoteKind, QuoteTable
 from pricing_core.calibration.state_match import StateMatch
+from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import parse_each, parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.models.hazard_curve import ParametricCurve
@@ -36,8 +37,11 @@ class CdsQuote(TypedDict):
 CdsQuotes = Annotated[list[CdsQuote], Field(min_length=1, max_length=MOST_QUOTES)]
 
 
-def read_quotes(quotes: Sequence[CdsQuote]) -> list[Quote]:
+def read_quotes(quotes: Sequence[CdsQuote], schedule: CdsSchedule) -> QuoteTable:
     maturities = parse_each(parse_maturity, [quote["maturity"] for quote in quotes], "quotes", "maturity")
+    spreads = [quote["par_spread_bp"] / 1e4 for quote in quotes if len(quote) == 2 and "par_spread_bp" in quote]
+    if len(spreads) == len(quotes):
+        return QuoteTable.of_par_spreads(schedule, maturities, spreads)
     read = []
     for quote, maturity in zip(quotes, maturities, strict=True):
         if len(quote) == 2 and "par_spread_bp" in quote:
@@ -53,7 +57,7 @@ def read_quotes(quotes: Sequence[CdsQuote]) -> list[Quote]:
                 "give exactly one of par_spread_bp, quoted_spread_bp with coupon_bp, or points_upfront with coupon_bp",
                 f"quotes.{len(read)}",
             )
-    return read
+    return QuoteTable.of(schedule, [read])
 
 
 class CurveSpec(Schema):
@@ -84,7 +88,7 @@ class CurveSpec(Schema):
 
     def read_recovery(self, market: Market) -> Recovery:
         if self.deliverable_maturity is None:
-            return Recovery(self.recovery, RecoveryOf(self.recovery_of))
+            return Recovery(self.recovery, RecoveryOf.PAR if self.recovery_of == "par" else RecoveryOf.TREASURY)
         with within("deliverable_maturity"):
             if self.recovery_of == "par":
                 raise InputError('this has no effect under recovery of par; add "recovery_of": "treasury"')
@@ -96,7 +100,7 @@ class CurveSpec(Schema):
         """The curve. `fitted` are the parameters of an earlier fit, which is then not run again."""
         recovery, fit = self.read_recovery(market), self.to_fit()
         if fit is not None:
-            source = Source(market, QuoteTable.of(market.schedule, [read_quotes(fit[0])]), recovery, fit[1])
+            source = Source(market, read_quotes(fit[0], market.schedule), recovery, fit[1])
             model = source.calibration.model if fitted is None else self.build_model(fitted, market)
             return CreditCurve.from_source(source, model)
         with within("parameters"):
@@ -104,9 +108,7 @@ class CurveSpec(Schema):
         if self.match is None:
             return CreditCurve(market, model, recovery, quoted_to=model.last_pillar)
         try:
-            source = Source(
-                market, QuoteTable.of(market.schedule, [read_quotes([self.match])]), recovery, StateMatch(model)
-            )
+            source = Source(market, read_quotes([self.match], market.schedule), recovery, StateMatch(model))
             model = source.calibration.model if fitted is None else model
         except InputError as error:
             error.field = error.field.replace("quotes.0", "match")

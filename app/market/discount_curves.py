@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator, with_config
@@ -10,6 +11,7 @@ from typing_extensions import TypedDict
 from app.datasets.references import DatasetRates
 from app.fields import STRICT, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
 from app.market.unions import StoredCurve, tagged_union
+from app.validation import remembered
 from pricing_core.conventions.tenors import Maturity, parse_each, parse_maturity, parse_tenor
 from pricing_core.rates.curve import RateInputs
 from pricing_core.rates.points import Compounding, DiscountFactors, FlatRate, ParYields, ZeroRates
@@ -35,6 +37,10 @@ class DiscountSpec(Schema):
 
     @abstractmethod
     def inputs(self) -> RateInputs: ...
+
+    @cached_property
+    def rate_inputs(self) -> RateInputs:
+        return self.inputs()
 
     @property
     def implied_currency(self) -> str | None:
@@ -167,4 +173,4 @@ if TYPE_CHECKING:
 else:
     DiscountType = Literal[tuple(_TYPES)]
     InlineDiscountCurve = tagged_union("type", _TYPES)
-    AnyDiscountCurve = tagged_union("type", _TYPES, StoredCurve, DatasetRates)
+    AnyDiscountCurve = Annotated[tagged_union("type", _TYPES, StoredCurve, DatasetRates), remembered(128)]

@@ -86,9 +86,15 @@ class ResolvedCurve:
     curve: CreditCurve
     rules: DateRules
     discount: ResolvedRates | None
-    fit: FitReport | None
+    stored_fit: FitReport | None = None
     warnings: list[str] = field(default_factory=list)
     id: str | None = None
+
+    @property
+    def fit(self) -> FitReport | None:
+        """A stored curve's is that of the day it was stored."""
+        source = self.original.source
+        return self.stored_fit if self.stored_fit or source is None else _fit_report(source)
 
     @property
     def currency(self) -> str | None:
@@ -117,7 +123,7 @@ def _extrapolation(curve: str, quoted_to: float) -> str:
     return f"the {curve} curve is extrapolated past its last quote, {max(quoted_to, 0):.2f} years from now"
 
 
-def fit_report(source: Source) -> FitReport:
+def _fit_report(source: Source) -> FitReport:
     calibration = source.calibration
     columns = source.quotes.pillars.labels, calibration.par_spreads.tolist(), calibration.residuals.tolist()
     return {

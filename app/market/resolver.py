@@ -16,7 +16,7 @@ from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.doubts import quote_doubts, rate_doubts
 from app.market.requests import CurveRequest, MarketRequest
-from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates, fit_report
+from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.market.unions import StoredCurve
 from app.validation import validate_as
 from pricing_core.calibration.credit_curve import Market
@@ -27,7 +27,7 @@ from pricing_core.rates.curve import build_rates
 
 
 def inline_rates(spec: DiscountSpec, valuation_date: date) -> ResolvedRates:
-    rates = build_rates(spec.inputs(), valuation_date)
+    rates = build_rates(spec.rate_inputs, valuation_date)
     return ResolvedRates(spec, rates, None, rate_doubts(rates.curve))
 
 
@@ -38,6 +38,7 @@ class Resolver:
         self.request = request
         self.today = request.valuation_date
         self.database = database
+        self._markets: dict[object, tuple[DateRules, Market]] = {}
         self._found: dict[tuple[str, str | None, str | None], Record] = {}
         with within("discount_curve"):
             self.discount = None if request.discount_curve is None else self.rates(request.discount_curve)
@@ -81,7 +82,14 @@ class Resolver:
         return DateRules(schedule, default_lists(discount.spec.implied_currency if discount else None), ())
 
     def market(self, discount: ResolvedRates | None) -> Market:
-        return self.rules(discount).market(self.today, discount.rates if discount else None)
+        return self._dates(discount)[1]
+
+    def _dates(self, discount: ResolvedRates | None) -> tuple[DateRules, Market]:
+        key = (discount.rates, discount.spec.implied_currency) if discount else (None, None)
+        if key not in self._markets:
+            rules = self.rules(discount)
+            self._markets[key] = rules, rules.market(self.today, key[0])
+        return self._markets[key]
 
     def credit(
         self, spec: AnyCreditCurve, discount: ResolvedRates | None, field: str = "credit_curve", shared: bool = False
@@ -99,13 +107,13 @@ class Resolver:
             return self._stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
         discount = None if shared and spec.brings_rates else discount
         _check_rates(spec, discount)
-        rules = self.rules(discount)
+        rules, market = self._dates(discount)
         with within(field):
-            curve = spec.build(rules.market(self.today, discount.rates if discount else None))
+            curve = spec.build(market)
         if curve.source is None:
             return ResolvedCurve(spec, curve, curve, rules, discount, None)
         warnings = [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
-        return ResolvedCurve(spec, curve, curve, rules, discount, fit_report(curve.source), warnings)
+        return ResolvedCurve(spec, curve, curve, rules, discount, None, warnings)
 
     def quoted_in(
         self, rows: list[Item], reference: DatasetCurves, discount: ResolvedRates | None, field: str

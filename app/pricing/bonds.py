@@ -52,6 +52,8 @@ else:
 
 
 class IssuerRequest(BondsRequest):
+    heavy = True
+
     bonds: BondList
     regression_years: Annotated[float, Field(gt=0, le=100, description="The maturity of the issuer's figures")] = 5.0
 

@@ -73,8 +73,8 @@ def price_cds(
     resolved = resolve(body, call.service.database)
     contract, strip = read_contract(body.contract, resolved.curve.market.schedule)
     reply = cds_reply(contract, strip, resolved.curve, resolved.provenance(strip.maturities.item()), body)
-    if resolved.fit:
-        reply["fit"] = resolved.fit
+    if fit := resolved.fit:
+        reply["fit"] = fit
     return reply
 
 

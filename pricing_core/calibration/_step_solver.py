@@ -146,3 +146,23 @@ def flat_rows(
                 flat[name, pillar], protection[name, pillar] = row[0], losses[name] * default
                 annuity[name, pillar] = dirty - tails[pillar]["rebate"]
     return flat, protection, annuity
+
+
+@kernel
+def bootstrap_name(
+    pieces: Records, tails: Records, coupons: Floats, targets: Floats, loss: float, floor: float, clamp: bool
+) -> tuple[int, Floats, Floats, Floats]:
+    """`bootstrap_rows` for the first name: its status, hazards, repricing errors as spreads, and par spreads."""
+    hazards = np.empty((1, len(tails)))
+    # Not a literal zero, for which numba would compile a second copy.
+    status = bootstrap_rows(pieces, tails, coupons, targets, np.full(1, loss), floor, clamp, len(hazards) - 1, hazards)[
+        0
+    ]
+    row, sums, residuals, spreads = hazards[0], new_sums(pieces), np.empty(len(tails)), np.empty(len(tails))
+    sweep(pieces, row, sums, 0, len(pieces))
+    for pillar in range(len(tails)):
+        default, annuity = finish(pieces, row, sums, tails, pillar)
+        annuity -= tails[pillar]["rebate"]
+        spreads[pillar] = loss * default / annuity
+        residuals[pillar] = (loss * default - targets[0, pillar]) / annuity - coupons[0, pillar]
+    return status, row, residuals, spreads

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricing_core._arrays import Floats, Ints, floats
-from pricing_core.calibration._step_solver import TOO_HIGH, TOO_LOW, bootstrap_rows
+from pricing_core.calibration._step_solver import TOO_HIGH, TOO_LOW, bootstrap_name, bootstrap_rows
 from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
 from pricing_core.calibration.quotes import QuoteKind, QuoteTable
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid
-from pricing_core.instruments.cds import Legs, cds_legs
+from pricing_core.instruments.cds import cds_legs
 from pricing_core.models.piecewise import HIGHEST_HAZARD, Piecewise
 from pricing_core.models.recovery import Recovery, RecoveryOf
 from pricing_core.rates.curve import DiscountCurve
@@ -48,21 +48,19 @@ class Bootstrap(Calibrator):
         rates = given_rates(rates)
         floor = 0.0 if near is None or self.floor_infeasible else BUMPED_FLOOR
         targets = Targets.of(quotes, rates, recovery)
-        times, strip = quotes.pillars.strip.maturities, quotes.pillars.strip
+        strip = quotes.pillars.strip
         if recovery.of is RecoveryOf.PAR:
-            grid, loss = quotes.grid(rates), 1 - recovery.rate
-            hazards = np.empty(quotes.values.shape)
-            rows = (targets.coupons[None], targets.values[None], floats(loss))
-            status = int(bootstrap_rows(grid.pieces, grid.tails, *rows, floor, self.floor_infeasible, 0, hazards)[0])
-            model = Piecewise(times, hazards[0], rates=rates)
-            default, annuity = grid.legs(hazards)
-            legs = Legs(loss * default[0], annuity[0], strip.accrued, grid.settlement_discount)
+            grid, rows = quotes.grid(rates), (targets.coupons[None], targets.values[None])
+            status, hazards, residuals, spreads = bootstrap_name(
+                grid.pieces, grid.tails, *rows, 1.0 - recovery.rate, floor, self.floor_infeasible
+            )
+            model = Piecewise(strip.maturities, hazards, rates=rates)
         else:
             model, status = self._on_any_recovery(quotes, targets, rates, recovery, floor)
             legs = cds_legs(replace(model, hazards=np.nan_to_num(model.hazards)), recovery, strip)
+            residuals, spreads = targets.residuals(legs), legs.par_spread
         if status:
             raise _infeasible(quotes, model, recovery, abs(status) - 1, too_low=status < 0)
-        residuals = targets.residuals(legs)
         warnings: tuple[str, ...] = ()
         if self.floor_infeasible:
             warnings = tuple(
@@ -70,7 +68,7 @@ class Bootstrap(Calibrator):
                 for label, miss in zip(quotes.pillars.labels, residuals * 1e4, strict=True)
                 if miss > 1e-6
             )
-        return Calibration(model, residuals, legs.par_spread, not warnings, warnings)
+        return Calibration(model, residuals, spreads, not warnings, warnings)
 
     def _on_any_recovery(
         self, quotes: QuoteTable, targets: Targets, rates: DiscountCurve, recovery: Recovery, floor: float

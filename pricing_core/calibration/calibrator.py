@@ -1,5 +1,6 @@
 """The interface of the ways from one name's quotes to a model."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,7 +33,7 @@ class Calibration:
 
     @property
     def rmse(self) -> float:
-        return float(self.residuals @ self.residuals / len(self.residuals)) ** 0.5  # type: ignore[no-any-return]
+        return math.hypot(*self.residuals.tolist()) / math.sqrt(len(self.residuals))
 
 
 class Calibrator(ABC):

@@ -13,7 +13,7 @@ from pricing_core.calibration._step_solver import flat_rows
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError
-from pricing_core.instruments._step_legs import StepGrid
+from pricing_core.instruments._step_legs import StepGrid, shared_grid
 from pricing_core.rates.curve import DiscountCurve
 
 
@@ -82,6 +82,14 @@ class QuoteTable:
         coupons = floats([[quote.coupon for quote in quotes] for quotes in names])
         return cls(pillars, values, kinds.take(pillars.positions, axis=1), coupons.take(pillars.positions, axis=1))
 
+    @classmethod
+    def of_par_spreads(
+        cls, schedule: CdsSchedule, maturities: tuple[Maturity, ...], spreads: list[float]
+    ) -> "QuoteTable":
+        """One name's par spreads, as decimals."""
+        pillars = sort_pillars(schedule, maturities)
+        return cls(pillars, np.array([spreads]).take(pillars.positions, axis=1))
+
     def kind(self, pillar: int) -> QuoteKind:
         """The kind of the first name's quote."""
         return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
@@ -125,7 +133,7 @@ class QuoteTable:
         return cls(tables[0].pillars, values, np.concatenate(kinds), np.concatenate(coupons))
 
     def grid(self, rates: DiscountCurve) -> StepGrid:
-        return StepGrid(self.pillars.strip, self.pillars.strip.maturities, rates)
+        return shared_grid(self.pillars.strip, self.pillars.strip.maturities, rates)
 
     def targets(self, grid: StepGrid, losses: Floats) -> tuple[Floats, Floats]:
         """Each quote as a coupon and today's clean value to a buyer. NaN marks a spread that no flat hazard fits."""

@@ -5,6 +5,7 @@ running sums at each cut, so one pass over a name serves all of its contracts.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,6 +42,16 @@ class StepGrid:
     def trade_legs(self, hazards: Floats, names: Ints, contracts: Ints) -> tuple[Floats, Floats]:
         """The same for trades: pairs of a row of hazards and a contract. It is fastest with equal rows together."""
         return _each_trade(self.pieces, self.tails, hazards, names, contracts)
+
+
+def shared_grid(strip: Strip, segment_ends: Floats, rates: DiscountCurve) -> StepGrid:
+    """Every name on a day asks for the same few grids."""
+    return _shared_grid(strip, segment_ends.tobytes(), rates)
+
+
+@lru_cache(maxsize=256)
+def _shared_grid(strip: Strip, segment_ends: bytes, rates: DiscountCurve) -> StepGrid:
+    return StepGrid(strip, np.frombuffer(segment_ends).copy(), rates)
 
 
 def par_spreads_with_extra(

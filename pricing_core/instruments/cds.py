@@ -10,7 +10,7 @@ from pricing_core._arrays import Floats, Records
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments._step_legs import StepGrid, par_spreads_with_extra
+from pricing_core.instruments._step_legs import par_spreads_with_extra, shared_grid
 from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.recovery import Recovery, RecoveryOf
@@ -88,7 +88,7 @@ def cds_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
     if isinstance(model, HazardCurve) and recovery.of is RecoveryOf.PAR and not strip.start:
         steps = model.steps
         if steps is not None:
-            grid = StepGrid(strip, steps[0], model.rates)
+            grid = shared_grid(strip, steps[0], model.rates)
             default, annuity = grid.legs(steps[1][None])
             return Legs((1 - recovery.rate) * default[0], annuity[0], strip.accrued, grid.settlement_discount)
     return integrated_legs(model, recovery, strip)

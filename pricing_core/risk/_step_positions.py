@@ -52,6 +52,8 @@ class StepPositions:
         return 1 - shock.moved_recovery(self._recoveries)[self._names]
 
     def upfronts(self, shock: Shock) -> Floats:
+        if shock == Shock():
+            return self.legs.upfront(self.trades.coupons)
         market, quotes, grid = shock.moved_market(self.market), self._quotes, self._grid
         losses = 1 - shock.moved_recovery(self._recoveries)
         if shock.moves_spreads:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from app.datasets.reader import cells
@@ -18,11 +19,12 @@ from app.datasets.reader.records import (
     count_known,
     labels,
     melt,
+    tenor_columns,
     within_range,
     without_duplicates,
 )
 from app.datasets.reader.table import Table, open_table
-from pricing_core.conventions.tenors import parse_tenor
+from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.errors import within
 
 # In order of preference: a par spread needs no coupon.
@@ -73,6 +75,10 @@ def _quote_field(header: Header) -> str | None:
     )
 
 
+def _tenor_of(field: str, header: Header) -> Tenor | None:
+    return header.tenor if _quote_field(header) == field else None
+
+
 def read_cds_quotes(content: bytes, options: ReadOptions, report: Report) -> list[Item]:
     expected = "a date, a name or ticker, and either tenor and spread columns or a column for each tenor (1Y, 5Y)"
     table = open_table(content, options, report, count_known(_FIELDS, _quote_field), expected)
@@ -93,19 +99,11 @@ def _quote_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, 
     """The kind of quote, and for each of its columns the fields that the header stands for."""
     chosen = [choice.partition(":")[0] for choice in table.options.column]
     for field in sorted(_QUOTES, key=lambda field: field not in chosen):
-        by_tenor = {
-            index: {"maturity": str(header.tenor)}
-            for index, header in enumerate(table.headers)
-            if _quote_field(header) == field
-        }
+        by_tenor = tenor_columns(table, partial(_tenor_of, field))
         if field in found and ("maturity" in found or not by_tenor):
             table.report.read_as["layout"] = "one quote a row"
             return field, {found[field]: {}}
         if by_tenor:
-            tenors = [extra["maturity"] for extra in by_tenor.values()]
-            twice = next((tenor for tenor in tenors if tenors.count(tenor) > 1), None)
-            if twice:
-                raise ambiguous("file", f"two columns hold the {twice} quote; remove or rename one")
             table.report.read_as["layout"] = "one column a tenor"
             return field, by_tenor
     by_name = {

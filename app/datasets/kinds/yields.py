@@ -6,7 +6,16 @@ from typing import Any
 from app.datasets.reader.columns import Dates, Numbers
 from app.datasets.reader.headers import Header, Spellings
 from app.datasets.reader.options import ReadOptions, Report, ambiguous
-from app.datasets.reader.records import DATE, MATURITY, Item, count_known, melt, within_range, without_duplicates
+from app.datasets.reader.records import (
+    DATE,
+    MATURITY,
+    Item,
+    count_known,
+    melt,
+    tenor_columns,
+    within_range,
+    without_duplicates,
+)
 from app.datasets.reader.table import open_table
 from pricing_core.conventions.tenors import Tenor
 
@@ -35,9 +44,7 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> list[It
     expected = "a date, and either maturity and rate columns or a column for each maturity (1Y, 10Y)"
     table = open_table(content, options, report, count_known(_FIELDS, _tenor), expected)
     found = table.locate(_FIELDS)
-    rates: dict[int, Item] = {
-        i: {"maturity": str(tenor)} for i, header in enumerate(table.headers) if (tenor := _tenor(header))
-    }
+    rates = tenor_columns(table, _tenor)
     if not rates or ("maturity" in found and "rate" in found):
         table.require(found, "maturity", "rate")
         rates = {found["rate"]: {}}

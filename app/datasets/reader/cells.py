@@ -60,9 +60,16 @@ def label(cell: Any) -> str:
     return name
 
 
+def _signed(written: str) -> str:
+    """Accountants write −5 as (5), and mainframes as 5-."""
+    if written[:1] + written[-1:] == "()":
+        return f"-{written[1:-1]}"
+    return f"-{written[:-1]}" if written.endswith("-") else written
+
+
 def marks_allowed(cell: Any) -> list[Mark]:
     """The decimal marks under which a text cell is a number."""
-    match = _NUMBER.fullmatch(plain(cell).strip("()")) if isinstance(cell, str) else None
+    match = _NUMBER.fullmatch(_signed(plain(cell))) if isinstance(cell, str) else None
     marks: tuple[Mark, Mark] = ("point", "comma")
     return [mark for mark in marks if match and _GROUPED[mark].fullmatch(match[2].strip())]
 
@@ -74,7 +81,7 @@ def number(cell: Any, mark: Mark) -> tuple[Decimal, Unit | None]:
     if isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
         return Decimal(repr(cell)), None
     written = plain(cell)
-    match = _NUMBER.fullmatch(f"-{written[1:-1]}" if written[:1] + written[-1:] == "()" else written)
+    match = _NUMBER.fullmatch(_signed(written))
     if not match or len(written) > 60 or not _GROUPED[mark].fullmatch(match[2].strip()):
         raise ValueError("is not a number")
     digits = re.sub(r"[,' ]" if mark == "point" else r"[.' ]", "", match[2]).replace(",", ".")

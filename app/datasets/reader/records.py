@@ -6,8 +6,9 @@ from typing import Any
 from app.datasets.reader import cells
 from app.datasets.reader.columns import Bad, read_column
 from app.datasets.reader.headers import Header, Spellings
-from app.datasets.reader.options import Report
+from app.datasets.reader.options import Report, ambiguous
 from app.datasets.reader.table import Score, Table
+from pricing_core.conventions.tenors import Tenor
 
 Item = dict[str, Any]
 Lined = tuple[int, Item]
@@ -140,3 +141,12 @@ def without_duplicates(items: Iterator[Lined], report: Report, key: Sequence[str
             conflicts.add(identity)
             report.skip(first_line, f"{what} disagrees with line {line}")
     return [item for identity, (_, item) in firsts.items() if identity not in conflicts]
+
+
+def tenor_columns(table: Table, tenor_of: Callable[[Header], Tenor | None]) -> dict[int, Item]:
+    """The columns of a wide table, shortest first, each with the maturity that its header stands for."""
+    tenors = {index: tenor for index, header in enumerate(table.headers) if (tenor := tenor_of(header))}
+    names = [str(tenor) for tenor in tenors.values()]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise ambiguous("file", f"two columns hold the {twice} quote; remove or rename one")
+    return {index: {"maturity": str(tenors[index])} for index in sorted(tenors, key=lambda index: tenors[index].years)}

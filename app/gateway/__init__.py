@@ -1,0 +1,1 @@
+"""What every request passes first: access, limits, its id, metrics and the access log."""
