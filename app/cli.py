@@ -99,6 +99,7 @@ def _run_server(arguments: argparse.Namespace) -> None:
         host=arguments.host,
         port=arguments.port,
         workers=arguments.workers,
+        http="app.gateway.protocol:HttpProtocol",
         ws="none",
         log_config=None,
         access_log=False,

@@ -1,9 +1,11 @@
 """One bootstrap and one price a request: one worker on one core, and the client on another."""
 
-import asyncio
+import itertools
+import socket
 import statistics
 import sys
 import time
+from contextlib import ExitStack
 
 import orjson
 
@@ -11,7 +13,7 @@ from benchmarks.harness import report, report_ratio
 from benchmarks.servers import serving
 from benchmarks.synthetic import price_request, spreads_bp
 
-CONNECTIONS, SECONDS, ROUNDS = 8, 2.0, 3
+CONNECTIONS, SECONDS, ROUNDS = 8, 1.5, 5
 _QUANTLIB = (sys.executable, "-m", "uvicorn", "benchmarks.quantlib_app:app", "--no-access-log")
 
 
@@ -22,30 +24,29 @@ def _messages(seed: int) -> list[bytes]:
     return [head % len(body) + body for body in bodies]
 
 
-async def _rate(port: int, messages: list[bytes]) -> float:
-    """Requests a second. Bare sockets keep the client well ahead of the server."""
-    total, start = len(messages), time.perf_counter()
-
-    async def connection() -> None:
-        reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        while messages and time.perf_counter() - start < SECONDS:
-            writer.write(messages.pop())
-            head = await reader.readuntil(b"\r\n\r\n")
-            body = await reader.readexactly(int(head.lower().partition(b"content-length:")[2].split()[0]))
-            if not head.startswith(b"HTTP/1.1 200"):
-                raise RuntimeError(body.decode())
-        writer.close()
-
-    await asyncio.gather(*(connection() for _ in range(CONNECTIONS)))
-    return (total - len(messages)) / (time.perf_counter() - start)
+def _rate(port: int, messages: list[bytes]) -> float:
+    """Requests a second. Bare sockets, taken in turn, keep the client well ahead of the server."""
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(CONNECTIONS)]
+        answered, start = 0, time.perf_counter()
+        for connection in sockets:
+            connection.sendall(messages.pop())
+        for connection in itertools.cycle(sockets):
+            reply = connection.recv(2**16)
+            while reply.count(b"{") != reply.count(b"}") or not reply.endswith(b"}"):
+                reply += connection.recv(2**16) or sys.exit(f"the server hung up after {reply!r}")
+            if not reply.startswith(b"HTTP/1.1 200"):
+                raise RuntimeError(reply.decode())
+            answered += 1
+            if not messages or time.perf_counter() - start > SECONDS:
+                break
+            connection.sendall(messages.pop())
+        return answered / (time.perf_counter() - start)
 
 
 def run() -> None:
     with serving() as ours, serving(_QUANTLIB) as theirs:
-        rounds = [
-            [asyncio.run(_rate(server.port, _messages(seed))) for server in (ours, theirs)]
-            for seed in range(ROUNDS + 1)
-        ]
+        rounds = [[_rate(server.port, _messages(seed)) for server in (ours, theirs)] for seed in range(ROUNDS + 1)]
         body = price_request(spreads_bp(1, 99)[0].tolist())
         values = [server.client.post("/v1/cds/price", json=body).json()["principal"] for server in (ours, theirs)]
     fast, slow = (statistics.median(rates) for rates in zip(*rounds[1:], strict=True))

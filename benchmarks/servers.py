@@ -30,8 +30,8 @@ class Running(NamedTuple):
 
 
 @contextmanager
-def process(command: Sequence[str], core: int | None, **settings: str) -> Iterator[int]:
-    """Runs on the n-th core, or on all. Yields the process id."""
+def process(command: Sequence[str], core: int | None, **settings: str) -> Iterator[subprocess.Popen[bytes]]:
+    """Runs on the n-th core, or on all."""
 
     def place() -> None:
         if core is not None:
@@ -44,7 +44,7 @@ def process(command: Sequence[str], core: int | None, **settings: str) -> Iterat
     with tempfile.TemporaryFile() as log:
         child = subprocess.Popen(command, env=environment, stdout=log, stderr=log, preexec_fn=place)
         try:
-            yield child.pid
+            yield child
         finally:
             child.terminate()
             child.wait()
@@ -57,15 +57,16 @@ def serving(command: Sequence[str] = (COMMAND, "serve"), core: int | None = 1, *
         port = listener.getsockname()[1]
     with (
         tempfile.TemporaryDirectory() as folder,
-        process([*command, "--port", str(port)], core, **{"database_url": f"sqlite:///{folder}/db", **settings}) as pid,
+        process(
+            [*command, "--port", str(port)], core, **{"database_url": f"sqlite:///{folder}/db", **settings}
+        ) as child,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=300, trust_env=False) as client,
     ):
-        deadline = time.monotonic() + 300
         while not _ready(client):
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"{command[0]} did not become ready")
+            if child.poll() is not None:
+                raise RuntimeError(f"`{' '.join(command)}` ended before it was ready")
             time.sleep(0.1)
-        yield Running(pid, port, client)
+        yield Running(child.pid, port, client)
 
 
 def _ready(client: httpx.Client) -> bool:

@@ -16,7 +16,7 @@ from pricing_core.calibration.quotes import Quote, QuoteKind
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
-from pricing_core.instruments.cds import integrated_legs
+from pricing_core.instruments.cds import cds_legs, integrated_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
 from pricing_core.models.cir import Cir
@@ -66,6 +66,7 @@ def _exercise() -> None:
     market = Market(cds_schedule(today), rates)
     quotes = [Quote(year, 0.01), Quote(Tenor(24), 0.012, QuoteKind.QUOTED_SPREAD, 0.01)]
     curve = CreditCurve.calibrate(market, quotes, recovery, Bootstrap())
+    cds_legs(curve.model, recovery, market.schedule.strip((year,)))
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model

@@ -24,7 +24,7 @@ class MarketRequest(RequestBody):
     holidays: Holidays | None = None
 
     def has_light_rates(self) -> bool:
-        return isinstance(self.discount_curve, FlatCurve | SwapCurve)
+        return type(self.discount_curve) in (FlatCurve, SwapCurve)
 
 
 class CurveRequest(MarketRequest):
@@ -33,7 +33,7 @@ class CurveRequest(MarketRequest):
     def has_light_curves(self) -> bool:
         curve = self.credit_curve
         return (
-            isinstance(curve, PiecewiseCurve)
+            type(curve) is PiecewiseCurve
             and curve.match is None
             and curve.best_effort is None
             and curve.recovery_of == "par"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple, NotRequired
 
 from typing_extensions import TypedDict
@@ -11,7 +12,7 @@ from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import DiscountSpec
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.conventions.calendars import HolidayList, cds_calendar
-from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
+from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, cds_schedule
 from pricing_core.rates.curve import Rates
 
 # A tenor on the rate curve and the same tenor of a CDS end up to half a year apart, which is no cause for alarm.
@@ -55,8 +56,12 @@ class DateRules(NamedTuple):
     holidays: Sequence[date]
 
     def market(self, valuation_date: date, rates: Rates | None) -> Market:
-        calendar = cds_calendar(valuation_date, self.calendars, self.holidays)
-        return Market(cds_schedule(valuation_date, self.schedule, calendar), rates)
+        return Market(_schedule(valuation_date, self.schedule, tuple(self.calendars), tuple(self.holidays)), rates)
+
+
+@lru_cache(maxsize=64)
+def _schedule(day: date, kind: ScheduleKind, lists: tuple[HolidayList, ...], holidays: tuple[date, ...]) -> CdsSchedule:
+    return cds_schedule(day, kind, cds_calendar(day, lists, holidays))
 
 
 class ResolvedRates(NamedTuple):

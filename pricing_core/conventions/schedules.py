@@ -146,8 +146,7 @@ class CdsSchedule(ABC):
 
     def accrual_start(self, strip: Strip) -> date:
         """The first day of the first contract's current period."""
-        first = strip.contracts[0]
-        return self.accrual_dates(strip.periods[0] if first["full_periods"] else first)[0]
+        return _accrual_start(self, strip)
 
     def maturity_doubts(self, maturity: Maturity) -> list[str]:
         """A warning for a pinned maturity that is no quarter date."""
@@ -161,6 +160,13 @@ def _cached_strip(schedule: CdsSchedule, maturities: tuple[Maturity, ...], start
     return schedule._strip(maturities, start)
 
 
+@lru_cache(maxsize=256)
+def _accrual_start(schedule: CdsSchedule, strip: Strip) -> date:
+    first = strip.contracts[0]
+    return schedule.accrual_dates(strip.periods[0] if first["full_periods"] else first)[0]
+
+
+@lru_cache(maxsize=4096)
 def roll_maturity(trade_date: date, tenor: Tenor) -> date:
     """The standard maturity of a tenor: the latest roll date on or before the trade date, plus 3 months, plus it.
 

@@ -1,0 +1,40 @@
+import pytest
+
+from tests.api.test_books import INFEASIBLE
+from tests.markets import FLAT, TODAY, cds, quoted
+
+ROUTE = "/v1/calibrations/batch"
+
+
+def batch(curves, **more):
+    return {"valuation_date": TODAY, "discount_curve": FLAT, "credit_curves": curves, **more}
+
+
+def test_a_batch_stores_what_fits_once_and_names_the_rest(store):
+    curves = {f"N{n}": quoted({"1Y": 40 + n, "5Y": 90 + n}) for n in range(1200)} | {"bad": INFEASIBLE}
+    reply, again = (store.ok(ROUTE, batch(curves), headers={"Idempotency-Key": "day"}) for _ in range(2))
+    assert reply == again
+    assert len(reply["items"]) == 1200
+    assert [(error["name"], error["code"]) for error in reply["errors"]] == [("bad", "infeasible_quote")]
+    assert len(store.ok("/v1/calibrations?name=N7")["items"]) == 1
+    assert store.ok("/v1/cds/price", cds({"name": "N7"}, discount_curve=None))["par_spread_bp"] == pytest.approx(97)
+
+
+def test_a_batch_in_which_nothing_fits_is_refused(store):
+    store.refused(ROUTE, batch({"bad": INFEASIBLE}), "credit_curves.bad.quotes.1.par_spread_bp", "3Y")
+    assert store.ok("/v1/calibrations")["items"] == []
+
+
+@pytest.mark.parametrize(("remedy", "pillars"), [("drop", 2), ("floor", 3)])
+def test_best_effort_reports_what_it_misses(store, remedy, pillars):
+    item = store.ok(ROUTE, batch({"bad": INFEASIBLE}, best_effort=remedy))["items"][0]
+    record = store.ok(f"/v1/calibrations/{item['id']}")
+    assert not item["converged"]
+    assert "3Y" in item["warnings"][0]
+    assert len(record["parameters"]["hazards"]) == pillars
+    priced = store.ok(
+        "/v1/cds/price", cds({"id": item["id"]}, {"maturity": "3Y"}, discount_curve=None, risk=["cs01_buckets"])
+    )
+    residuals = [residual["residual_bp"] for residual in record["fit"]["residuals"]]
+    assert residuals == pytest.approx([0, priced["par_spread_bp"] - 100, 0], abs=1e-8)
+    assert priced["risk"]["cs01_buckets"]["3Y"] == pytest.approx(0, abs=1e-6)
