@@ -53,3 +53,22 @@ SYNTHETIC_BOND: dict[str, Any] = {
     "frequency": 2,
     "day_count": "30/360",
 }
+
+# Eastman Kodak in Gündüz and Uhrig-Homburg's Tables 1 to 3 and D.1, at a short rate of 2%.
+KODAK: dict[str, Any] = {
+    "valuation_date": "2005-10-03",
+    "credit_curve": {
+        "model": "first_passage",
+        "recovery": 0.5,
+        "parameters": {
+            "short_rate": {"kappa": 0.247, "theta": 0.061, "sigma": 0.012, "value": 0.02},
+            "leverage": {
+                "kappa": 0.105,
+                "nu_bar": 0.555,
+                "asset_volatility": 0.255,
+                "correlation": 0.045,
+                "value": 0.5841,
+            },
+        },
+    },
+}

@@ -20,7 +20,7 @@ from app.datasets import routes as datasets
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
 from app.gateway.entry import Gateway
 from app.logs import configure_logs
-from app.pricing import bonds, cds, cmcds, curves
+from app.pricing import bonds, cds, cmcds, comparison, curves
 from app.routing import json_handlers
 from app.service import Service
 from app.settings import Settings
@@ -38,7 +38,7 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 """
 
 
-_FEATURES = (cds, books, cmcds, bonds, curves, batch, calibrations, datasets, health)
+_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, health)
 
 
 def create_app(settings: Settings | None = None) -> ASGIApp:

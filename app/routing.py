@@ -47,6 +47,10 @@ class RequestBody(Schema):
         """Whether the work is sure to take well under a millisecond, and to wait for nothing."""
         return False
 
+    def is_heavy(self) -> bool:
+        """Whether this request, on a route that is not `heavy`, takes seconds all the same."""
+        return False
+
 
 def examples(**bodies: Mapping[str, Any]) -> Any:
     """Named request bodies for the API docs. A test sends each one."""
@@ -96,7 +100,13 @@ class JsonHandler:
             await service.wait_for_kernels()
         if body is not None and body.is_light():
             return self._run(body, call)
-        async with service.heavy_work.turn if len(text) > _LARGE_BYTES else nullcontext():
+        if body is None and not self.heavy:
+            body = await run_in_threadpool(lambda: validate(self._schema, parse_json(text)))
+        slow = body is not None and body.is_heavy()
+        async with (
+            service.heavy_work.admission() if slow else nullcontext(),
+            service.heavy_work.turn if slow or len(text) > _LARGE_BYTES else nullcontext(),
+        ):
             return await run_in_threadpool(self._run, body, call)
 
     # An overflow is found in the reply, and refused there.

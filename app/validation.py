@@ -17,7 +17,19 @@ Model = TypeVar("Model", bound=BaseModel)
 _MOST_ERRORS = 20
 _FATAL = ("extra_forbidden", "finite_number", "too_long")
 # Fields that people know in percent, but that take decimals.
-_DECIMALS = ("rate", "recovery", "volatility", "yield", "beta", "spread", "sigma", "correlation", "hazard", "shift")
+_DECIMALS = (
+    "rate",
+    "recovery",
+    "volatility",
+    "yield",
+    "beta",
+    "spread",
+    "sigma",
+    "correlation",
+    "hazard",
+    "shift",
+    "value",
+)
 _BOUNDS = {
     "greater_than": "above",
     "greater_than_equal": "at least",

@@ -1,4 +1,4 @@
-"""Parametric fits, CMCDS and bonds, in process."""
+"""Parametric fits, spread curves, CMCDS and bonds, in process."""
 
 from datetime import date, timedelta
 from functools import partial
@@ -16,9 +16,15 @@ from pricing_core.calibration.curve_fit import CurveFit, Objective
 from pricing_core.calibration.quotes import Quote
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
+from pricing_core.instruments.cds import cds_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
 from pricing_core.models.cir import Cir
+from pricing_core.models.first_passage import FirstPassage
+from pricing_core.models.interface import CreditModel
+from pricing_core.models.leverage import Leverage, ShortRate
+from pricing_core.models.leverage_intensity import LeverageIntensity
+from pricing_core.models.multi_cir import Factor, MultiCir
 from pricing_core.models.nelson_siegel import NelsonSiegel
 from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.recovery import Recovery
@@ -29,6 +35,7 @@ from pricing_core.studies.decomposition import analyse_bond
 
 def run() -> None:
     _fits()
+    _spread_curves()
     spreads = spreads_bp(1, 1)[0].tolist()
     quotes = [Quote(parse_tenor(tenor), spread * 1e-4) for tenor, spread in zip(TENORS, spreads, strict=True)]
     curve = CreditCurve.calibrate(market(), quotes, Recovery(RECOVERY), Bootstrap())
@@ -52,6 +59,29 @@ def _fits() -> None:
         for objective in Objective:
             seconds = median_seconds(partial(fit, CurveFit(family, objective)), 40)
             report_time(f"11-quote fit, {family.__name__}, {objective} errors", seconds, 0.02)
+
+
+def _spread_curves() -> None:
+    """Par spreads from 1Y to 10Y on Allianz's, Marriott's and Kodak's parameters, with a fresh state each time."""
+    strip, rate = (
+        market().schedule.strip(tuple(Tenor(12 * n) for n in range(1, 11))),
+        ShortRate(0.247, 0.061, 0.012, 0.02),
+    )
+    factors = (
+        Factor(1.2743, 0.0037, 0.1562, -0.0007, 0.011, 0.0757, 0.01),
+        Factor(0.5748, 0.0078, 0.3447, -0.7706, 0.004, 0.0399, 0.005),
+        Factor(0.2091, 0.0051, 0.1356, -0.3543, 0.007, 0.5607, 0.006),
+    )
+
+    def spreads(model: CreditModel, number: int) -> None:
+        cds_legs(model.with_state(model.state.value + 1e-5 * number), Recovery(RECOVERY), strip)
+
+    for model, limit in (
+        (MultiCir(0.0, Factor(-0.0041, 0.0031, 0.161, -0.1928, 0.006), factors), 1e-3),
+        (LeverageIntensity(rate, Leverage(0.159, 0.693, 0.477, 0.108, 0.5006), 0.117, 0.111), 1e-3),
+        (FirstPassage(rate, Leverage(0.105, 0.555, 0.255, 0.045, 0.5841)), 0.1),
+    ):
+        report_time(f"1Y to 10Y spreads, {type(model).__name__}", median_seconds(partial(spreads, model), 100), limit)
 
 
 def _cmcds(curve: CreditCurve) -> None:

@@ -20,6 +20,9 @@ from pricing_core.instruments.cds import cds_legs, integrated_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
 from pricing_core.models.cir import Cir
+from pricing_core.models.first_passage import FirstPassage
+from pricing_core.models.leverage import Leverage, ShortRate
+from pricing_core.models.multi_cir import Factor, MultiCir
 from pricing_core.models.nelson_siegel import NelsonSiegel
 from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.recovery import Recovery
@@ -74,6 +77,11 @@ def _exercise() -> None:
         value_cmcds(Cmcds(Tenor(6), year, 1.0), fitted, recovery, market.schedule, convexity, volatility)
     flows = bond_flows(Bond(0.05, today, date(2022, 1, 15), 1, "30/360"), today)
     analyse_bond(flows, today, curve, quote_at_price(flows, 100.0))
+    factor = Factor(0.2, 0.02, 0.1, -0.1, 0.01)
+    MultiCir(0.0, factor, (factor,)).survival(1.0)
+    FirstPassage(ShortRate(0.2, 0.03, 0.01, 0.02), Leverage(0.1, 0.5, 0.2, 0.0, 0.5)).crossings(
+        np.arange(3) / 100, True
+    )
     source = curve.source
     assert source is not None
     bootstrap_table(source.quotes, source.quotes.grid(rates.curve), np.full(1, 0.6))

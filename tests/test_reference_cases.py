@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import shared
 
-FILES = ["published-cds", "computed-cds", "computed-risk", "computed-cmcds", "computed-bonds"]
+FILES = ["published-cds", "computed-cds", "computed-risk", "computed-cmcds", "computed-bonds", "computed-stochastic"]
 
 
 def merged(base, change):

@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from app.datasets.references import DatasetCurve
 from app.fields import STRICT, MaturityText, Schema
 from app.market.curve_spec import MOST_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
+from app.market.stochastic_curves import FirstPassageCurve, LeverageIntensityCurve, MultiCirCurve
 from app.market.unions import StoredCurve, tagged_union
 from pricing_core.calibration.best_effort import BestEffort
 from pricing_core.calibration.bootstrap import Bootstrap
@@ -135,6 +136,9 @@ MODELS: dict[str, type[CurveSpec]] = {
     "nelson_siegel": NelsonSiegelCurve,
     "ornstein_uhlenbeck": OrnsteinUhlenbeckCurve,
     "cir": CirCurve,
+    "multi_cir": MultiCirCurve,
+    "leverage_intensity": LeverageIntensityCurve,
+    "first_passage": FirstPassageCurve,
 }
 if TYPE_CHECKING:
     ModelName = str

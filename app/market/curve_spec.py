@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator, with_config
 from typing_extensions import TypedDict
 
 from app.fields import STRICT, BasisPoints, MaturityText, Points, RecoveryRate, Schema
+from pricing_core._arrays import Floats
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit, Objective
@@ -81,6 +82,18 @@ class CurveSpec(Schema):
     @abstractmethod
     def describe(self, model: Any, market: Market) -> dict[str, Any]:
         """The `parameters` that give this model back."""
+
+    @property
+    def own_currency(self) -> str | None:
+        """That of a model's own rates."""
+        return None
+
+    def doubts(self, model: Any) -> list[str]:
+        return []
+
+    def more_columns(self, model: Any, times: Floats) -> dict[str, Floats]:
+        """What this model can say of each time, beyond what all do."""
+        return {}
 
     def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
         """The quotes and how to fit them, for a model that has quotes."""

@@ -103,7 +103,7 @@ class ResolvedCurve:
 
     @property
     def currency(self) -> str | None:
-        return self.discount.spec.implied_currency if self.discount else None
+        return self.discount.spec.implied_currency if self.discount else self.spec.own_currency
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -114,6 +114,8 @@ class ResolvedCurve:
         reply: Provenance = self.discount.provenance(horizon) if self.discount else {"warnings": []}
         warnings = reply["warnings"]
         warnings += self.warnings
+        if not self.discount and self.currency:
+            reply["currency"] = self.currency
         if self.id:
             reply["credit_curve_id"] = self.id
         if horizon > self.curve.quoted_to + 0.01:

@@ -71,7 +71,7 @@ class Resolver:
         rates = inline_rates(spec, self.today)
         return rates._replace(warnings=(*rates.warnings, *inline[1]))
 
-    def rules(self, discount: ResolvedRates | None, stored: DateRules | None = None) -> DateRules:
+    def rules(self, currency: str | None, stored: DateRules | None = None) -> DateRules:
         """The request's own schedule and calendar, else a stored curve's, else the defaults."""
         request = self.request
         schedule = ScheduleKind(request.schedule or (stored.schedule if stored else "standard"))
@@ -79,15 +79,15 @@ class Resolver:
             return DateRules(schedule, [HolidayList(name) for name in request.calendars or ()], request.holidays or ())
         if stored:
             return stored._replace(schedule=schedule)
-        return DateRules(schedule, default_lists(discount.spec.implied_currency if discount else None), ())
+        return DateRules(schedule, default_lists(currency), ())
 
     def market(self, discount: ResolvedRates | None) -> Market:
         return self._dates(discount)[1]
 
-    def _dates(self, discount: ResolvedRates | None) -> tuple[DateRules, Market]:
-        key = (discount.rates, discount.spec.implied_currency) if discount else (None, None)
+    def _dates(self, discount: ResolvedRates | None, currency: str | None = None) -> tuple[DateRules, Market]:
+        key = (discount.rates, discount.spec.implied_currency) if discount else (None, currency)
         if key not in self._markets:
-            rules = self.rules(discount)
+            rules = self.rules(key[1])
             self._markets[key] = rules, rules.market(self.today, key[0])
         return self._markets[key]
 
@@ -107,12 +107,12 @@ class Resolver:
             return self._stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
         discount = None if shared and spec.brings_rates else discount
         _check_rates(spec, discount)
-        rules, market = self._dates(discount)
+        rules, market = self._dates(discount, spec.own_currency)
         with within(field):
             curve = spec.build(market)
-        if curve.source is None:
-            return ResolvedCurve(spec, curve, curve, rules, discount, None)
-        warnings = [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
+        warnings = spec.doubts(curve.model)
+        if curve.source:
+            warnings += [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
         return ResolvedCurve(spec, curve, curve, rules, discount, None, warnings)
 
     def quoted_in(
@@ -150,7 +150,7 @@ class Resolver:
         elif discount and len({stored.currency, discount.spec.implied_currency} - {None}) > 1:
             warnings.append(f"the credit curve is in {stored.currency}, but the discount curve is not")
         _check_rates(stored.spec, discount)
-        rules = self.rules(discount, stored.rules)
+        rules = self.rules(stored.currency, stored.rules)
         curve = stored.original.on(rules.market(self.today, discount.rates if discount else None))
         return replace(stored, curve=curve, rules=rules, discount=discount, warnings=warnings)
 

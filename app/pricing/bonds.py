@@ -17,7 +17,7 @@ from app.market.resolved import FitReport, Provenance, with_provenance
 from app.market.resolver import Resolver
 from app.market.unions import or_dataset
 from app.pricing.bond_figures import BondPricer
-from app.pricing.bond_schemas import BondFigures, BondsRequest, BondTerms, MarketQuote
+from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest, BondTerms, MarketQuote
 from app.routing import Call, examples, feature_router, to_json
 from app.validation import validate
 from pricing_core.errors import InputError, within
@@ -27,9 +27,13 @@ router = feature_router("bonds")
 MOST_BONDS = 2000
 
 
-class BondRequest(BondsRequest):
+class OneBond(BondOptions):
     bond: BondTerms
     market: MarketQuote | None = None
+
+
+class BondRequest(OneBond, BondsRequest):
+    pass
 
 
 class BondReply(BondFigures, Provenance):
@@ -111,7 +115,10 @@ def price_bond(
     call: Call,
 ) -> BondReply:
     """Price to yield and back; with curves, the model price and the split of the spread."""
-    pricer = _pricer(body, call.service.database)
+    return bond_on(_pricer(body, call.service.database), body)
+
+
+def bond_on(pricer: BondPricer, body: OneBond) -> BondReply:
     figures, warnings = pricer.figures(body.bond, body.market)
     provenance = pricer.provenance(figures["years_to_maturity"])
     provenance["warnings"] += warnings

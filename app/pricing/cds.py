@@ -9,10 +9,12 @@ from app.fields import BasisPoints, Points, RecoveryRate, Schema
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.doubts import bp_doubts
 from app.market.requests import CurveRequest, MarketRequest
-from app.market.resolved import Provenance, with_provenance
+from app.market.resolved import Provenance, ResolvedCurve, with_provenance
 from app.market.resolver import Resolver, resolve
 from app.pricing.cds_schemas import Cashflow, CdsContract, CdsReply, ConvertReply, RiskNames
+from app.pricing.simulation import SimulationOptions
 from app.routing import Call, examples, feature_router
+from pricing_core._arrays import NO_TIMES
 from pricing_core.calibration.conversion import flat_curve
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.quotes import Quote, QuoteKind
@@ -31,8 +33,13 @@ class CdsOptions(Schema):
 
 
 class PriceRequest(CdsOptions, CurveRequest):
+    simulation: SimulationOptions | None = None
+
+    def is_heavy(self) -> bool:
+        return self.simulation is not None
+
     def is_light(self) -> bool:
-        return not self.risk and not self.cashflows and self.has_light_curves()
+        return not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
 
 
 class ConvertRequest(CdsOptions, MarketRequest):
@@ -70,9 +77,16 @@ def price_cds(
     call: Call,
 ) -> CdsReply:
     """Value a CDS on a credit curve of any model."""
-    resolved = resolve(body, call.service.database)
-    contract, strip = read_contract(body.contract, resolved.curve.market.schedule)
-    reply = cds_reply(contract, strip, resolved.curve, resolved.provenance(strip.maturities.item()), body)
+    return cds_on(resolve(body, call.service.database), body, body.simulation)
+
+
+def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationOptions | None = None) -> CdsReply:
+    contract, strip = read_contract(options.contract, resolved.curve.market.schedule)
+    with within("contract", "maturity"):
+        provenance = resolved.provenance(strip.maturities.item())
+    reply = cds_reply(contract, strip, resolved.curve, provenance, options)
+    if simulation:
+        reply["simulation"] = simulation.run(resolved.curve, NO_TIMES, strip)[1][0]
     if fit := resolved.fit:
         reply["fit"] = fit
     return reply

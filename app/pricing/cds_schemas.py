@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 
 from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText
 from app.market.resolved import FitReport, Provenance
+from app.pricing.simulation import SimulatedSpread
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Cds, Side
@@ -84,6 +85,7 @@ class CdsReply(Provenance):
     risk: Risk
     cashflows: NotRequired[list[Cashflow]]
     fit: NotRequired[FitReport]
+    simulation: NotRequired[SimulatedSpread]
 
 
 class ConvertReply(CdsReply):

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from app.examples import ABITIBI, TESCO_OU
 from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText, TenorText
 from app.market.requests import CurveRequest
-from app.market.resolved import FitReport, Provenance, with_provenance
+from app.market.resolved import FitReport, Provenance, ResolvedCurve, with_provenance
 from app.market.resolver import resolve
 from app.routing import Call, examples, feature_router
 from app.tables import as_rows
@@ -64,10 +64,14 @@ class CmcdsContract(Schema):
         return Cmcds(maturity, tenor, self.notional, Side(self.side), cap, self.participation_rate, fixed, fixing)
 
 
-class CmcdsRequest(CurveRequest):
+class CmcdsOptions(Schema):
     contract: CmcdsContract
     convexity: ConvexityName = "none"
     spread_volatility: SpreadVolatility | None = None
+
+
+class CmcdsRequest(CmcdsOptions, CurveRequest):
+    pass
 
 
 class Reset(TypedDict):
@@ -119,7 +123,10 @@ def price_cmcds(
     call: Call,
 ) -> CmcdsReply:
     """The fair participation rate of a CMCDS, and the value of a traded one, on any model."""
-    resolved = resolve(body, call.service.database)
+    return cmcds_on(resolve(body, call.service.database), body)
+
+
+def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     curve, schedule = resolved.curve, resolved.curve.market.schedule
     with within("contract"):
         contract = body.contract.terms()

@@ -1,5 +1,6 @@
 """The route that reads a credit curve at given times."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, NotRequired
 
@@ -7,18 +8,21 @@ import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 from typing_extensions import TypedDict
 
-from app.examples import ABITIBI
+from app.examples import ABITIBI, KODAK
 from app.fields import MaturityText
 from app.market.requests import CurveRequest
 from app.market.resolved import FitReport, Provenance, with_provenance
 from app.market.resolver import resolve
+from app.pricing.simulation import SimulatedPoint, SimulatedSpread, SimulationOptions
 from app.routing import Call, examples, feature_router
 from app.tables import as_rows
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.conventions.schedules import CdsSchedule
+from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import days_until, parse_each, parse_maturity
-from pricing_core.errors import within
+from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import cds_legs
+from pricing_core.models.first_passage import FirstPassage
+from pricing_core.models.multi_cir import MultiCir
 
 router = feature_router("curves")
 
@@ -38,21 +42,39 @@ class EvaluateRequest(CurveRequest):
     maturities: Annotated[
         list[MaturityText], Field(max_length=400, description="CDS maturities for which to give `spreads`")
     ] = []
+    simulation: SimulationOptions | None = None
+    recursion: bool = Field(False, description="For `first_passage`: add the paper's recursion to up to 50 points")
+
+    def is_heavy(self) -> bool:
+        return self.simulation is not None
 
 
 class CurvePoint(TypedDict):
+    """`multi_cir` adds the physical survival and the yearly premium, and the leverage models the probabilities."""
+
     years: float
     survival: float
     hazard: float
     discount_factor: float
     risky_discount_factor: float
+    physical_survival: NotRequired[float]
+    spread_risk_premium_bp: NotRequired[float]
+    default_probability: NotRequired[float]
+    forward_default_probability: NotRequired[float]
+    recursion_default_probability: NotRequired[float]
+    simulation: NotRequired[SimulatedPoint]
 
 
 class SpreadPoint(TypedDict):
+    """`multi_cir` adds the spread with every price of risk at zero, and the share of the spread that is above it."""
+
     maturity: str
     years: float
     par_spread_bp: float
     risky_annuity: float
+    physical_par_spread_bp: NotRequired[float]
+    risk_premium_share: NotRequired[float]
+    simulation: NotRequired[SimulatedSpread]
 
 
 class EvaluateReply(Provenance):
@@ -62,36 +84,57 @@ class EvaluateReply(Provenance):
     points: list[CurvePoint]
     spreads: NotRequired[list[SpreadPoint]]
     parameters: dict[str, Any]
+    spread_risk_premium_bp: NotRequired[Annotated[float, Field(description="Of `multi_cir`, over one year")]]
     fit: NotRequired[FitReport]
 
 
+_EXAMPLES = {
+    "Abitibi": {**ABITIBI, "at": [1, 5, "2015-12-20"], "maturities": ["18M", "6Y"]},
+    "checked_by_simulation": {
+        **KODAK,
+        "at": [5],
+        "maturities": ["5Y"],
+        "recursion": True,
+        "simulation": {"paths": 5000},
+    },
+}
+
+
 @router.post("/credit-curves/evaluate")
-def evaluate_credit_curve(
-    body: Annotated[
-        EvaluateRequest, examples(Abitibi={**ABITIBI, "at": [1, 5, "2015-12-20"], "maturities": ["18M", "6Y"]})
-    ],
-    call: Call,
-) -> EvaluateReply:
+def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)], call: Call) -> EvaluateReply:
     """Survival, hazard and discount factors, with the curve's parameters and fit."""
     resolved = resolve(body, call.service.database)
-    curve, model = resolved.curve, resolved.curve.model
-    times = np.array([_years(when, index, curve.market.schedule) for index, when in enumerate(body.at)], float)
+    curve, model, schedule = resolved.curve, resolved.curve.model, resolved.curve.market.schedule
+    times = np.array([_years(when, index, schedule) for index, when in enumerate(body.at)], float)
     with within("at"):
-        columns = {
+        points: dict[str, Any] = {
             "years": times,
             "survival": model.survival(times),
             "hazard": model.hazard(times),
             "discount_factor": model.discount(times),
             "risky_discount_factor": model.risky_discount(times),
+            **resolved.spec.more_columns(model, times),
         }
-    spreads = _spreads(curve, body.maturities) if body.maturities else []
-    horizon = max([0.0, *times.tolist(), *(spread["years"] for spread in spreads)])
-    fields = {"model": resolved.spec.model, "points": as_rows(columns), "parameters": resolved.parameters}
+    if body.recursion:
+        if not isinstance(model, FirstPassage) or len(times) > 50:
+            raise InputError("this is for first_passage, at up to 50 points", "recursion")
+        points["recursion_default_probability"] = map(model.recursion_default_probability, times.tolist())
+    maturities = parse_each(lambda text: schedule.pin(parse_maturity(text)), body.maturities, "maturities")
+    strip = schedule.strip(maturities) if maturities else None
+    horizon = max([0.0, *times.tolist(), *(strip.maturities.tolist() if strip else ())])
+    with within("maturities"):
+        spreads = {"maturity": body.maturities, **_spreads(curve, strip)} if strip else {}
+    if body.simulation:
+        points["simulation"], spreads["simulation"] = body.simulation.run(curve, times, strip)
+    fields = {"model": resolved.spec.model, "points": as_rows(points), "parameters": resolved.parameters}
     reply: EvaluateReply = with_provenance(fields, resolved.provenance(horizon))
-    if spreads:
-        reply["spreads"] = spreads
-    if resolved.fit:
-        reply["fit"] = resolved.fit
+    if strip:
+        reply["spreads"] = as_rows(spreads)
+    if isinstance(model, MultiCir):
+        with within("credit_curve"):
+            reply["spread_risk_premium_bp"] = model.spread_risk_premium().item() * 1e4
+    if fit := resolved.fit:
+        reply["fit"] = fit
     return reply
 
 
@@ -105,10 +148,14 @@ def _years(when: float | str, index: int, schedule: CdsSchedule) -> float:
         return schedule.years(maturity)
 
 
-def _spreads(curve: CreditCurve, texts: list[str]) -> list[SpreadPoint]:
-    schedule = curve.market.schedule
-    strip = schedule.strip(parse_each(lambda text: schedule.pin(parse_maturity(text)), texts, "maturities"))
-    with within("maturities"):
-        legs = cds_legs(curve.model, curve.recovery, strip)
+def _spreads(curve: CreditCurve, strip: Strip) -> dict[str, Any]:
+    legs = cds_legs(curve.model, curve.recovery, strip)
     columns = {"years": strip.maturities, "par_spread_bp": legs.par_spread * 1e4, "risky_annuity": legs.risky_annuity}
-    return as_rows({"maturity": texts, **columns})
+    if isinstance(curve.model, MultiCir):
+        # The spreads themselves stand even where those without prices of risk are infinite.
+        with suppress(InputError):
+            physical = cds_legs(curve.model.physical, curve.recovery, strip).par_spread
+            columns["physical_par_spread_bp"] = physical * 1e4
+            if legs.par_spread.all():
+                columns["risk_premium_share"] = 1 - physical / legs.par_spread
+    return columns

@@ -161,5 +161,9 @@ def _values(measures: Sequence[Measure], positions: Repricer) -> Columns:
 
 
 def _pnl(shock: Shock, defaulted: bool, positions: Repricer) -> Columns:
+    if shock.rate_shift and not defaulted and positions.market.rates is None:
+        raise InputError(
+            "a rate shift moves a discount curve, and this model brings its own rates", code="risk_not_available"
+        )
     after = positions.payouts(shock) if defaulted else positions.upfronts(shock)
     return {"pnl": positions.trades.sizes * (after - positions.legs.upfront(positions.trades.coupons)) + 0.0}

@@ -4,7 +4,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from app.database import metadata
+from app.database import Database, metadata
+from app.settings import Settings
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.curve_fit import CurveFit
 from tests.markets import CONTRACT, FLAT, SOFR, TODAY, cds, given, market, quoted
@@ -128,6 +129,6 @@ def test_a_retry_stores_once_and_a_failure_stores_nothing(store):
     assert_refusal(store.post(CALIBRATIONS, json=market(name="Other"), headers=key), "Idempotency-Key", status=409)
 
 
-def test_the_migrations_make_the_schema_that_the_code_expects(store):
-    with store.app.state.service.database.reading() as connection:
+def test_the_migrations_make_the_schema_that_the_code_expects(store, database_url):
+    with Database(Settings(database_url=database_url).database).engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []

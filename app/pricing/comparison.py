@@ -1,0 +1,109 @@
+"""The route that prices one instrument on several credit curves, side by side."""
+
+from typing import Annotated, Any, NotRequired, Self
+
+from pydantic import model_validator
+from typing_extensions import TypedDict
+
+from app.errors import ITEM_FAULTS, ItemError, Problem, item_error
+from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, KODAK, SYNTHETIC_BOND, USD_RATES_2005
+from app.market.named_curves import CurveSet, NamedCurves
+from app.market.requests import MarketRequest
+from app.market.resolved import ResolvedCurve
+from app.market.resolver import Resolver
+from app.pricing.bond_figures import BondPricer
+from app.pricing.bonds import BondReply, OneBond, bond_on
+from app.pricing.cds import CdsOptions, cds_on
+from app.pricing.cds_schemas import CdsReply
+from app.pricing.cmcds import CmcdsOptions, CmcdsReply, cmcds_on
+from app.routing import Call, examples, feature_router, to_json
+from pricing_core.errors import InputError
+
+router = feature_router("curves")
+MOST_COMPARED = 200
+
+
+class CompareRequest(MarketRequest):
+    """Give one of `cds`, `cmcds` and `bond`, each with the fields of its own route. The `discount_curve` serves the
+    models that need one.
+    """
+
+    credit_curves: NamedCurves
+    cds: CdsOptions | None = None
+    cmcds: CmcdsOptions | None = None
+    bond: OneBond | None = None
+
+    heavy = True
+
+    @model_validator(mode="after")
+    def _one_instrument(self) -> Self:
+        if [self.cds, self.cmcds, self.bond].count(None) != 2:
+            raise ValueError("give exactly one of cds, cmcds and bond")
+        return self
+
+    def price(self, resolved: ResolvedCurve) -> dict[str, Any]:
+        if self.bond:
+            pricer = BondPricer(self.valuation_date, self.bond, resolved.discount, resolved)
+            pricer.check()
+            return {"bond": bond_on(pricer, self.bond)}
+        if self.cmcds:
+            return {"cmcds": cmcds_on(resolved, self.cmcds)}
+        return {"cds": self.cds and cds_on(resolved, self.cds)}
+
+
+class Compared(TypedDict):
+    """The instrument's reply is that of its own route."""
+
+    curve: str
+    model: str
+    parameters: dict[str, Any]
+    cds: NotRequired[CdsReply]
+    cmcds: NotRequired[CmcdsReply]
+    bond: NotRequired[BondReply]
+
+
+class CompareReply(TypedDict):
+    results: list[Compared]
+    errors: list[ItemError]
+
+
+_CURVES = {
+    "valuation_date": "2005-10-03",
+    "discount_curve": USD_RATES_2005,
+    "credit_curves": {
+        "bootstrap": ABITIBI_CURVE,
+        "CIR": {**ABITIBI_CURVE, "model": "cir"},
+        "structural": {**KODAK["credit_curve"], "match": {"maturity": "5Y", "par_spread_bp": 393.73}},
+    },
+}
+_EXAMPLES = {
+    "a_CDS": {**_CURVES, "cds": {"contract": {**FIVE_YEAR_CDS, "maturity": "3Y"}, "risk": ["cs01"]}},
+    "a_bond": {**_CURVES, "bond": {"bond": SYNTHETIC_BOND}},
+}
+
+
+@router.post("/models/compare")
+def compare_models(body: Annotated[CompareRequest, examples(**_EXAMPLES)], call: Call) -> CompareReply:
+    """One CDS, CMCDS or bond on each curve. A curve that fails costs only itself, unless all do."""
+    curves = CurveSet(body.credit_curves, Resolver(body, call.service.database))
+    if len(curves.entries) > MOST_COMPARED:
+        raise InputError(f"the limit is {MOST_COMPARED} curves", "credit_curves", "limit_exceeded")
+    instrument = "bond" if body.bond else "cmcds" if body.cmcds else "cds"
+    reply: CompareReply = {"results": [], "errors": []}
+    for name in curves.entries:
+        try:
+            resolved = curves.build(name)
+            result: Any = {"curve": name, "model": resolved.spec.model, "parameters": resolved.parameters}
+            to_json(priced := body.price(resolved))
+            reply["results"].append(result | priced)
+        except ITEM_FAULTS as error:
+            fault = item_error(name, error)
+            if fault["field"] in ("", "credit_curve"):
+                fault["field"] = f"credit_curves.{name}"
+            elif not fault["field"].startswith(("credit_curves", "discount_curve")):
+                fault["field"] = f"{instrument}.{fault['field']}"
+            reply["errors"].append(fault)
+    if not reply["results"]:
+        first = reply["errors"][0]
+        raise Problem(422, first["code"], first["message"], first["field"])
+    return reply
