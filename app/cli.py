@@ -56,6 +56,9 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--workers", type=int, default=1, help="server processes (default: 1)")
     serve.add_argument("--allow-open-access", action="store_true", help="serve other machines without API keys")
     serve.set_defaults(run=_serve)
+    worker = commands.add_parser("worker", help="run jobs; start any number on one Postgres database")
+    worker.add_argument("--for-serve", action="store_true", help=argparse.SUPPRESS)
+    worker.set_defaults(run=_work)
     commands.add_parser("migrate", help="bring the database schema up to date").set_defaults(run=_migrate)
     return parser
 
@@ -109,6 +112,14 @@ def _run_server(arguments: argparse.Namespace) -> None:
         # A worker that compiles kernels or parses a large book answers its supervisor late.
         timeout_worker_healthcheck=60,
     )
+
+
+def _work(arguments: argparse.Namespace, settings: Settings) -> None:
+    if arguments.for_serve and hasattr(os, "nice"):
+        os.nice(5)
+    from app.jobs.worker import Worker
+
+    Worker(settings).run(until_input_ends=arguments.for_serve)
 
 
 def _migrate(_: argparse.Namespace, settings: Settings) -> None:

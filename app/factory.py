@@ -19,6 +19,7 @@ from app.calibrations import routes as calibrations
 from app.datasets import routes as datasets
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
 from app.gateway.entry import Gateway
+from app.jobs import routes as jobs
 from app.logs import configure_logs
 from app.pricing import bonds, cds, cmcds, comparison, curves
 from app.routing import json_handlers
@@ -38,7 +39,7 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 """
 
 
-_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, health)
+_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health)
 
 
 def create_app(settings: Settings | None = None) -> ASGIApp:

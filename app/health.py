@@ -1,12 +1,15 @@
 """Routes for load balancers and orchestrators."""
 
-from typing import Literal
+from contextlib import suppress
+from typing import Literal, get_args
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
 from sqlalchemy import select
 from typing_extensions import TypedDict
 
-from app.errors import PROBLEM_RESPONSES, Problem
+from app.errors import DATABASE_DOWN, PROBLEM_RESPONSES, Problem
+from app.jobs.storage import Status, count_jobs
 from app.routing import Call
 from pricing_core import __version__
 
@@ -32,3 +35,12 @@ def ready(call: Call) -> Health:
     with call.service.database.reading() as connection:
         connection.execute(select(1))
     return {"status": "ok", "version": __version__}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(call: Call) -> Response:
+    """Prometheus metrics, summed over the workers of this server."""
+    counts = None
+    with suppress(Problem, *DATABASE_DOWN), call.service.database.reading() as connection:
+        counts = count_jobs(connection, get_args(Status))
+    return Response(call.service.metrics.text(counts), media_type="text/plain; version=0.0.4")

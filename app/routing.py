@@ -12,6 +12,7 @@ import numpy as np
 import orjson
 from fastapi import APIRouter, Body, Depends, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import BaseModel, ConfigDict
 from starlette.concurrency import run_in_threadpool
 
 from app.errors import PROBLEM_RESPONSES, not_finite
@@ -39,7 +40,10 @@ async def _call(request: Request) -> CallInfo:
 Call = Annotated[CallInfo, Depends(_call)]
 
 
-class RequestBody(Schema):
+class RequestTraits(BaseModel):
+    # These decide where a request runs.
+    model_config = ConfigDict(defer_build=True)
+
     # A book or a batch: it may be large, and only a few run at once.
     heavy: ClassVar[bool] = False
 
@@ -50,6 +54,10 @@ class RequestBody(Schema):
     def is_heavy(self) -> bool:
         """Whether this request, on a route that is not `heavy`, takes seconds all the same."""
         return False
+
+
+class RequestBody(RequestTraits, Schema):
+    pass
 
 
 def examples(**bodies: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from app.database import Database
 from app.errors import DATABASE_DOWN, first_line
 from app.gateway.limits import HeavyWork
 from app.gateway.metrics import Metrics
+from app.jobs.launcher import Launcher
 from app.settings import Settings
 from pricing_core.warmup import compile_kernels
 
@@ -26,6 +27,19 @@ def _keep_freed_memory() -> None:
             mallopt(option, value)
 
 
+def load_kernels() -> None:
+    """Compile them or read them from the cache. This ends a process's start-up."""
+    try:
+        compile_kernels(lambda: log.warning("Compiling the pricing kernels. This is done once and takes a minute."))
+        compile_writer()
+    finally:
+        # Frozen objects are not scanned again, which keeps collections short under load.
+        gc.freeze()
+        # A book makes a million objects and no cycles; the default would scan them over and over.
+        gc.set_threshold(100_000, 50, 100)
+        gc.enable()
+
+
 class Service:
     def __init__(self, settings: Settings) -> None:
         _keep_freed_memory()
@@ -34,6 +48,7 @@ class Service:
         self.kernels_ready = False
         self.heavy_work = HeavyWork(settings.max_heavy_requests)
         self.metrics = Metrics()
+        self.launcher = Launcher(settings, self.database)
         self._stopping = threading.Event()
 
     async def start(self) -> None:
@@ -44,6 +59,7 @@ class Service:
 
     def stop(self) -> None:
         self._stopping.set()
+        self.launcher.stop()
         self.database.engine.dispose()
 
     async def wait_for_kernels(self) -> None:
@@ -53,17 +69,12 @@ class Service:
 
     def _compile(self) -> None:
         try:
-            compile_kernels(lambda: log.warning("Compiling the pricing kernels. This is done once and takes a minute."))
-            compile_writer()
+            load_kernels()
             log.info("The pricing kernels are ready")
         finally:
             # If this failed, each kernel compiles on first use, and the log has the cause.
             self.kernels_ready = True
-            # Frozen objects are not scanned again, which keeps collections short under load.
-            gc.freeze()
-            # A book makes a million objects and no cycles; the default would scan them over and over.
-            gc.set_threshold(100_000, 50, 100)
-            gc.enable()
+        self.launcher.start()
 
     def _try_to_migrate(self) -> bool:
         try:

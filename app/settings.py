@@ -31,8 +31,8 @@ class Settings(BaseSettings):
     rate_limit: float | None = Field(None, gt=0, allow_inf_nan=False)
     max_heavy_requests: int = Field(16, ge=1)
     max_queued_jobs: int = Field(100, ge=1)
-    job_threads: int = Field(1, ge=0, le=256)
-    worker_timeout: float = Field(15.0, ge=2, le=3600)
+    run_jobs: bool = True
+    worker_timeout: float = Field(10.0, ge=2, le=3600)
     cache_dir: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"

@@ -9,10 +9,12 @@ import numpy as np
 from numba.core import event
 
 from pricing_core._jit import cache_folder
+from pricing_core.calibration._inversion import invert
 from pricing_core.calibration.bootstrap import Bootstrap, bootstrap_table
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.curve_fit import CurveFit
 from pricing_core.calibration.quotes import Quote, QuoteKind
+from pricing_core.calibration.rate_history import RateHistory
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
@@ -82,6 +84,9 @@ def _exercise() -> None:
     FirstPassage(ShortRate(0.2, 0.03, 0.01, 0.02), Leverage(0.1, 0.5, 0.2, 0.0, 0.5)).crossings(
         np.arange(3) / 100, True
     )
+    RateHistory(np.zeros(1), np.ones(1), np.zeros((1, 1)))._filter(np.zeros((1, 5)))
+    ones = np.ones((1, 3))
+    invert(ones, ones, np.ones((4, 3)), np.ones(1, np.int64), 0, np.ones(1), np.ones(1))
     source = curve.source
     assert source is not None
     bootstrap_table(source.quotes, source.quotes.grid(rates.curve), np.full(1, 0.6))

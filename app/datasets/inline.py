@@ -115,8 +115,14 @@ def issuer_bonds(connection: Connection, reference: DatasetBonds) -> list[Item]:
     raise InputError(f"name one issuer of the dataset: {', '.join(map(str, list(issuers)[:20]))}", "name")
 
 
-def bond_terms(row: Item) -> dict[str, Any]:
-    """A row as a `bond`. The models price neither options nor floating coupons."""
+def bond_terms(row: Item, currency: str | None) -> dict[str, Any]:
+    """A row as a `bond` on curves in `currency`. The models price neither options nor floating coupons."""
+    if currency and row.get("currency", currency) != currency:
+        raise InputError(f"the bond is in {row['currency']}, but the curves in {currency}", "bond", "currency_mismatch")
+    if option := next((field for field in ("callable", "putable", "convertible") if row.get(field)), None):
+        raise InputError(
+            f"the bond is {option}; only fixed coupons repaid at maturity are priced", "bond", "unsupported_bond"
+        )
     if row.get("redemption") not in _BULLETS or row.get("coupon_type") not in (None, "FIXED", "ZERO", "ZERO COUPON"):
         kind = row["redemption"] if row.get("redemption") not in _BULLETS else row["coupon_type"]
         raise InputError(

@@ -147,7 +147,9 @@ def price_issuer_bonds(
     items = body.bonds
     if isinstance(items, DatasetBonds):
         with within("bonds"):
-            items = _from_datasets(items, body.valuation_date, call.service.database, errors)
+            items = _from_datasets(
+                items, body.valuation_date, pricer.provenance(0).get("currency"), call.service.database, errors
+            )
     for index, item in enumerate(items):
         named = isinstance(item, dict) and isinstance(item.get("id"), str)
         name = item["id"][:200] if named else str(index)
@@ -165,7 +167,9 @@ def price_issuer_bonds(
     return reply
 
 
-def _from_datasets(reference: DatasetBonds, day: date, database: Database, errors: list[ItemError]) -> list[Any]:
+def _from_datasets(
+    reference: DatasetBonds, day: date, currency: str | None, database: Database, errors: list[ItemError]
+) -> list[Any]:
     with database.reading() as connection:
         rows, prices = issuer_bonds(connection, reference), {}
         if reference.prices:
@@ -179,7 +183,7 @@ def _from_datasets(reference: DatasetBonds, day: date, database: Database, error
     for row in rows:
         try:
             market = {"market": bond_quote(prices.get(row["id"]), reference.quote)} if reference.prices else {}
-            items.append({"id": row["id"], "bond": bond_terms(row), **market})
+            items.append({"id": row["id"], "bond": bond_terms(row, currency), **market})
         except InputError as error:
             errors.append(item_error(row["id"], error))
     return items

@@ -1,0 +1,1 @@
+"""Estimators and studies as durable jobs: each is split into tasks, which any worker may run."""

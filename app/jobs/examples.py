@@ -1,0 +1,28 @@
+"""The examples of jobs in the API docs. Each word in capitals stands for an id."""
+
+from typing import Any
+
+_BONDS = {"terms": "BONDS", "prices": "BOND_PRICES"}
+_RATES = {"dataset": "YIELDS"}
+_KINDS: dict[str, dict[str, Any]] = {
+    "cir_rates": {"yields": "YIELDS", "weekday": "wednesday", "tenors": ["1Y", "2Y", "5Y", "10Y"], "factors": 2},
+    "vasicek_rates": {"yields": "YIELDS", "weekday": "wednesday", "tenors": ["1Y", "2Y", "5Y", "10Y"]},
+    "multi_cir_hazard": {"quotes": "CDS_QUOTES", "rates_job": "CIR_RATES", "objective": "likelihood"},
+    "default_and_liquidity": {"quotes": "CDS_QUOTES", "bonds": _BONDS, "discount_curve": _RATES},
+    "leverage_models": {
+        "rates_job": "VASICEK_RATES",
+        "firms": {"dataset": "TABLE"},
+        "bonds": _BONDS,
+        "quotes": "CDS_QUOTES",
+    },
+    "cmcds_backtest": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "maturity": "2Y"},
+    "forward_unbiasedness": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "quarters": 11},
+    "regression": {
+        "data": {"dataset": "TABLE", "entity": "name", "time": "date"},
+        "dependent": "leverage",
+        "regressors": ["equity", {"column": "leverage", "lag": 1}],
+        "effects": "fixed",
+        "errors": "clustered",
+    },
+}
+EXAMPLES = {kind: {"kind": kind, **fields} for kind, fields in _KINDS.items()}

@@ -1,0 +1,164 @@
+"""The job that replays a CMCDS against a CDS on each name's history."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from app.database import Database
+from app.errors import ITEM_FAULTS, item_error
+from app.fields import BasisPoints, TenorText, ValuationDate
+from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
+from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
+from app.jobs.kinds.spec import Context, Json, Output, Task, check_rates, each_of_group, tasks_by_name
+from app.market.resolved import ResolvedCurve
+from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
+from app.tables import as_rows
+from pricing_core._arrays import floats
+from pricing_core.conventions.tenors import Tenor, add_months
+from pricing_core.errors import InputError
+from pricing_core.instruments.cmcds import Cmcds, value_cmcds
+from pricing_core.instruments.convexity import Convexity
+from pricing_core.studies.backtest import QuoteSeries, net_payments, quarter_days
+
+_SUPPORT = {"approximate": ("ornstein_uhlenbeck",), "exact": ("ornstein_uhlenbeck", "cir")}
+_MEANS = ("participation_rate", "fixed_spread_bp", "net_pnl_bp")
+
+
+class BacktestJob(DailyCurves):
+    """Receive the floating premium and pay the fixed one. `net_pnl_bp` is their undiscounted sum."""
+
+    kind: Literal["cmcds_backtest"]
+    start: ValuationDate
+    end: ValuationDate | None = Field(None, description="With this, each quoted day from `start` is an entry day")
+    maturity: TenorText = "5Y"
+    schedule: Literal["standard", "idealized"] = Field("standard", description="It affects only the participation rate")
+    convexity: ConvexityName = "none"
+    spread_volatility: SpreadVolatility | None = None
+    cap_bp: BasisPoints | None = None
+    max_stale_days: StaleDays = 95
+
+    def _tenors(self) -> tuple[Tenor, Tenor]:
+        return read_tenors([self.maturity], "maturity")[0], read_tenors([self.reference_tenor], "reference_tenor")[0]
+
+    def plan(self, database: Database) -> list[Task]:
+        (maturity, reference), end = self._tenors(), self.end or self.start
+        self.check_options()
+        if end < self.start:
+            raise InputError(f"this must not be before start, {self.start}", "end")
+        if self.model not in _SUPPORT.get(self.convexity, (self.model,)):
+            raise InputError(f"{self.convexity} needs the model {' or '.join(_SUPPORT[self.convexity])}", "convexity")
+        if (self.convexity == "lognormal") != (self.spread_volatility is not None):
+            raise InputError("give this with lognormal convexity, and only then", "spread_volatility")
+        with database.reading() as connection:
+            window = self.start, add_months(end, maturity.months), max(self.max_stale_days, CURVE_STALE_DAYS)
+            quotes = QuoteHistory(connection, self.quotes, self.names, window, [reference], end)
+        currency, counts = check_rates(self.discount_curve, database, [self.start, end]), []
+
+        def plan_one(name: str) -> Json:
+            quotes.issuer(name, currency)
+            known = sorted(quotes.series(name, [reference], "reference_tenor")[0].items())
+            fixings: list[Any] = [
+                [date.fromisoformat(day).toordinal() for day, _ in known],
+                [spread for _, spread in known],
+            ]
+            days = sample_days(self.start, end, None, (day for day, _ in known)) if end > self.start else [end]
+            check_count(len(days), "quotes", least=1)
+            if days[0] == days[-1] or add_months(days[0], maturity.months - 3).toordinal() > fixings[0][-1]:
+                _series(fixings).at(quarter_days(days[0], maturity.months // 3)[:-1], self.max_stale_days)
+            counts.append(len(days))
+            return {"fixings": fixings, "curves": self.curve_inputs(quotes, name, days)}
+
+        tasks = tasks_by_name(quotes.names, plan_one, 0)
+        if sum(counts) > 500_000:
+            raise InputError("the limit is 500,000 entries over all names; take fewer days", "end", "limit_exceeded")
+        return self.in_groups(tasks, max(counts))
+
+    def work(self, data: Json, context: Context) -> Output:
+        build, output = (
+            self.builder(context, self.schedule),
+            Output(tables={"entries": [], "periods": [], "skipped": []}),
+        )
+        each_of_group(data, output, context, lambda one, progress: self._name(one, build, output, progress))
+        return output
+
+    def _name(
+        self, data: Json, build: Callable[[Any], ResolvedCurve], output: Output, progress: Callable[[float], object]
+    ) -> None:
+        series, name, entries, faults = _series(data["fixings"]), data["name"], [], []
+        for number, inputs in enumerate(data["curves"]):
+            progress(number / len(data["curves"]))
+            try:
+                entry, periods = self._entry(inputs, build(inputs), series)
+                entries.append({"name": name, "date": inputs[0], **entry})
+            except ITEM_FAULTS as error:
+                faults.append((inputs[0], error))
+        if not entries:
+            raise faults[0][1]
+        output.tables["entries"] += entries
+        output.tables["skipped"] += [
+            {"name": name, "date": day, "reason": item_error(name, error)["message"]} for day, error in faults
+        ]
+        if len(data["curves"]) == 1:
+            output.tables["periods"] += [{"name": name, **row} for row in as_rows(periods)]
+        unconverged = sum(not entry["converged"] for entry in entries)
+        output.items.append(
+            {
+                "name": name,
+                **{key: np.mean([entry[key] for entry in entries]) for key in _MEANS},
+                "entry_days": len(entries),
+                "entry_days_skipped": len(faults),
+                "stale_fixings": sum(entry["stale_fixings"] for entry in entries),
+                "warnings": [f"{len(faults)} entry days are left out; see the table `skipped`"] * bool(faults)
+                + [f"the curve did not converge on {unconverged} entry days"] * bool(unconverged),
+            }
+        )
+
+    def _entry(self, inputs: list[Any], resolved: ResolvedCurve, series: QuoteSeries) -> tuple[Json, Json]:
+        """The fixed spread is the day's quote of the maturity, or without one the curve's par spread."""
+        (maturity, reference), curve, cap = self._tenors(), resolved.curve, decimal(self.cap_bp)
+        days = quarter_days(curve.market.valuation_date, maturity.months // 3)
+        fixings, ages = series.at(days[:-1], self.max_stale_days)
+        contract = Cmcds(maturity, reference, 1.0, cap=cap, fixed_spread=decimal(inputs[2].get(str(maturity))))
+        value = value_cmcds(
+            contract,
+            curve.model,
+            curve.recovery,
+            curve.market.schedule,
+            Convexity(self.convexity),
+            self.spread_volatility,
+        )
+        payments = net_payments(days, fixings, value.fair_participation, value.fixed_spread, cap) * 1e4
+        entry = dict(zip(_MEANS, (value.fair_participation, value.fixed_spread * 1e4, payments.sum()), strict=True))
+        converged = curve.source is None or curve.source.calibration.converged
+        periods = {"date": map(date.fromordinal, days[:-1].tolist()), "fixing_bp": fixings * 1e4, "net_bp": payments}
+        return entry | {"stale_fixings": int((ages > CURVE_STALE_DAYS).sum()), "converged": converged}, periods
+
+    def combine(self, whole: Output, context: Context) -> Json:
+        ranked = sorted(whole.items, key=lambda item: -item["net_pnl_bp"])
+        for rank, item in enumerate(ranked, 1):
+            item["rank"] = rank
+        pnl = floats([item["net_pnl_bp"] for item in ranked])
+        spots = dict(
+            zip(
+                ("min", "p5", "p25", "median", "p75", "p95", "max"),
+                np.percentile(pnl, [0, 5, 25, 50, 75, 95, 100]),
+                strict=True,
+            )
+        )
+        spots |= {"mean": pnl.mean(), "standard_deviation": pnl.std(ddof=1) if len(pnl) > 1 else None}
+        summary = {
+            "names": len(pnl),
+            "share_positive": (pnl > 0).mean(),
+            **{f"{key}_bp": value for key, value in spots.items()},
+        }
+        whole.tables["ranking"] = [
+            {key: item[key] for key in ("rank", "name", *_MEANS, "entry_days")} for item in ranked
+        ]
+        return {"summary": summary} | super().combine(whole, context)
+
+
+def _series(fixings: list[Any]) -> QuoteSeries:
+    return QuoteSeries(np.array(fixings[0]), floats(fixings[1]) / 1e4)

@@ -1,0 +1,85 @@
+"""An issuer's bond prices on a job's dates."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from app.datasets.inline import bond_quote, bond_terms, grouped
+from app.datasets.storage import dataset_rows, get_dataset
+from app.errors import ITEM_FAULTS, item_error
+from app.fields import Id, Schema
+from app.jobs.kinds.history import Series, sample
+from app.jobs.kinds.spec import Json
+from app.pricing.bond_schemas import BondTerms
+from app.validation import validate
+from pricing_core.calibration.bond_panel import BondObservation
+from pricing_core.errors import InputError
+from pricing_core.instruments.bond import bond_flows, quote_at_price, quote_at_yield
+
+# Closer to maturity a small error in price is a large one in yield.
+_LEAST_DAYS_LEFT = 90
+
+
+class BondInputs(Schema):
+    """Bonds belong to the issuer whose name or ticker they carry."""
+
+    terms: Id = Field(description="A `bonds` dataset")
+    prices: Id = Field(description="A `bond_prices` dataset")
+    quote: Literal["mid", "bid", "ask"] = "mid"
+
+
+class BondHistory:
+    def __init__(self, connection: Connection, inputs: BondInputs, days: Sequence[date], stale: int) -> None:
+        get_dataset(connection, inputs.terms, "bonds.terms", "bonds")
+        if "first_date" not in get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices"):
+            raise InputError("the dataset has no dates; a history needs a date column", "bonds.prices", "missing_data")
+        self._issuers, self._stale = grouped(dataset_rows(connection, inputs.terms), "name"), stale
+        self._quotes: dict[str, dict[str, Series]] = defaultdict(lambda: {"clean_price": {}, "yield": {}})
+        for row in dataset_rows(connection, inputs.prices, days[0] - timedelta(stale), days[-1]):
+            try:
+                ((field, value),) = bond_quote(row, inputs.quote).items()
+                self._quotes[row["id"]][field][row["date"]] = value
+            except InputError:
+                continue
+
+    def of(self, issuer: Json, days: Sequence[date], alone: bool) -> Json:
+        """`quotes` are a date's index, a bond's id, and its clean price or else its yield. With `alone`, the job has
+        one issuer, and bonds without a name are its own.
+        """
+        keys = (issuer["name"], issuer.get("ticker", issuer["name"]), *[None] * alone)
+        rows = next((self._issuers[key] for key in keys if key in self._issuers), [])
+        terms, quotes, left_out, filled = {}, [], [], 0
+        for row in rows:
+            try:
+                bond = validate(BondTerms, fields := bond_terms(row, issuer.get("currency")))
+                sampled = sample(list(self._quotes[row["id"]].values()), days, self._stale)
+                alive = [bond.issue_date <= day <= bond.maturity - timedelta(_LEAST_DAYS_LEFT) for day in days]
+                used = np.flatnonzero(np.logical_and(alive, ~np.isnan(sampled.values).all(axis=1))).tolist()
+                if used:
+                    bond_flows(bond.terms(), days[used[0]])
+            except ITEM_FAULTS as error:
+                left_out.append(item_error(row["id"], error))
+                continue
+            terms[row["id"]] = fields
+            quotes += [[day, row["id"], *sampled.values[day].tolist()] for day in used]
+            filled += int(sampled.filled[used].any(axis=1).sum())
+        if not quotes:
+            cause = f" ({left_out[0]['id']}: {left_out[0]['message']})" if left_out else ""
+            raise InputError(f"no bond of this issuer has a usable price in the window{cause}", "bonds", "missing_data")
+        counts = {"bond_prices": len(quotes), "bond_prices_filled": filled, "bonds_left_out": left_out}
+        return {"terms": terms, "quotes": sorted(quotes, key=lambda quote: quote[0]), "counts": counts}
+
+
+def observations(bonds: Json, days: Sequence[date]) -> list[BondObservation]:
+    """From what `BondHistory.of` gave. Each settles on its date."""
+    terms, found = {id: BondTerms.model_validate(fields).terms() for id, fields in bonds["terms"].items()}, []
+    for day, id, price, rate in bonds["quotes"]:
+        flows = bond_flows(terms[id], days[day])
+        market = quote_at_yield(flows, rate) if price is None else quote_at_price(flows, price + flows.accrued)
+        found.append(BondObservation(day, id, flows, market))
+    return found

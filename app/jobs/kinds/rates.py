@@ -1,0 +1,218 @@
+"""Jobs that estimate a short-rate model from a history of yields."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from sqlalchemy import Connection
+
+from app.calibrations.records import discount_record
+from app.database import Database
+from app.datasets.inline import grouped, no_rows, yield_compounding, yield_curve
+from app.datasets.storage import dataset_rows, get_dataset
+from app.fields import Currency, Id
+from app.jobs.kinds.history import (
+    Series,
+    Tenors,
+    Weekday,
+    Window,
+    check_count,
+    read_tenors,
+    sample,
+    sample_days,
+    years_from_first,
+)
+from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list, fit_warnings, in_bp
+from app.jobs.storage import get_job, table_rows
+from app.market.discount_curves import InlineDiscountCurve
+from app.market.resolver import inline_rates
+from app.tables import as_rows
+from app.validation import validate_as
+from pricing_core._arrays import Floats, floats
+from pricing_core.calibration.rate_history import RateEstimate, RateHistory
+from pricing_core.conventions.tenors import Tenor
+from pricing_core.errors import InputError
+from pricing_core.models.leverage import ShortRate
+from pricing_core.models.multi_cir import Factor, MultiCir
+from pricing_core.rates.points import Compounding
+from pricing_core.studies.forecasts import error_summary
+
+_PARAMETERS = ("kappa", "theta", "sigma", "risk_price")
+
+
+class _RatesJob(Window, JobSpec):
+    yields: Id
+    weekday: Weekday | None = Field(None, description="The default is every date of the data")
+    tenors: Tenors = [f"{years}Y" for years in range(1, 11)]
+    currency: Currency | None = None
+    starts: Annotated[int, Field(ge=1, le=200, description="Of the search; each is a task")] = 8
+    seed: Seed = 0
+
+    square_root: ClassVar[bool]
+
+    @property
+    def _factors(self) -> int:
+        return getattr(self, "factors", 1)
+
+    def plan(self, database: Database) -> list[Task]:
+        tenors = read_tenors(self.tenors, "tenors", whole_quarters=False)
+        if len(tenors) <= self._factors:
+            raise InputError(f"{self._factors} factors need at least {self._factors + 1} tenors", "tenors")
+        with database.reading() as connection:
+            dataset = get_dataset(connection, self.yields, "yields", "yields")
+            start, end = self.bounds(dataset.get("first_date"), dataset.get("last_date"), "yields")
+            rows = dataset_rows(connection, self.yields, start - timedelta(self.max_stale_days), end)
+        if not rows:
+            raise no_rows(dataset, f"{start} to {end}", "start")
+        days = sample_days(start, end, self.weekday, (row["date"] for row in rows))
+        check_count(len(days), "yields")
+        series = _zero_yields(rows, tenors, yield_compounding(dataset, "yields"))
+        sampled = sample(series, days, self.max_stale_days)
+        kept = ~np.isnan(sampled.values).all(axis=1)
+        for index, column in enumerate(sampled.values.T):
+            check_count(int((~np.isnan(column)).sum()), f"a {tenors[index]} yield", f"tenors.{index}")
+        data = {"dates": np.array(days)[kept], "yields": sampled.values[kept], "data": sampled.counts(kept)}
+        return [Task([f"start {number}"], {**data, "number": number}) for number in range(self.starts)]
+
+    def _history(self, data: Json) -> RateHistory:
+        tenors = floats([tenor.years for tenor in read_tenors(self.tenors, "tenors", whole_quarters=False)])
+        return RateHistory(
+            years_from_first(data["dates"]), tenors, floats(data["yields"]), self._factors, self.square_root
+        )
+
+    def work(self, data: Json, context: Context) -> Output:
+        return Output([{**data, **self._history(data).search(self.seed, data["number"], context.progress)._asdict()}])
+
+    def combine(self, whole: Output, context: Context) -> Json:
+        best = max(whole.items, key=lambda item: item["log_likelihood"])
+        history, name = self._history(best), context.curve_name(self.kind)
+        estimate, tenors = (
+            history.estimate(floats(best["point"])),
+            list(map(str, read_tenors(self.tenors, "tenors", False))),
+        )
+        market, model, split = history.yields * 1e4, estimate.fitted * 1e4, estimate.factors.size
+        whole.records = [self._curve(name, day, estimate, row) for row, day in enumerate(best["dates"])]
+        states = {f"factor_{number}": path for number, path in enumerate(estimate.states.T, 1)}
+        states |= {"short_rate": estimate.states.sum(axis=1), "discount_curve_id": [each[0] for each in whole.records]}
+        whole.tables["states"] = as_rows({"date": best["dates"], **states})
+        whole.tables["errors"] = as_rows({"date": best["dates"], **dict(zip(tenors, (model - market).T, strict=True))})
+        peaks = sorted((item["log_likelihood"] for item in whole.items), reverse=True)
+        warnings = fit_warnings(best["converged"], estimate.on_bounds)
+        if len(peaks) < 2 or peaks[1] < peaks[0] - 1:
+            warnings.append("only one start reached this peak, so there may be a higher one; raise `starts`")
+        return {
+            "log_likelihood": best["log_likelihood"],
+            **in_bp(error_summary(model, market)),
+            "converged": best["converged"],
+            "parameters": _by_name(estimate.factors, estimate.noise, tenors),
+            "standard_errors": _by_name(estimate.errors[:split].reshape(-1, 4), estimate.errors[split:], tenors),
+            "standard_error_method": estimate.error_method,
+            "errors_by_tenor": [
+                {"tenor": tenor, **in_bp(error_summary(model[:, k], market[:, k]))} for k, tenor in enumerate(tenors)
+            ],
+            "log_likelihood_by_start": peaks,
+            "discount_curve_name": name,
+            "data": best["data"],
+            "warnings": warnings,
+        }
+
+    def _curve(self, name: str, day: str, estimate: RateEstimate, row: int) -> list[object]:
+        """The model's zero rates of one date, by quarter out to the longest tenor."""
+        today, longest = (
+            date.fromisoformat(day),
+            max(tenor.months for tenor in read_tenors(self.tenors, "tenors", False)),
+        )
+        tenors = [Tenor(months) for months in range(3, max(longest, 12) + 3, 3)]
+        times = floats([(tenor.after(today) - today).days / 365 for tenor in tenors])
+        factors = [Factor(*f, x) for f, x in zip(estimate.factors.tolist(), estimate.states[row].tolist(), strict=True)]  # type: ignore[call-arg]
+        if self.square_root:
+            rates = -np.log(MultiCir(0.0, factors[0], tuple(factors)).discount(times)) / times
+        else:
+            rates = ShortRate(*factors[0][:3], factors[0].value).integrated_rate(times) / times
+        points = as_rows({"maturity": map(str, tenors), "rate": rates})
+        spec = validate_as(
+            InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": self.currency}, "estimate"
+        )
+        return as_list(discount_record(name, inline_rates(spec, today)))
+
+
+def _by_name(factors: Floats, noise: Floats, tenors: list[str]) -> Json:
+    return {
+        "factors": as_rows(dict(zip(_PARAMETERS, factors.T, strict=True))),
+        "measurement_errors_bp": dict(zip(tenors, (noise * 1e4).tolist(), strict=True)),
+    }
+
+
+def _zero_yields(rows: list[Json], tenors: list[Tenor], compounding: str) -> list[Series]:
+    """Continuously compounded, from zero yields of any compounding or by bootstrapping par yields."""
+    found: dict[str, Series] = defaultdict(dict)
+    for row in rows:
+        found[row["maturity"]][row["date"]] = row["rate"]
+    for index, tenor in enumerate(tenors):
+        if str(tenor) not in found:
+            message = f"the dataset has no {tenor} yield in the window; it has {', '.join(found)}"
+            raise InputError(message, f"tenors.{index}", "missing_data")
+    series = [found[str(tenor)] for tenor in tenors]
+    if compounding != "par":
+        zeros = (
+            Compounding(compounding).integrated(floats(list(s.values())), floats(t.years)) / t.years
+            for s, t in zip(series, tenors, strict=True)
+        )
+        return [dict(zip(known, values.tolist(), strict=True)) for known, values in zip(series, zeros, strict=True)]
+    years = floats([tenor.years for tenor in tenors])
+    for day, quotes in grouped(rows, "date").items():
+        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, "par"), "yields")
+        values = spec.inputs().curve(date.fromisoformat(day)).integrated_rate(years) / years
+        for known, value in zip(series, values.tolist(), strict=True):
+            if day in known:
+                known[day] = value
+    return series
+
+
+class CirRatesJob(_RatesJob):
+    """Independent square-root factors that add up to the short rate, by Kalman filter."""
+
+    kind: Literal["cir_rates"]
+    factors: Annotated[int, Field(ge=1, le=3)] = 3
+
+    square_root = True
+
+
+class VasicekRatesJob(_RatesJob):
+    """One Gaussian short rate, by Kalman filter. Its `theta` is that under Q."""
+
+    kind: Literal["vasicek_rates"]
+
+    square_root = False
+
+
+class EstimatedRates(NamedTuple):
+    """A finished rates job within a window. `states` are dates by factors."""
+
+    days: list[date]
+    factors: list[list[float]]
+    states: Floats
+    currency: str | None
+    converged: bool
+
+    @classmethod
+    def read(cls, connection: Connection, id: str, kind: str, window: Window) -> "EstimatedRates":
+        job = get_job(connection, id, "rates_job")
+        if (job["kind"], job["status"]) != (kind, "succeeded"):
+            raise InputError(
+                f"give a {kind} job that has succeeded; this is {job['kind']}, {job['status']}", "rates_job"
+            )
+        rows, result = table_rows(connection, id, "states"), job["result"]
+        start, end = map(str, window.bounds(rows[0]["date"], rows[-1]["date"], "rates_job"))
+        rows = [row for row in rows if start <= row["date"] <= end]
+        check_count(len(rows), "estimated rates")
+        factors = [[factor[name] for name in _PARAMETERS] for factor in result["parameters"]["factors"]]
+        states = floats([[row[f"factor_{number + 1}"] for number in range(len(factors))] for row in rows])
+        days = [date.fromisoformat(row["date"]) for row in rows]
+        return cls(days, factors, states, job["request"].get("currency"), result["converged"])
+
+    @property
+    def doubts(self) -> list[str]:
+        return ["the fit of the rates did not converge"] * (not self.converged)

@@ -1,0 +1,132 @@
+"""The job that tests whether forward CDS spreads are unbiased forecasts of spot spreads."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from app.database import Database
+from app.datasets.inline import grouped
+from app.fields import ValuationDate
+from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
+from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
+from app.jobs.kinds.spec import Context, Json, Output, Seed, Task, check_rates, each_of_group, tasks_by_name
+from pricing_core._arrays import floats
+from pricing_core.conventions.tenors import Tenor, add_months
+from pricing_core.errors import InputError
+from pricing_core.instruments.cds import cds_legs
+from pricing_core.studies.unit_roots import FORMS, cips, cips_test, null_statistics
+
+_LEAST_NAMES = 3
+_SERIES = {"spot": "spot_bp", "forward": "forward_bp", "difference": "difference_bp"}
+
+
+class UnbiasednessJob(DailyCurves):
+    """Each quarter's forward spread against the next quarter's quote, on the idealized schedule. The forecast is
+    unbiased in the paper's sense if their difference is stationary. A name with a gap is left out.
+    """
+
+    kind: Literal["forward_unbiasedness"]
+    start: ValuationDate
+    quarters: Annotated[int, Field(ge=10, le=200)] = 20
+    draws: Annotated[int, Field(ge=200, le=20_000, description="Of the simulated critical values")] = 2000
+    seed: Seed = 0
+
+    def plan(self, database: Database) -> list[Task]:
+        tenors, days = (
+            read_tenors([self.reference_tenor], "reference_tenor"),
+            [add_months(self.start, 3 * n) for n in range(self.quarters + 1)],
+        )
+        self.check_options()
+        with database.reading() as connection:
+            quotes = QuoteHistory(
+                connection, self.quotes, self.names, (days[0], days[-1], CURVE_STALE_DAYS), tenors, days[-1]
+            )
+        currency = check_rates(self.discount_curve, database, days[:-1])
+
+        def plan_one(name: str) -> Json:
+            quotes.issuer(name, currency)
+            sampled = sample(quotes.series(name, tenors, "reference_tenor"), days, CURVE_STALE_DAYS)
+            if (gaps := np.isnan(sampled.values[:, 0])).any():
+                message = (
+                    f"there is no {tenors[0]} quote on {days[gaps.argmax()]} or in the week before; take fewer quarters"
+                )
+                raise InputError(message, "quarters", "missing_data")
+            return {
+                "dates": days[1:],
+                "spots": sampled.values[1:, 0],
+                "curves": self.curve_inputs(quotes, name, days[:-1]),
+                "data": sampled.counts(~gaps),
+            }
+
+        tasks = tasks_by_name(quotes.names, plan_one, self.quarters)
+        _check_panel(sum("refused" not in task.data for task in tasks))
+        return self.in_groups(tasks, self.quarters)
+
+    def work(self, data: Json, context: Context) -> Output:
+        build, output = self.builder(context, "idealized"), Output(tables={"panel": []})
+        maturity = Tenor(read_tenors([self.reference_tenor], "reference_tenor")[0].months + 3)
+
+        def one_name(one: Json, progress: Callable[[float], object]) -> None:
+            progress(0)
+            rows, unconverged = [], 0
+            for day, spot, inputs in zip(one["dates"], one["spots"], one["curves"], strict=True):
+                curve = build(inputs).curve
+                unconverged += bool(curve.source and not curve.source.calibration.converged)
+                forward = (
+                    cds_legs(
+                        curve.model, curve.recovery, curve.market.schedule.strip((maturity,), Tenor(3))
+                    ).par_spread.item()
+                    * 1e4
+                )
+                rows.append(
+                    {
+                        "name": one["name"],
+                        "date": day,
+                        "spot_bp": spot,
+                        "forward_bp": forward,
+                        "difference_bp": forward - spot,
+                    }
+                )
+            if not np.ptp(one["spots"]):
+                raise InputError("its quote never changes, so it has no t-ratio", "quotes", "missing_data")
+            output.tables["panel"] += rows
+            warnings = [f"the curve did not converge on {unconverged} dates"] * bool(unconverged)
+            mean = np.mean([row["difference_bp"] for row in rows])
+            output.items.append(
+                {"name": one["name"], "mean_difference_bp": mean, "data": one["data"], "warnings": warnings}
+            )
+
+        each_of_group(data, output, context, one_name)
+        return output
+
+    def combine(self, whole: Output, context: Context) -> Json:
+        names, tests = list(grouped(whole.tables["panel"], "name").values()), []
+        _check_panel(len(names))
+        for form in FORMS:
+            null = null_statistics(self.quarters, len(names), form, self.seed, self.draws)
+            for series, key in _SERIES.items():
+                statistic, p_value, critical = cips_test(
+                    cips(floats([[row[key] for row in rows] for rows in names]).T[None], form).item(), null
+                )
+                levels = dict(zip(("critical_1", "critical_5", "critical_10"), critical, strict=True))
+                tests.append(
+                    {
+                        "series": series,
+                        "deterministic": form,
+                        "statistic": statistic,
+                        "p_value": p_value,
+                        **levels,
+                        "stationary": p_value <= 0.05,
+                    }
+                )
+        whole.tables["tests"] = tests
+        return {"tests": tests} | super().combine(whole, context)
+
+
+def _check_panel(names: int) -> None:
+    if names < _LEAST_NAMES:
+        raise InputError(
+            f"{names} names have a curve in every quarter, and a panel needs {_LEAST_NAMES}", "quotes", "missing_data"
+        )

@@ -1,0 +1,106 @@
+"""Routes that submit, watch and cancel jobs, and read their tables."""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+from pydantic import RootModel
+from sqlalchemy import Connection
+from typing_extensions import TypedDict
+
+from app.datasets.routes import RowPage
+from app.errors import Problem
+from app.fields import Id, Name
+from app.idempotency import RETRYABLE, Change, store_once
+from app.jobs.examples import EXAMPLES
+from app.jobs.kinds import AnyJob
+from app.jobs.storage import Job, NewJob, Status, count_jobs, end_job, get_job, list_jobs, table_rows
+from app.paging import PageQuery
+from app.routing import Call, RequestTraits, examples, feature_router, json_response
+from app.tables import CSV_REPLY, csv_response, wants_csv
+
+router = feature_router("jobs")
+
+
+class JobRequest(RootModel[AnyJob], RequestTraits):
+    heavy = True
+
+
+class JobFilter(PageQuery):
+    kind: Name | None = None
+    status: Status | None = None
+
+
+class TableQuery(PageQuery):
+    format: Literal["json", "csv"] | None = None
+
+
+class JobPage(TypedDict):
+    items: list[Job]
+    next: str | None
+
+
+@router.post("/jobs", status_code=202, response_model=Job, openapi_extra=RETRYABLE)
+def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) -> Response:
+    """Check the inputs and queue the job. The examples need your own datasets' and jobs' ids."""
+    service, spec = call.service, body.root
+
+    def check_room(connection: Connection) -> None:
+        most = service.settings.max_queued_jobs
+        if sum(count_jobs(connection).values()) >= most:
+            message = f"the limit of {most} queued and running jobs is reached; wait, or cancel some"
+            raise Problem(429, "too_many_jobs", message, headers={"Retry-After": "10"})
+
+    def prepare() -> Change:
+        with service.database.reading() as connection:
+            check_room(connection)
+        job = NewJob(
+            spec.model_dump(mode="json", exclude_unset=True), [list(task) for task in spec.plan(service.database)]
+        )
+
+        def write(connection: Connection) -> None:
+            check_room(connection)
+            job.write(connection)
+
+        return Change(job.summary, write, f"/v1/jobs/{job.summary['id']}", 202)
+
+    response = store_once(call, spec, prepare)
+    service.launcher.wake()
+    return response
+
+
+@router.get("/jobs")
+def list_submitted_jobs(query: Annotated[JobFilter, Query()], call: Call) -> JobPage:
+    """Last submitted first, without their results."""
+    with call.service.database.reading() as connection:
+        items, cursor = list_jobs(connection, query, kind=query.kind, status=query.status)
+    return {"items": items, "next": cursor}
+
+
+@router.get("/jobs/{id}")
+def read_job(id: Id, call: Call) -> Job:
+    with call.service.database.reading() as connection:
+        return get_job(connection, id)
+
+
+@router.post("/jobs/{id}/cancel")
+def cancel_job(id: Id, call: Call) -> Job:
+    """A cancelled job stores nothing. One that has already ended otherwise gets a 409."""
+    with call.service.database.writing() as connection:
+        end_job(connection, id, "cancelled", {}, {})
+        job = get_job(connection, id)
+    if job["status"] != "cancelled":
+        raise Problem(409, "job_finished", f"the job has already {job['status']}, and cannot be cancelled", "id")
+    return job
+
+
+@router.get("/jobs/{id}/tables/{name}", response_model=RowPage, responses=CSV_REPLY)
+def read_job_table(id: Id, name: Id, query: Annotated[TableQuery, Query()], call: Call) -> Response:
+    """A page of rows, or with `format=csv` or `Accept: text/csv` the whole table."""
+    with call.service.database.reading() as connection:
+        rows = table_rows(connection, id, name)
+    if wants_csv(call.request):
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        return csv_response(header, ([row.get(key) for key in header] for row in rows), name)
+    first = int(query.cursor or 0)
+    last = first + query.limit
+    return json_response({"items": rows[first:last], "next": str(last) if last < len(rows) else None})

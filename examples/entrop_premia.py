@@ -1,0 +1,24 @@
+"""Entrop, Schiemert and Wilkens on spread risk premia: how large are they, and what drives them?"""
+
+from examples import synthetic
+from examples.client import Client, show
+
+client = Client()
+ids = client.upload(synthetic.entrop(synthetic.weeks(106), names=4, bonds=False).files())
+rates = client.run("cir_rates", yields=ids["yields"], tenors=["1Y", "2Y", "3Y", "5Y", "7Y", "10Y"], factors=2, starts=4)
+show("Rate factors", rates["result"]["parameters"]["factors"], "kappa", "theta", "sigma", "risk_price")
+
+hazards = client.run("multi_cir_hazard", quotes=ids["quotes"], rates_job=rates["id"], objective="likelihood", starts=2)
+show("Issuers", hazards["result"]["names"], "name", "mape", "mean_spread_risk_premium_bp", "converged")
+
+regression = client.run(
+    "regression",
+    data={"job": hazards["id"], "table": "states", "entity": "name", "time": "date"},
+    factors=[{"job": rates["id"], "table": "states", "time": "date"}],
+    dependent="spread_risk_premium_bp",
+    regressors=["distress", "short_rate"],
+    effects="fixed",
+    errors="clustered",
+)["result"]
+show("The premium", regression["coefficients"], "term", "estimate", "standard_error")
+show("Fixed against random effects", [regression["hausman"]], "statistic", "p_value")

@@ -1,0 +1,103 @@
+"""Linear and panel regressions, through statsmodels and linearmodels. Columns go in as arrays, never as formulas."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.errors import InputError
+
+Effects = Literal["none", "fixed", "two_way", "random"]
+Errors = Literal["classical", "robust", "clustered", "newey_west"]
+
+
+class Regression(NamedTuple):
+    """The arrays are the constant's and then each regressor's. `fitted` includes any effects."""
+
+    estimates: Floats
+    standard_errors: Floats
+    p_values: Floats
+    r_squared: float
+    fitted: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows in order of entity and then of time, both numbered from zero. `x` has no constant."""
+
+    y: Floats
+    x: Floats
+    entities: Ints
+    times: Ints
+
+    def check(self, names: list[str], effects: Effects) -> None:
+        """Name the first regressor that the others and the effects explain in full."""
+        groups = [self.entities, self.times][: {"fixed": 1, "two_way": 2}.get(effects, 0)] or [0 * self.times]
+        columns = np.column_stack([self.x, self.y])
+        sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        for _ in range(200 if len(groups) > 1 else 1):
+            for group in groups:
+                means = np.column_stack([np.bincount(group, column) for column in columns.T])
+                columns = columns - (means / np.maximum(np.bincount(group), 1)[:, None])[group]
+        if len(self.y) < len(names) + sum(len(set(group.tolist())) for group in groups) + 2:
+            raise InputError(
+                f"{len(self.y)} complete rows are too few for these regressors and effects", "data", "missing_data"
+            )
+        if effects == "random" and len(set(self.entities.tolist())) < len(names) + 2:
+            raise InputError(
+                f"random effects need {len(names) + 2} entities for these regressors; use fixed", "effects"
+            )
+        for name, size in zip(names, np.abs(np.diag(np.linalg.qr(columns / sizes, "r"))), strict=False):
+            if size < 1e-9:
+                raise InputError(
+                    f"{name!r} is constant or follows from the other regressors and the effects; drop it", "regressors"
+                )
+        if np.linalg.norm(columns[:, -1]) < 1e-9 * sizes[-1]:
+            raise InputError("this column does not vary, beyond the effects; choose another", "dependent")
+
+    def regress(self, effects: Effects, errors: Errors, lags: int) -> Regression:
+        """Clusters are entities. Over several entities, Newey-West errors are Driscoll and Kraay's."""
+        if effects == "none" and not (errors == "newey_west" and self.entities.any()):
+            from statsmodels.regression.linear_model import OLS
+
+            kind, options = {
+                "classical": ("nonrobust", None),
+                "robust": ("HC1", None),
+                "clustered": ("cluster", {"groups": self.entities}),
+                "newey_west": ("HAC", {"maxlags": lags}),
+            }[errors]
+            fit = OLS(self.y, np.column_stack([np.ones(len(self.y)), self.x])).fit(cov_type=kind, cov_kwds=options)
+            return Regression(fit.params, fit.bse, fit.pvalues, float(fit.rsquared), fit.fittedvalues)
+        settings: dict[str, Any] = {
+            "classical": {"cov_type": "unadjusted"},
+            "robust": {"cov_type": "robust"},
+            "clustered": {"cov_type": "clustered", "cluster_entity": True},
+            "newey_west": {"cov_type": "kernel", "kernel": "bartlett", "bandwidth": lags},
+        }
+        fit = self._panel(effects).fit(**settings[errors])
+        fitted = self.y - floats(fit.idiosyncratic).ravel()
+        return Regression(floats(fit.params), floats(fit.std_errors), floats(fit.pvalues), float(fit.rsquared), fitted)
+
+    def _panel(self, effects: Effects) -> Any:
+        from linearmodels.panel import PanelOLS, RandomEffects
+        from pandas import DataFrame, MultiIndex
+
+        index = MultiIndex.from_arrays([self.entities, self.times])
+        y, x = DataFrame(self.y, index), DataFrame(np.column_stack([np.ones(len(self.y)), self.x]), index)
+        if effects == "random":
+            return RandomEffects(y, x)
+        return PanelOLS(y, x, entity_effects=effects != "none", time_effects=effects == "two_way")
+
+    def hausman(self) -> dict[str, float]:
+        """Fixed against random effects, on classical errors and the fixed-effects variance. Small p favours fixed."""
+        from scipy.stats import chi2
+
+        fixed, random = self._panel("fixed").fit(), self._panel("random").fit()
+        gap, scale = floats(fixed.params - random.params)[1:], floats(fixed.std_errors)[1:]
+        covariance = floats(fixed.cov - random.cov * fixed.s2 / random.s2)[1:, 1:] / np.outer(scale, scale)
+        sizes, axes = np.linalg.eigh(covariance)
+        kept = sizes > 1e-9
+        statistic = float(((axes.T @ (gap / scale))[kept] ** 2 / sizes[kept]).sum())
+        p_value = float(chi2.sf(statistic, kept.sum())) if kept.any() else 1.0
+        return {"statistic": statistic, "degrees_of_freedom": int(kept.sum()), "p_value": p_value}

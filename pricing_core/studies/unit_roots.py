@@ -1,0 +1,50 @@
+"""Pesaran's (2007) CIPS test for a unit root in a panel (Leccadito, Tunaru and Urga, 15)."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pricing_core._arrays import Floats, floats
+from pricing_core.errors import InputError
+
+Form = Literal["none", "intercept", "trend"]
+FORMS: tuple[Form, ...] = ("none", "intercept", "trend")
+
+
+class CipsTest(NamedTuple):
+    """A statistic below a critical value rejects the unit root. Those are at 1%, 5% and 10%."""
+
+    statistic: float
+    p_value: float
+    critical_values: list[float]
+
+
+def cips(panels: Floats, form: Form) -> Floats:
+    """The mean t-ratio of each panel (panels × dates × names), from its cross-sectionally augmented regressions."""
+    levels, changes = panels[:, :-1], np.diff(panels, axis=1)
+    ones = np.ones((*levels.shape[:2], 1))
+    fixed = [ones, ones.cumsum(axis=1)][: FORMS.index(form)]
+    shared = np.concatenate([*fixed, levels.mean(axis=2, keepdims=True), changes.mean(axis=2, keepdims=True)], axis=2)
+    basis = np.linalg.qr(shared)[0]
+    x, y = (values - basis @ (basis.transpose(0, 2, 1) @ values) for values in (levels, changes))
+    xx, xy, yy = (x * x).sum(axis=1), (x * y).sum(axis=1), (y * y).sum(axis=1)
+    variance = (yy - xy**2 / xx) / (shared.shape[1] - shared.shape[2] - 1)
+    return floats((xy / np.sqrt(xx * variance)).mean(axis=1))
+
+
+def null_statistics(dates: int, names: int, form: Form, seed: int, draws: int) -> Floats:
+    """The statistic on random walks with one common factor, after 50 dates of run-in as in Pesaran's tables."""
+    generator, block, found = np.random.default_rng(seed), max(1_000_000 // (dates * names), 1), []
+    for done in range(0, draws, block):
+        count = min(block, draws - done)
+        shocks = generator.standard_normal((count, dates, names)) + generator.standard_normal((count, dates, 1))
+        shocks[:, 0] *= np.sqrt(50)
+        found.append(cips(shocks.cumsum(axis=1), form))
+    return np.concatenate(found)
+
+
+def cips_test(statistic: float, null: Floats) -> CipsTest:
+    if not np.isfinite(statistic):
+        raise InputError("a name's series is constant or equals the panel's mean, so it has no t-ratio; leave it out")
+    p_value = (1 + int((null <= statistic).sum())) / (1 + len(null))
+    return CipsTest(statistic, p_value, np.quantile(null, [0.01, 0.05, 0.1]).tolist())
