@@ -16,6 +16,7 @@ from app import health
 from app.books import routes as books
 from app.calibrations import batch
 from app.calibrations import routes as calibrations
+from app.dashboard import routes as dashboard
 from app.datasets import routes as datasets
 from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
 from app.gateway.entry import Gateway
@@ -39,7 +40,7 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 """
 
 
-_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health)
+_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health, dashboard)
 
 
 def create_app(settings: Settings | None = None) -> ASGIApp:

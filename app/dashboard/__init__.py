@@ -1,0 +1,1 @@
+"""The browser client of the public API."""
