@@ -1,0 +1,78 @@
+// A constant-maturity CDS under each convexity method that its curve allows.
+
+import { chartSet, seriesOf } from "../lib/charts.js";
+import { foldedGroup, group, note, page, row } from "../lib/dom.js";
+import { amount, choice, decimal, form, number, readForm, setValue, text } from "../lib/form.js";
+import { marketEditors, sideField } from "../lib/market.js";
+import { Result } from "../lib/result.js";
+import { calibrations } from "../lib/stored.js";
+import { figures, table } from "../lib/table.js";
+
+const METHODS = ["lognormal", "none", "approximate", "exact"];
+const MODEL_METHODS = { ornstein_uhlenbeck: ["approximate", "exact"], cir: ["exact"] };
+const RATE = { path: "participation_rate", label: "Fair participation", strong: true };
+const RESETS = [
+  "date", { path: "years", label: "Reset in" }, "reference_maturity", "forward_spread_bp", "adjustment_bp",
+  "expected_spread_bp", "coupon_bp", "weight",
+];
+
+/** The chosen method comes first. */
+function calls({ convexity, spread_volatility, ...body }) {
+  const model = body.credit_curve.model ?? calibrations.find(body.credit_curve.id)?.model;
+  const methods = new Set([convexity, "none", ...(MODEL_METHODS[model] ?? [])]);
+  if (spread_volatility !== undefined) methods.add("lognormal");
+  return [...methods].map((method) => ({
+    path: "/v1/cmcds/price",
+    body: { ...body, convexity: method, ...(method === "lognormal" && { spread_volatility }) },
+  }));
+}
+
+function show(replies, chart, pick) {
+  const [chosen, priced] = [replies[0], replies.filter(Boolean)];
+  const { currency, resets } = priced[0];
+  const adjusted = priced.filter(({ convexity }) => convexity !== "none");
+  const lines = (key) => adjusted.map((reply) => seriesOf(reply.resets, "years", key, { name: reply.convexity }));
+  const forward = seriesOf(resets, "years", "forward_spread_bp", { name: "forward", style: "quotes" });
+  const axes = { x: "years to the reset", y: "bp" };
+  return [
+    chosen && row(
+      figures(`Contract, convexity ${chosen.convexity}`, chosen, [RATE, "fixed_spread_bp", "par_spread_bp", "maturity"]),
+      figures("Value", chosen, ["protection_leg", "premium_leg", { path: "pv", strong: true }, "fit.rmse_bp"]),
+      figures("Settlement", chosen, ["principal", "accrued", "cash_amount"])),
+    table("By convexity method", priced, ["convexity", RATE, "premium_leg", "pv"], {
+      currency, onPick: pick, isPicked: (reply) => reply === chosen,
+    }),
+    row(
+      chart("Forward and adjusted spreads", [...lines("expected_spread_bp"), forward], axes),
+      chart("Convexity adjustment", lines("adjustment_bp"), axes)),
+    chosen && table("Resets", resets, RESETS, { height: 21 }),
+  ];
+}
+
+/** @returns {HTMLElement} */
+export function cmcdsPage() {
+  const [market, chart] = [marketEditors(), chartSet()];
+  const method = choice("convexity", METHODS, { label: "Method" });
+  const inputs = form(
+    group("Contract",
+      sideField(),
+      amount("contract.notional", "10,000,000"),
+      text("contract.maturity", "5Y", { unit: "or a date", first: true }),
+      text("contract.reference_tenor", "5Y"),
+      number("contract.cap_bp", "", { blank: "none" }),
+      foldedGroup("A traded contract",
+        decimal("contract.participation_rate", "", { blank: "fair" }),
+        number("contract.current_fixing_bp", "", { blank: "today's" }),
+        number("contract.fixed_spread_bp", "", { blank: "par" }))),
+    group("Convexity", method,
+      decimal("spread_volatility", 0.5, { blank: "none" }),
+      note("Approximate needs an Ornstein-Uhlenbeck curve; exact needs that or CIR.")),
+    group("Market", market.date), market.credit, market.rates);
+  const result = new Result("CMCDS", {
+    form: inputs,
+    request: () => calls(readForm(inputs)),
+    render: (replies) => show(replies, chart, (reply) => setValue(method, reply.convexity)),
+  });
+  result.update();
+  return page(inputs, result.node, market.refresh);
+}

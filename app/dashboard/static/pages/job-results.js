@@ -1,0 +1,155 @@
+// The figures and plots of each kind of finished job.
+
+import { seriesOf } from "../lib/charts.js";
+import { note, row } from "../lib/dom.js";
+import { flatten, labelOf } from "../lib/format.js";
+import { columnsOf, figures, table } from "../lib/table.js";
+
+const MOST_LINES = 12;
+const MOST_BARS = 40;
+const ERRORS = ["mean_error_bp", "mae_bp", "rmse_bp"];
+const LEVERAGE_MODELS = ["first_passage", "leverage_intensity"];
+
+/** A line for each of `keys` and each name, by date. */
+function history(chart, title, rows, keys, unit, style = "line") {
+  const groups = [...Map.groupBy(rows ?? [], (each) => each.bond ?? each.name ?? "")];
+  const shown = groups.slice(0, Math.max(Math.floor(MOST_LINES / keys.length), 1));
+  const series = shown.flatMap(([name, own]) => keys.map((key) => {
+    const label = [name, (keys.length > 1 || !name) && labelOf(key)].filter(Boolean).join(" ");
+    return seriesOf(own, "date", key, { name: label, style, scale: unit.startsWith("%") ? 100 : 1 });
+  }));
+  const part = shown.length < groups.length ? `, first ${shown.length} of ${groups.length}` : "";
+  return chart(title + part, series, { y: unit, xType: "date" });
+}
+
+function bars(chart, title, rows, x, keys) {
+  const series = keys.map((key) => seriesOf(rows.slice(0, MOST_BARS), x, key, { name: labelOf(key), style: "bars" }));
+  const part = rows.length > MOST_BARS ? `, first ${MOST_BARS}` : "";
+  return chart(title + part, series, { y: "bp", xType: "category", stacked: true });
+}
+
+function scatter(chart, title, rows, x, y, unit = "") {
+  const axes = { x: `${labelOf(x)} ${unit}`, y: `${labelOf(y)} ${unit}` };
+  return chart(title, [seriesOf(rows, x, y, { style: "dots" })], axes);
+}
+
+const keysOf = (rows, pattern) => columnsOf(rows).map(({ path }) => path).filter((key) => pattern.test(key));
+const fitErrors = (chart, rows) => history(chart, "Fit errors, model less market", rows, keysOf(rows, /^\d/), "bp");
+
+function estimates(items) {
+  const rows = items.flatMap(({ name, parameters, standard_errors }) => {
+    const errors = flatten(standard_errors ?? {});
+    return Object.entries(flatten(parameters)).map(([key, estimate]) => ({
+      name,
+      parameter: key.replace(/^factors\.(\d)\./, (_, index) => `factor ${Number(index) + 1} `),
+      estimate,
+      standard_error: errors[key],
+    }));
+  });
+  return table("Parameters", rows, ["name", "parameter", "estimate", "standard_error"], { height: 8 });
+}
+
+const rates = (chart, result, { states, errors }) => [
+  row(
+    history(chart, "States", states, keysOf(states, /^factor_|^short_rate$/), "%"),
+    fitErrors(chart, errors)),
+  row(
+    figures("Fit", result, ["log_likelihood", ...ERRORS, "converged", "standard_error_method"]),
+    table("Errors by tenor", result.errors_by_tenor, ["tenor", ...ERRORS])),
+  estimates([result]),
+];
+
+const hazard = (chart, { names }, { states, errors, bonds }) => [
+  table("Issuers", names, [
+    "name", ...ERRORS, { path: "mean_spread_risk_premium_bp", label: "Mean premium" },
+    { path: "mean_valuation_difference_bp", label: "Mean bond difference" }, "converged",
+  ]),
+  row(
+    history(chart, "Spread risk premium", states, ["spread_risk_premium_bp"], "bp"),
+    history(chart, "Distress factor", states, ["distress"], "%")),
+  row(
+    fitErrors(chart, errors),
+    history(chart, "Bonds' valuation difference", bonds, ["valuation_difference_bp"], "bp")),
+  estimates(names),
+];
+
+function liquidity(chart, { names }, { states, bonds }) {
+  const errors = bonds.map((each) => ({ ...each, error_bp: (each.model_yield - each.market_yield) * 1e4 }));
+  return [
+    table("Issuers", names, [
+      "name", "yield_spread_bp", "default_bp", "nondefault_bp", "default_share", "rmse_bp", "converged",
+    ]),
+    row(
+      bars(chart, "Mean yield spread, split", names, "name", ["default_bp", "nondefault_bp"]),
+      history(chart, "Hazard rate", states, ["hazard"], "% a year")),
+    row(
+      history(chart, "Liquidity spread", states, ["liquidity_spread"], "%"),
+      history(chart, "Yield errors, model less market", errors, ["error_bp"], "bp", "dots")),
+    estimates(names),
+  ];
+}
+
+function leverage(chart, { names }, { states }) {
+  const fits = names.flatMap((firm) => LEVERAGE_MODELS.map((model) => ({ name: firm.name, model, ...firm[model] })));
+  const spreads = ["market", ...LEVERAGE_MODELS].map((key) => `${key}_bp`);
+  return [
+    table("CDS errors", fits, ["name", "model", ...ERRORS.map((key) => `cds_errors.${key}`), "converged"]),
+    row(
+      history(chart, "CDS spreads", states, spreads, "bp"),
+      history(chart, "Leverage", states, ["leverage"], "%")),
+    table("Diebold-Mariano; below zero favours first passage", names,
+      ["name", "diebold_mariano.statistic", "diebold_mariano.p_value"]),
+    estimates([...names, ...fits.map((fit) => ({ ...fit, name: `${fit.name} ${fit.model}` }))]),
+  ];
+}
+
+const backtest = (chart, { summary }, { ranking, entries, periods }) => [
+  row(
+    figures("Net P&L over the names", summary, Object.keys(summary)),
+    bars(chart, "Net P&L by name", ranking, "name", ["net_pnl_bp"])),
+  periods?.length ? history(chart, "Net payment by quarter", periods, ["net_bp"], "bp", "both") : row(
+    history(chart, "Net P&L by entry day", entries, ["net_pnl_bp"], "bp", "both"),
+    history(chart, "Participation rate by entry day", entries, ["participation_rate"], "%", "both")),
+  table("Ranking", ranking),
+];
+
+const unbiasedness = (chart, { tests }, { panel }) => [
+  table("CIPS tests", tests),
+  row(
+    scatter(chart, "Spot against forward", panel, "forward_bp", "spot_bp", "bp"),
+    history(chart, "Forward less spot", panel, ["difference_bp"], "bp")),
+];
+
+const regression = (chart, result, { fitted }) => [
+  table("Coefficients", result.coefficients),
+  row(
+    figures("Fit", result, [
+      "r_squared", "data.rows", "data.rows_left_out", "data.entities", "newey_west_lags",
+      { path: "hausman.p_value", label: "Hausman p-value" },
+    ]),
+    scatter(chart, "Observed against fitted", fitted, "fitted", "observed")),
+];
+
+const VIEWS = {
+  cir_rates: rates,
+  vasicek_rates: rates,
+  multi_cir_hazard: hazard,
+  default_and_liquidity: liquidity,
+  leverage_models: leverage,
+  cmcds_backtest: backtest,
+  forward_unbiasedness: unbiasedness,
+  regression,
+};
+
+/**
+ * @param {any} job one that has succeeded
+ * @param {Record<string, any[]>} tables its rows, by table
+ * @param {ReturnType<import("../lib/charts.js").chartSet>} chart
+ * @returns {any[]}
+ */
+export function jobResult({ kind, result }, tables, chart) {
+  return [
+    table("Names that failed", result.errors ?? [], ["id", "field", "message"], { height: 6 }),
+    VIEWS[kind]?.(chart, result, tables) ?? note("This kind has no plots; its tables can be downloaded."),
+  ];
+}
