@@ -38,7 +38,8 @@ const plain = (value) =>
 
 function layoutOf(series, { x, y, xType = "linear", stacked }) {
   const axis = (title) => ({
-    title: { text: plain(title), standoff: 6 }, gridcolor: "#e9edf1", zerolinecolor: "#b8c2cc", automargin: true,
+    title: { text: plain(title), standoff: 6, font: { size: 11 } },
+    gridcolor: "#e9edf1", zerolinecolor: "#b8c2cc", automargin: true, ticklabelstandoff: 3,
   });
   return {
     margin: { l: 48, r: 12, t: 10, b: 30 },

@@ -41,7 +41,7 @@ export function readingOptions() {
 export function readingReport(reply) {
   const choices = { rows: reply.rows, skipped: reply.skipped_count, ...flatten(reply.read_as) };
   const lines = Object.keys(choices).filter((path) => String(choices[path]))
-    .map((path) => ({ path, label: labelOf(path), unit: "" }));
+    .map((path) => ({ path, label: labelOf(path.replace(/^columns\./, "column of ")), unit: "" }));
   return row(figures("Read as", choices, lines), table("Skipped", reply.skipped));
 }
 

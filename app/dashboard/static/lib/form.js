@@ -31,7 +31,8 @@ export function parseNumber(text) {
 
 function parseAmount(text) {
   const [, digits, suffix] = text.match(/^([1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[^,a-z]+?) ?(k|mm?|bn)?$/i) ?? [];
-  return parseNumber(digits?.replaceAll(",", "") ?? text) * (MULTIPLES[suffix?.toLowerCase()] ?? 1);
+  const value = parseNumber(digits?.replaceAll(",", "") ?? text);
+  return suffix ? Number((value * MULTIPLES[suffix.toLowerCase()]).toPrecision(15)) : value;
 }
 
 /**

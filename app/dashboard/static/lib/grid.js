@@ -3,7 +3,7 @@
 import { actions, button, fill, h } from "./dom.js";
 import { register, textInput } from "./form.js";
 
-/** @typedef {import("./form.js").FieldOptions & {key: string, label: string}} GridColumn */
+/** @typedef {import("./form.js").FieldOptions & {key: string, label: string, broad?: boolean}} GridColumn */
 
 /**
  * @param {string} path of the list in the request
@@ -46,6 +46,7 @@ export function grid(path, columns, items) {
     const error = h("div.error", { role: "alert" });
     const inputs = columns.map((column, left) => {
       const input = textInput(texts[left], column.blank);
+      input.classList.toggle("broad", Boolean(column.broad));
       input.ariaLabel = `${column.label}, row ${top + 1}`;
       input.addEventListener("paste", (event) => paste(event, top, left));
       input.addEventListener("keydown", (event) => move(event, top, left));
@@ -58,6 +59,6 @@ export function grid(path, columns, items) {
 
   fill(body, items.map(toValues).map(line));
   const add = button("Add row", () => change([...values(), toValues({})], body.children.length));
-  const head = h("div.cells", {}, columns.map(({ label }) => h("span", {}, label)), h("i"));
+  const head = h("div.cells", {}, columns.map(({ label, broad }) => h(broad ? "span.broad" : "span", {}, label)), h("i"));
   return Object.assign(h("div.grid", {}, head, body, actions(add)), { setItems: (next) => change(next.map(toValues)) });
 }

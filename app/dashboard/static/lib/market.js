@@ -18,7 +18,7 @@ export const MODELS = [
 ];
 const CONVENTIONS = [
   "USD-LIBOR", "USD-SOFR", "EUR-ESTR", "EUR-EURIBOR", "GBP-SONIA", "GBP-LIBOR", "CHF-SARON", "CHF-LIBOR",
-  "JPY-TONA", "JPY-LIBOR", "AUD-AONIA",
+  "JPY-TONA", "JPY-LIBOR", "AUD-AONIA", "CAD-CDOR", "HKD-HIBOR", "SGD-SOR",
 ];
 const RATE_SOURCES = {
   swap_curve: "Deposits and swaps",
@@ -54,16 +54,20 @@ export function dateEditor() {
 }
 
 /**
- * `input` is that of the source.
- * @type {(options?: {flat?: number, optional?: boolean}) => Field}
+ * `input` is that of the source. Given `date`, it warns while the example's rates serve another day.
+ * @type {(options: {date?: Field, flat?: number, optional?: boolean}) => Field}
  */
-export function ratesEditor({ flat, optional = false } = {}) {
+export function ratesEditor({ date, flat, optional = false }) {
   const sources = Object.entries(RATE_SOURCES).filter(([name]) => optional || name !== "none");
   const source = choice("discount_curve", sources, { label: "Discounting", local: true });
   const type = text("discount_curve.type");
   const rate = numberColumn("rate", "Rate, decimal");
   const swaps = USD_RATES.filter(({ instrument }) => instrument === "swap");
   const points = swaps.map((quote) => ({ maturity: quote.tenor, rate: quote.rate }));
+  const quotes = grid("discount_curve.quotes",
+    [{ key: "instrument", label: "deposit or swap" }, { key: "tenor", label: "Tenor" }, rate], USD_RATES);
+  const stale = h("p.warning", {}, `These are still the example's dollar rates of ${VALUATION_DATE}.`);
+  quotes.addEventListener("input", () => stale.remove());
   const follow = () => (type.input.value = source.input.value);
   source.input.value = flat ? "flat" : "swap_curve";
   source.input.addEventListener("input", () => {
@@ -75,10 +79,8 @@ export function ratesEditor({ flat, optional = false } = {}) {
   source.classList.add("wide");
   const node = group("Rates", source,
     when(source, ["swap_curve", "flat", "zero_rates", "par_yields"], type),
-    when(source, "swap_curve", choice("discount_curve.convention", CONVENTIONS), foldedGroup("Rate quotes",
-      note("The example is the dollar curve of 3 October 2005."),
-      grid("discount_curve.quotes",
-        [{ key: "instrument", label: "deposit or swap" }, { key: "tenor", label: "Tenor" }, rate], USD_RATES))),
+    when(source, "swap_curve", choice("discount_curve.convention", CONVENTIONS), foldedGroup("Rate quotes", quotes),
+      date && when(date, (day) => day !== VALUATION_DATE, stale)),
     when(source, "flat", decimal("discount_curve.rate", flat ?? 0.045, { label: "Continuous rate" })),
     when(source, ["flat", "zero_rates", "par_yields", "dataset"],
       text("discount_curve.currency", "", { blank: "none" })),
@@ -122,7 +124,8 @@ export function quotesEditor() {
  * @type {() => {date: Field, rates: Field, credit: HTMLElement, refresh: () => void}}
  */
 export function marketEditors() {
-  const [date, rates] = [dateEditor(), ratesEditor({ optional: true })];
+  const date = dateEditor();
+  const rates = ratesEditor({ date, optional: true });
   const source = choice("credit_curve", [["quotes", "Quotes"], ["stored", "Stored curve"]], {
     label: "Source", local: true,
   });
@@ -139,6 +142,6 @@ export function marketEditors() {
   });
   const credit = group("Credit curve", source, when(source, "stored", stored),
     when(source, "quotes", choice("credit_curve.model", MODELS), quotesEditor(),
-      note("The example is Abitibi-Consolidated on 3 October 2005.")));
+      note(`The example is Abitibi-Consolidated on ${VALUATION_DATE}.`)));
   return { date, rates, credit, refresh };
 }

@@ -93,7 +93,7 @@ export function table(title, rows, columns = columnsOf(rows), { currency, height
     const label = h("button.link", { type: "button" }, column.label, column.unit && h("span.unit", {}, column.unit));
     const head = h(`th${column.kind}`, { scope: "col" }, label);
     // Widths that followed the rows in view would jump while scrolling.
-    const lengths = rows.slice(0, MEASURED_ROWS).map((item) => column.text(column.value(item)).length ?? 0);
+    const lengths = rows.slice(0, MEASURED_ROWS).map((item) => column.text(column.value(item)).length);
     head.style.width = `${Math.min(Math.max(...lengths), 60) + 3}ch`;
     head.addEventListener("click", () => {
       const descending = head.ariaSort === "ascending";
@@ -108,6 +108,8 @@ export function table(title, rows, columns = columnsOf(rows), { currency, height
     h("thead", {}, h("tr", {}, heads)), body);
   const scroller = h("div.scroller", { scroll: draw }, whole);
   scroller.style.maxHeight = `${(height + 1.7) * ROW_PX}px`;
+  // A page that is left and opened again has lost its scroll position, without a scroll event.
+  new IntersectionObserver(draw).observe(scroller);
   draw();
   return block(rows.length > height ? `${title} (${rows.length.toLocaleString("en-US")})` : title, scroller);
 }

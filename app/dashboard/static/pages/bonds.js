@@ -55,8 +55,8 @@ function showIssuer({ bonds, regression, errors }, chart) {
 function issuerInputs() {
   const source = choice("source", [["list", "This list"], ["files", "Files"]], { local: true });
   const columns = [
-    { key: "id", label: "Name" }, numberColumn("bond.coupon_rate", "Coupon, decimal"),
-    { key: "bond.maturity", label: "Maturity" }, numberColumn("market.clean_price", "Clean price"),
+    { key: "id", label: "Name", broad: true }, numberColumn("bond.coupon_rate", "Coupon, decimal"),
+    { key: "bond.maturity", label: "Maturity", broad: true }, numberColumn("market.clean_price", "Clean price"),
   ];
   source.input.addEventListener("input", () => datasets.refresh());
   return group("The issuer's bonds", source,

@@ -25,11 +25,11 @@ const SCENARIOS = [
 function scenarioGrid() {
   const optional = (key, label, blank) => ({ ...numberColumn(key, label), blank });
   return grid("scenarios", [
-    { key: "name", label: "Name" },
-    optional("spread_multiple", "Spreads times", "1"),
-    optional("spread_shift_bp", "Spreads + bp", "0"),
-    optional("rate_shift_bp", "Rates + bp", "0"),
-    { key: "defaults.0", label: "Name in default", blank: "none" },
+    { key: "name", label: "Name", broad: true },
+    optional("spread_multiple", "Spread times", "1"),
+    optional("spread_shift_bp", "Spread +bp", "0"),
+    optional("rate_shift_bp", "Rates +bp", "0"),
+    { key: "defaults.0", label: "Name in default", blank: "none", broad: true },
   ], SCENARIOS);
 }
 
@@ -98,7 +98,7 @@ export function bookPage() {
     group("Risk", ["cs01", "cs01_buckets", "ir01", "jump_to_default"].map((name) => measure(name, true)),
       ["recovery01", "theta"].map((name) => measure(name, false))),
     group("Scenarios", scenarioGrid()),
-    group("Market", date), ratesEditor());
+    group("Market", date), ratesEditor({ date }));
   const result = new Result("Book", {
     form: inputs,
     csv: "book.csv",

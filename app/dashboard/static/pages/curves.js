@@ -74,8 +74,15 @@ function calls({ models, ...body }) {
     ({ path: "/v1/credit-curves/evaluate", body: { ...body, credit_curve: { ...body.credit_curve, model }, ...points } }));
 }
 
+/** The models share a panel, so each warning says whose it is. */
+async function loadFit(call, signal) {
+  const reply = await send(call, signal);
+  const name = modelLabel(reply.model);
+  return { ...reply, name, warnings: reply.warnings.map((warning) => `${name}: ${warning}`) };
+}
+
 function showFits(replies, [{ body }], chart) {
-  const fits = replies.filter(Boolean).map((reply) => ({ ...reply, name: modelLabel(reply.model) }));
+  const fits = replies.filter(Boolean);
   const parameters = ({ parameters: { hazards, ...rest } }) => (hazards
     ? `${hazards.length} hazards`
     : Object.entries(rest).map(([name, value]) => `${name} ${value.toPrecision(4)}`).join(", "));
@@ -100,10 +107,11 @@ export function curvesPage() {
   const inputs = form(
     group("Models", MODELS.map(([key, label]) => toggle(`models.${key}`, FIRST_MODELS.includes(key), { label }))),
     group("Quotes", quotes, note(`The example is Abitibi-Consolidated on ${VALUATION_DATE}.`)),
-    group("Market", date), ratesEditor());
+    group("Market", date), ratesEditor({ date }));
   const result = new Result("Curves", {
     form: inputs,
     request: () => calls(readForm(inputs)),
+    load: loadFit,
     render: (replies, asked) => showFits(replies, asked, chart),
   });
 
