@@ -1,0 +1,70 @@
+"""Drives the dashboard as a user would."""
+
+import html
+import re
+
+from playwright.sync_api import expect
+
+
+class Desk:
+    def __init__(self, page, url):
+        self.page, self.url = page, url
+        self.errors, self.requests, self._statuses = [], [], ()
+        page.on("console", self._log)
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("request", lambda request: self.requests.append(request.url))
+
+    def _log(self, message):
+        if message.type == "error" and not any(f"status of {status}" in message.text for status in self._statuses):
+            self.errors.append(message.text)
+
+    def expect_refusals(self, *statuses):
+        """Chromium logs every refused request as an error."""
+        self._statuses = statuses
+
+    def open(self, name):
+        self.page.goto(f"{self.url}/#{name}")
+
+    def field(self, path):
+        return self.page.locator(f'[data-field="{path}"]:visible')
+
+    def type(self, values):
+        for path, value in values.items():
+            self.field(path).fill(str(value))
+
+    def error_beside(self, path):
+        return self.page.locator(f"#{self.field(path).get_attribute('aria-describedby')}")
+
+    def click(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def upload(self, kind, text):
+        file = {"name": f"synthetic-{kind}.csv", "mimeType": "text/csv", "buffer": text.encode()}
+        self.page.locator(f'[data-kind="{kind}"]:visible input[type=file]').set_input_files(file)
+
+    def result(self, title, state="current"):
+        panel = self.page.locator(f'section[aria-label="{title}"]')
+        expect(panel).to_have_attribute("data-state", state)
+        return panel
+
+    def shows(self, title, figures, digits=2):
+        for path, value in figures.items():
+            expect(self.result(title).locator(f'[data-figure="{path}"]').first).to_have_text(f"{value:,.{digits}f}")
+
+    def rows(self, title):
+        return self.page.locator(f'table[aria-label="{title}"] tbody tr:not([aria-hidden])')
+
+    def chart(self, title):
+        chart = self.page.locator(f'[data-chart="{title}"]').first
+        expect(chart).to_have_class(re.compile("js-plotly-plot"))
+        return chart
+
+    def traces(self, title):
+        traces = self.chart(title).evaluate("node => node.data.map(({name, y}) => [name, y])")
+        return {html.unescape(name): values for name, values in traces}
+
+    def curl(self, title):
+        panel = self.result(title)
+        panel.get_by_role("button", name="Copy as curl").click()
+        expect(panel.get_by_text("Copied")).to_be_attached()
+        return self.page.evaluate("navigator.clipboard.readText()")
