@@ -24,7 +24,8 @@ export class Refusal extends Error {
 }
 
 /** @type {(errors: FieldError[]) => FieldError[]} */
-export const distinctErrors = (errors) => [...new Map(errors.map((each) => [each.field + each.message, each])).values()];
+export const distinctErrors = (errors) =>
+  [...new Map(errors.map((each) => [each.field + each.message, each])).values()];
 
 /**
  * Calls that are refused together share one prompt. Resolves to false if it is cancelled.
@@ -59,9 +60,11 @@ const contentType = (call) => (call.body ? "application/json" : "application/oct
 
 async function attempt(call, key, signal) {
   const body = call.body ? JSON.stringify(call.body) : call.file;
-  const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(body && { "Content-Type": contentType(call) }) };
+  const [method, headers] = [body !== undefined || call.post ? "POST" : "GET", {}];
+  if (key) headers.Authorization = `Bearer ${key}`;
+  if (body) headers["Content-Type"] = contentType(call);
   try {
-    return await fetch(address(call), { method: body !== undefined || call.post ? "POST" : "GET", headers, body, signal });
+    return await fetch(address(call), { method, headers, body, signal });
   } catch {
     throw new Refusal([{ field: "", message: "the service cannot be reached" }]);
   }

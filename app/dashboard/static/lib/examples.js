@@ -24,7 +24,10 @@ export const ABITIBI = {
 
 export const SYNTHETIC_BONDS = [[2007, 101.1], [2008, 99.4], [2010, 94.9], [2012, 91.6], [2015, 87.3]].map(
   ([year, price]) => ({
-    id: `synthetic ${year}`, "bond.coupon_rate": 0.08, "bond.maturity": `${year}-08-01`, "market.clean_price": price,
+    id: `synthetic ${String(year).slice(2)}`,
+    "bond.coupon_rate": 0.08,
+    "bond.maturity": `${year}-08-01`,
+    "market.clean_price": price,
   }));
 
 const SHAPE = { "1Y": 0.5, "3Y": 0.8, "5Y": 1, "7Y": 1.1, "10Y": 1.2 };

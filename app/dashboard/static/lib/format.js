@@ -22,8 +22,9 @@ const KINDS = [
   [/_bp$/, "bp", twoPlaces],
   [/(yield|rate|hazard|recovery|share|share_positive|survival)$/, "%", fixed(4, 100)],
   [/points_upfront$/, "%", fourPlaces],
-  [/(^|clean_|dirty_|\.)price$|dv01$|_value$/, "per 100", fourPlaces],
+  [/(^|clean_|dirty_|\.)price$|dv01$|recovery_value$/, "per 100", fourPlaces],
   [/(years|years_to_maturity|duration|annuity|weight|year_fraction)$/, "years", fourPlaces],
+  [/p_value$/, "", fourPlaces],
   [/discount_factor$/, "", fixed(6)],
 ];
 const LABELS = {

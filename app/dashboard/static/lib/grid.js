@@ -59,6 +59,7 @@ export function grid(path, columns, items) {
 
   fill(body, items.map(toValues).map(line));
   const add = button("Add row", () => change([...values(), toValues({})], body.children.length));
-  const head = h("div.cells", {}, columns.map(({ label, broad }) => h(broad ? "span.broad" : "span", {}, label)), h("i"));
+  const labels = columns.map(({ label, broad }) => h(broad ? "span.broad" : "span", {}, label));
+  const head = h("div.cells", {}, labels, h("i"));
   return Object.assign(h("div.grid", {}, head, body, actions(add)), { setItems: (next) => change(next.map(toValues)) });
 }

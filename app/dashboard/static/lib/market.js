@@ -115,7 +115,9 @@ export function quotesEditor() {
   }
 
   kind.classList.add("wide");
-  const node = h("div", {}, recovery, kind, Object.entries(grids).map(([key, each]) => when(kind, key, each)));
+  const origin = note(`The example is Abitibi-Consolidated on ${VALUATION_DATE}.`);
+  const lists = Object.entries(grids).map(([key, each]) => when(kind, key, each));
+  const node = h("div", { input: () => origin.remove() }, recovery, kind, lists, origin);
   return Object.assign(node, { setQuotes });
 }
 
@@ -126,14 +128,13 @@ export function quotesEditor() {
 export function marketEditors() {
   const date = dateEditor();
   const rates = ratesEditor({ date, optional: true });
-  const source = choice("credit_curve", [["quotes", "Quotes"], ["stored", "Stored curve"]], {
-    label: "Source", local: true,
-  });
+  const sources = [["quotes", "Quotes"], ["stored", "Stored curve"], ["named", "Latest of a name"]];
+  const source = choice("credit_curve", sources, { label: "Source", local: true });
   const stored = picker("credit_curve.id", calibrations, { label: "Curve" });
   const refresh = () => source.input.value === "stored" && calibrations.refresh();
   source.input.addEventListener("input", () => {
     refresh();
-    if (source.input.value === "stored") setValue(rates, "none");
+    if (source.input.value !== "quotes") setValue(rates, "none");
     else if (rates.input.value === "none") setValue(rates, "swap_curve");
   });
   stored.input.addEventListener("input", () => {
@@ -141,7 +142,7 @@ export function marketEditors() {
     if (record) setValue(date, record.valuation_date);
   });
   const credit = group("Credit curve", source, when(source, "stored", stored),
-    when(source, "quotes", choice("credit_curve.model", MODELS), quotesEditor(),
-      note(`The example is Abitibi-Consolidated on ${VALUATION_DATE}.`)));
+    when(source, "named", text("credit_curve.name")),
+    when(source, "quotes", choice("credit_curve.model", MODELS), quotesEditor()));
   return { date, rates, credit, refresh };
 }

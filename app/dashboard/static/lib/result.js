@@ -30,6 +30,13 @@ export function warningLines(warnings) {
 }
 
 /**
+ * The warnings of each item, after the item's `key`.
+ * @type {(items: any[], key: string) => HTMLElement[]}
+ */
+export const warningsByName = (items, key) =>
+  warningLines(items.flatMap((item) => (item.warnings ?? []).map((warning) => `${item[key]}: ${warning}`)));
+
+/**
  * Runs an action that has no panel of its own. Its outcome goes into `status`, and its errors also beside the fields.
  * @type {(status: HTMLElement, action: () => Promise<any>, form?: HTMLElement) => Promise<void>}
  */

@@ -16,6 +16,7 @@ export async function withRiskIfPossible(call, signal) {
     const named = call.body.risk.find((name) => new RegExp(`\\b${name}\\b`).test(error.message));
     call.body.risk = named ? call.body.risk.filter((name) => name !== named) : [];
     const reply = await withRiskIfPossible(call, signal);
-    return { ...reply, warnings: [error.message, ...reply.warnings] };
+    // What follows a semicolon is advice to a caller, which has just been taken.
+    return { ...reply, warnings: [`Not shown: ${error.message.split(";")[0]}`, ...reply.warnings] };
   }
 }

@@ -51,8 +51,11 @@ function sorted(rows, { value }, direction) {
  * @param {string} title
  * @param {object[]} rows
  * @param {Column[]} [columns] those that no row has are left out
- * @param {{currency?: string, height?: number, onPick?: (row: any) => void, isPicked?: (row: any) => boolean}} [options]
- *   `height` is in rows
+ * @param {object} [options]
+ * @param {string} [options.currency]
+ * @param {number} [options.height] in rows
+ * @param {(row: any) => void} [options.onPick]
+ * @param {(row: any) => boolean} [options.isPicked]
  * @returns {HTMLElement | false}
  */
 export function table(title, rows, columns = columnsOf(rows), { currency, height = 12, onPick, isPicked } = {}) {

@@ -8,7 +8,7 @@ import { choice, decimal, form, linked, number, readForm, text, when } from "../
 import { flatten, labelOf, valueAt } from "../lib/format.js";
 import { grid } from "../lib/grid.js";
 import { marketEditors, numberColumn } from "../lib/market.js";
-import { Result, warningLines } from "../lib/result.js";
+import { Result, warningsByName } from "../lib/result.js";
 import { datasets } from "../lib/stored.js";
 import { figures, table } from "../lib/table.js";
 
@@ -35,11 +35,12 @@ function showBond(reply) {
 
 function showIssuer({ bonds, regression, errors }, chart) {
   const rows = bonds.map((bond) => flatten(bond)).sort((a, b) => a.years_to_maturity - b.years_to_maturity);
-  const parts = PARTS.slice(1).map((key) => seriesOf(rows, "id", `spreads.${key}`, { name: labelOf(key), style: "bars" }));
+  const parts = PARTS.slice(1).map((key) =>
+    seriesOf(rows, "id", `spreads.${key}`, { name: labelOf(key), style: "bars" }));
   const yields = Object.entries({ model: "On the credit curve", market: "Market", riskless: "Riskless" }).map(
     ([key, name]) => seriesOf(rows, "years_to_maturity", `${key}.yield`, { name, style: "both", scale: 100 }));
   return [
-    warningLines(bonds.flatMap(({ id, warnings }) => warnings.map((warning) => `${id}: ${warning}`))),
+    warningsByName(bonds, "id"),
     table("Bonds left out", errors, ["id", "field", "message"]),
     row(
       chart("Yield spread, split", parts, { y: "bp", xType: "category", stacked: true }),
@@ -48,7 +49,8 @@ function showIssuer({ bonds, regression, errors }, chart) {
       "id", "years_to_maturity", "market.clean_price", { path: "model.clean_price", label: "Model price" },
       "market.yield", ...under("spreads", [...PARTS, "cds_spread_bp"]),
     ]),
-    regression && row(figures(`Regressed to ${regression.years} years`, regression, [...PARTS, "default_share", "bonds"])),
+    regression &&
+      row(figures(`Regressed to ${regression.years} years`, regression, [...PARTS, "default_share", "bonds"])),
   ];
 }
 
@@ -93,7 +95,8 @@ export function bondsPage() {
   const single = new Result("Bond", {
     form: inputs,
     request() {
-      return { path: "/v1/bonds/price", body: { ...readForm(inputs, ["bonds", "regression_years"]), cashflows: true } };
+      const body = readForm(inputs, ["bonds", "regression_years"]);
+      return { path: "/v1/bonds/price", body: { ...body, cashflows: true } };
     },
     render(reply) {
       follow((path) => valueAt(reply, path));

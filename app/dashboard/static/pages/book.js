@@ -8,7 +8,7 @@ import { choice, decimal, form, readForm, setValue, text, toggle, when } from ".
 import { labelOf } from "../lib/format.js";
 import { grid } from "../lib/grid.js";
 import { MODELS, dateEditor, numberColumn, ratesEditor } from "../lib/market.js";
-import { Result, warningLines } from "../lib/result.js";
+import { Result, warningsByName } from "../lib/result.js";
 import { RISK } from "../lib/risk.js";
 import { datasets } from "../lib/stored.js";
 import { figures, table } from "../lib/table.js";
@@ -62,12 +62,8 @@ function show(reply, chart) {
   const moves = scenarios.map(({ name }) =>
     ({ path: "pnl", label: name, value: (item) => item.scenarios?.[name] }));
   const unmoved = scenarios.flatMap(({ name, errors }) => errors.map((error) => ({ scenario: name, ...error })));
-  const failed = reply.errors.length.toLocaleString("en-US");
   return [
-    warningLines([
-      ...(reply.errors.length ? [`${failed} of the trades failed, and are not in the totals`] : []),
-      ...reply.curves.flatMap(({ curve, warnings }) => warnings.map((warning) => `${curve}: ${warning}`)),
-    ]),
+    warningsByName(reply.curves, "curve"),
     reply.totals.map((total) => showCurrency(total, reply, chart)),
     table("Rows that failed", reply.errors, ["id", "field", "message"], { height: 6 }),
     table("Curves left out of a scenario", unmoved, ["scenario", "curve", "message"], { height: 6 }),

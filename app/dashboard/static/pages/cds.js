@@ -9,8 +9,8 @@ import { RISK, withRiskIfPossible } from "../lib/risk.js";
 import { figures, table } from "../lib/table.js";
 
 const FLOWS = [
-  "payment_date", "accrual_start", "accrual_end", "days", "payment_years", "amount", "discount_factor",
-  "risky_discount_factor", "pv",
+  "payment_date", "payment_years", "amount", "pv", "days", "accrual_start", "accrual_end", "discount_factor",
+  "risky_discount_factor",
 ];
 
 function show(reply, chart) {
@@ -51,7 +51,7 @@ export function cdsPage() {
       amount("contract.notional", "10,000,000"),
       text("contract.maturity", "5Y", { unit: "or a date" }),
       number("contract.coupon_bp", 500),
-      text("contract.start", "", { label: "Forward start", blank: "none" })),
+      when(route, "price", text("contract.start", "", { label: "Forward start", blank: "none" }))),
     group("Market", route,
       when(route, "convert", quotes, decimal("recovery", 0.4), note("Type any of the three; the others follow.")),
       market.date),

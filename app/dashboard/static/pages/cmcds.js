@@ -12,8 +12,8 @@ const METHODS = ["lognormal", "none", "approximate", "exact"];
 const MODEL_METHODS = { ornstein_uhlenbeck: ["approximate", "exact"], cir: ["exact"] };
 const RATE = { path: "participation_rate", label: "Fair participation", strong: true };
 const RESETS = [
-  "date", { path: "years", label: "Reset in" }, "reference_maturity", "forward_spread_bp", "adjustment_bp",
-  "expected_spread_bp", "coupon_bp", "weight",
+  "date", { path: "years", label: "Reset in" }, "forward_spread_bp", "adjustment_bp", "expected_spread_bp",
+  "coupon_bp", "weight", "reference_maturity",
 ];
 
 /** The chosen method comes first. */
@@ -36,7 +36,7 @@ function show(replies, chart, pick) {
   const axes = { x: "years to the reset", y: "bp" };
   return [
     chosen && row(
-      figures(`Contract, convexity ${chosen.convexity}`, chosen, [RATE, "fixed_spread_bp", "par_spread_bp", "maturity"]),
+      figures(`Convexity: ${chosen.convexity}`, chosen, [RATE, "fixed_spread_bp", "par_spread_bp", "maturity"]),
       figures("Value", chosen, ["protection_leg", "premium_leg", { path: "pv", strong: true }, "fit.rmse_bp"]),
       figures("Settlement", chosen, ["principal", "accrued", "cash_amount"])),
     table("By convexity method", priced, ["convexity", RATE, "premium_leg", "pv"], {

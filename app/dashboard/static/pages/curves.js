@@ -3,7 +3,7 @@
 import { Refusal, send } from "../lib/api.js";
 import { chartSet } from "../lib/charts.js";
 import { actions, button, group, h, note, page, row } from "../lib/dom.js";
-import { ABITIBI, VALUATION_DATE } from "../lib/examples.js";
+import { ABITIBI } from "../lib/examples.js";
 import { fileButton, readingOptions, readingReport } from "../lib/files.js";
 import { choice, form, readForm, register, setChoices, setValue, text, toggle } from "../lib/form.js";
 import { MODELS, dateEditor, quotesEditor, ratesEditor } from "../lib/market.js";
@@ -18,9 +18,13 @@ const EXAMPLE = [
 ].join("\n");
 const modelLabel = (model) => Object.fromEntries(MODELS)[model];
 
-/** Text or a file, read by the service without being stored. `onCurve` gets the rows of the chosen name and date. */
+/**
+ * Text or a file, read by the service without being stored. `onEdit` is told whether there is anything to read, and
+ * `onCurve` then gets the rows of the chosen name and date.
+ */
 function reader(onEdit, onCurve) {
-  const [area, error] = [h("textarea", { rows: 6, spellcheck: "false", "aria-label": "Quotes" }, EXAMPLE), h("div.error")];
+  const area = h("textarea", { rows: 6, spellcheck: "false", "aria-label": "Quotes" }, EXAMPLE);
+  const error = h("div.error", { role: "alert" });
   const which = choice("curve", [], { label: "Name and date", local: true });
   let [file, curves, edited] = [null, [], false];
   const choose = fileButton("Open a file", area, (chosen) => {
@@ -60,7 +64,7 @@ function reader(onEdit, onCurve) {
   });
   inputs.addEventListener("input", () => {
     edited = true;
-    onEdit();
+    onEdit(Boolean(file || area.value.trim()));
   });
   result.update();
   return { inputs, result };
@@ -70,8 +74,10 @@ function calls({ models, ...body }) {
   const chosen = Object.keys(models).filter((model) => models[model]);
   if (!chosen.length) throw new Refusal([{ field: "models", message: "choose at least one model" }]);
   const points = samplePoints(body.valuation_date, body.credit_curve.quotes);
-  return chosen.map((model) =>
-    ({ path: "/v1/credit-curves/evaluate", body: { ...body, credit_curve: { ...body.credit_curve, model }, ...points } }));
+  return chosen.map((model) => ({
+    path: "/v1/credit-curves/evaluate",
+    body: { ...body, credit_curve: { ...body.credit_curve, model }, ...points },
+  }));
 }
 
 /** The models share a panel, so each warning says whose it is. */
@@ -98,7 +104,7 @@ function showFits(replies, [{ body }], chart) {
 export function curvesPage() {
   const [date, quotes, chart, stored] = [dateEditor(), quotesEditor(), chartSet(), storedCurves()];
   const [name, model] = [text("name", "Abitibi"), choice("model", MODELS)];
-  const source = reader(() => result.outdate(), (rows) => {
+  const source = reader((reading) => (reading ? result.outdate() : result.update()), (rows) => {
     quotes.setQuotes(rows);
     if (rows[0].date) setValue(date, rows[0].date);
     // The reader calls the quotes of a file without names "curve".
@@ -106,7 +112,7 @@ export function curvesPage() {
   });
   const inputs = form(
     group("Models", MODELS.map(([key, label]) => toggle(`models.${key}`, FIRST_MODELS.includes(key), { label }))),
-    group("Quotes", quotes, note(`The example is Abitibi-Consolidated on ${VALUATION_DATE}.`)),
+    group("Quotes", quotes),
     group("Market", date), ratesEditor({ date }));
   const result = new Result("Curves", {
     form: inputs,

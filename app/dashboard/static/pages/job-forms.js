@@ -97,7 +97,8 @@ export const KINDS = {
     fields: () => [
       ratesJob("cir_rates"), quotes(), bonds("None"), choice("objective", ["likelihood", "errors"]), starts(2),
       more(text("exact_tenor", "5Y"), list("error_tenors", "1Y, 3Y, 10Y"),
-        toggle("allow_negative_distress", true, { label: "Negative distress" }), names(), dates(), recoveries(), seed()),
+        toggle("allow_negative_distress", true, { label: "Allow negative distress" }),
+        names(), dates(), recoveries(), seed()),
     ],
     samples: bondSamples("cir"),
   },
@@ -158,7 +159,8 @@ async function sampleDataset(sample) {
   const { items } = await send({ path: "/v1/datasets", query: { name, kind, limit: 1 } });
   if (items.length) return items[0];
   const file = await (await respond({ path: `/dashboard/samples/${sample}.csv` })).text();
-  return send({ path: "/v1/datasets", query: { kind, name, compounding: kind === "yields" ? "continuous" : null }, file });
+  const compounding = kind === "yields" ? "continuous" : null;
+  return send({ path: "/v1/datasets", query: { kind, name, compounding }, file });
 }
 
 /**

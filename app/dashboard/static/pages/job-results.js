@@ -1,11 +1,12 @@
 // The figures and plots of each kind of finished job.
 
 import { seriesOf } from "../lib/charts.js";
-import { note, row } from "../lib/dom.js";
+import { fill, h, note, row } from "../lib/dom.js";
+import { choice } from "../lib/form.js";
 import { flatten, labelOf } from "../lib/format.js";
 import { columnsOf, figures, table } from "../lib/table.js";
 
-const MOST_LINES = 12;
+const MOST_LINES = 8;
 const MOST_BARS = 40;
 const ERRORS = ["mean_error_bp", "mae_bp", "rmse_bp"];
 const LEVERAGE_MODELS = ["first_passage", "leverage_intensity"];
@@ -148,8 +149,21 @@ const VIEWS = {
  * @returns {any[]}
  */
 export function jobResult({ kind, result }, tables, chart) {
+  const names = (result.names ?? []).map(({ name }) => name);
+  const [which, view] = [choice("name", names, { label: "Rows of", blank: "All names" }), h("div.stack")];
+
+  function draw() {
+    const name = which.input.value;
+    const own = Object.entries(tables).map(([key, rows]) =>
+      [key, rows.filter((each) => !name || (each.name ?? name) === name)]);
+    fill(view, VIEWS[kind]?.(chart, result, Object.fromEntries(own)) ?? note("This kind has no plots."));
+  }
+
+  which.input.addEventListener("input", draw);
+  draw();
   return [
     table("Names that failed", result.errors ?? [], ["id", "field", "message"], { height: 6 }),
-    VIEWS[kind]?.(chart, result, tables) ?? note("This kind has no plots; its tables can be downloaded."),
+    names.length > 1 && h("div.narrow", {}, which),
+    view,
   ];
 }

@@ -5,7 +5,7 @@ import { chartSet } from "../lib/charts.js";
 import { actions, button, fill, foldedGroup, group, h, note, page } from "../lib/dom.js";
 import { choice, form, readForm, when } from "../lib/form.js";
 import { minuteOf } from "../lib/format.js";
-import { Result, csvButton, curlButton, faultLines, report, warningLines } from "../lib/result.js";
+import { Result, csvButton, curlButton, faultLines, report, warningsByName } from "../lib/result.js";
 import { datasets, jobs } from "../lib/stored.js";
 import { table } from "../lib/table.js";
 import { KINDS, useSamples } from "./job-forms.js";
@@ -43,12 +43,12 @@ async function loadJob(call, signal) {
 
 function showJob({ job, rows }, chart) {
   const status = h("div", { role: "status" });
-  const downloads = Object.keys(rows).map((name) => csvButton(`${name}.csv`, () => tableCall(job, name), `${name}.csv`, status));
-  const doubts = (job.result?.names ?? []).flatMap(({ name, warnings = [] }) => warnings.map((text) => `${name}: ${text}`));
+  const downloads = Object.keys(rows).map((name) =>
+    csvButton(`${name}.csv`, () => tableCall(job, name), `${name}.csv`, status));
   return [
-    warningLines(doubts),
-    actions(h("strong", {}, titleOf(job.kind)), h("span", { "data-figure": "status" }, job.status), note(job.id), downloads),
-    downloads.length > 0 && status,
+    warningsByName(job.result?.names ?? [], "name"),
+    actions(h("strong", {}, titleOf(job.kind)), h("span", {}, job.status), note(job.id), downloads),
+    status,
     job.error && faultLines([job.error]),
     job.result && jobResult(job, rows, chart),
     foldedGroup("Request", h("textarea", { readonly: true, rows: 8 }, JSON.stringify(job.request, null, 2))),

@@ -20,20 +20,24 @@ const quotesOf = (record) => record.inputs.credit_curve.quotes ?? [];
 /** One line for each field that `valuesOf` gives. Of two records of a date, the later one stored counts. */
 function lines(records, valuesOf) {
   const latest = new Map(records.toReversed().map((record) => [record.valuation_date, record]));
-  const rows = [...latest].sort(([a], [b]) => a.localeCompare(b)).map(([date, record]) => ({ date, ...valuesOf(record) }));
+  const rows = [...latest.keys()].sort().map((date) => ({ date, ...valuesOf(latest.get(date)) }));
   const names = columnsOf(rows).map(({ path }) => path).filter((path) => path !== "date");
   return names.map((name) => seriesOf(rows, "date", name, { name, style: "both" }));
 }
 
-function showHistory({ items }, chart) {
+function showHistory({ items, next }, chart) {
+  const dates = new Set(items.map((record) => record.valuation_date));
+  if (dates.size < 2) return note("Only one date has this name and model.");
   const spreads = lines(items, ({ fit }) =>
     Object.fromEntries((fit?.residuals ?? []).map((each) => [each.maturity, each.model_par_spread_bp])));
   const moving = lines(items, ({ parameters }) => flatten(parameters))
     .filter(({ y }) => typeof y[0] === "number" && new Set(y).size > 1);
-  if (new Set(items.map((record) => record.valuation_date)).size < 2) return note("Only one date has this name and model.");
-  return row(
-    chart("Par spreads by date", spreads, { y: "bp", xType: "date" }),
-    chart("Parameters by date", moving, { y: "decimal", xType: "date" }));
+  return [
+    row(
+      chart("Par spreads by date", spreads, { y: "bp", xType: "date" }),
+      chart("Parameters by date", moving, { y: "decimal", xType: "date" })),
+    next && note(`These are the last ${items.length} records stored.`),
+  ];
 }
 
 /** @returns {{nodes: HTMLElement[], open: (record: any) => void, refresh: () => void}} */
