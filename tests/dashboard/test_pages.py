@@ -70,6 +70,30 @@ def test_an_error_stands_beside_its_field_and_greys_the_result(desk):
     expect(desk.error_beside("credit_curve.quotes.3.par_spread_bp")).to_contain_text("no non-negative hazard")
 
 
+def test_cells_are_pasted_into_a_list_and_a_missing_measure_is_explained(desk):
+    desk.expect_refusals(422)
+    desk.open("cds")
+    desk.field("route").select_option("price")
+    desk.page.get_by_text("Schedule and calendar").click()
+    desk.field("schedule").select_option("idealized")
+    desk.page.evaluate("text => navigator.clipboard.writeText(text)", "4Y\t360\r\n5Y\t400\r\n")
+    desk.field("credit_curve.quotes.4.maturity").press("Control+v")
+    desk.shows("CDS", {"par_spread_bp": 400})
+    expect(desk.result("CDS").locator(".warning")).to_contain_text("Not shown: theta")
+
+
+def test_a_dropped_file_is_read(desk):
+    desk.open("curves")
+    dropped = desk.page.evaluate_handle(
+        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'synthetic.csv')); return data; }",
+        "tenor,spread (bp)\n1Y,50\n3Y,n/a?\n5Y,120\n",
+    )
+    desk.field("file").dispatch_event("drop", {"dataTransfer": dropped})
+    expect(desk.rows("Skipped")).to_contain_text("not a number")
+    desk.result("Curves")
+    assert desk.traces("Par spread")["Quotes"] == [50, 120]
+
+
 def test_a_late_reply_does_not_replace_a_newer_one(desk):
     desk.open("cds")
     desk.result("CDS")
@@ -128,7 +152,9 @@ def test_participation_rates_by_convexity_method(desk, server):
         reply = server.client.ok("/v1/cmcds/price", {**body, "convexity": method})
         desk.click(method)
         desk.shows("CMCDS", {"participation_rate": 100 * reply["participation_rate"]}, 4)
-    assert desk.traces("Forward and adjusted spreads")["exact"] == [row["expected_spread_bp"] for row in reply["resets"]]
+    assert desk.traces("Forward and adjusted spreads")["exact"] == [
+        row["expected_spread_bp"] for row in reply["resets"]
+    ]
 
 
 def test_a_bond_by_yield_and_its_issuer(desk, server):
