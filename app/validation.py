@@ -182,7 +182,11 @@ def _siblings(data: Any, path: list[Any]) -> Iterable[str]:
 def _suggestion(name: str, schema: type[BaseModel] | None, siblings: Iterable[str]) -> str:
     if schema is None:
         return ""
-    known = max(_field_sets(schema), key=lambda fields: (len(set(fields).intersection(siblings)), -len(fields)))
+    known = max(
+        (fields for fields in _field_sets(schema) if name not in fields),
+        default=[],
+        key=lambda fields: (len(set(fields).intersection(siblings)), -len(fields)),
+    )
     near = difflib.get_close_matches(name[:60].lower(), known, 1)
     return f"; did you mean {near[0]!r}?" if near else f"; the fields here are {', '.join(known)}"
 

@@ -1,4 +1,4 @@
-"""The least client that uploads files and runs jobs. It sends CREDIT_PRICER_KEY, if that is set."""
+"""The least client that uploads files and runs jobs. It sends the variable API_KEY, if that is set."""
 
 import json
 import os
@@ -18,7 +18,7 @@ class Client:
 
     def call(self, path: str, body: object = None) -> Any:
         data = None if body is None else body.encode() if isinstance(body, str) else json.dumps(body).encode()
-        key = os.environ.get("CREDIT_PRICER_KEY")
+        key = os.environ.get("API_KEY")
         request = urllib.request.Request(self.url + path, data, {"Authorization": f"Bearer {key}"} if key else {})
         try:
             with urllib.request.urlopen(request) as response:

@@ -4,7 +4,7 @@ from examples import synthetic
 from examples.client import Client, show
 
 client = Client()
-ids = client.upload(synthetic.gunduz(synthetic.weeks(240)[::4]).files())
+ids = client.upload(synthetic.gunduz(synthetic.weeks(150)[::4]).files())
 rates = client.run("vasicek_rates", yields=ids["yields"], tenors=["1Y", "2Y", "3Y", "5Y", "7Y", "10Y"], starts=3)
 show("The short rate", rates["result"]["parameters"]["factors"], "kappa", "theta", "sigma")
 

@@ -42,6 +42,32 @@ class Checked:
         return assert_refusal(response, field, *words, status=status)
 
 
+class Jobs(Checked):
+    def upload(self, files):
+        kinds = {
+            "yields": "yields&compounding=continuous",
+            "quotes": "cds_quotes",
+            "terms": "bonds",
+            "prices": "bond_prices",
+        }
+        posts = {
+            name: self.post(f"/v1/datasets?kind={kinds.get(name, 'table')}", content=text)
+            for name, text in files.items()
+        }
+        return {name: response.json()["id"] for name, response in posts.items()}
+
+    def ended(self, id):
+        return eventually(lambda: (job := self.ok(f"/v1/jobs/{id}")).get("finished_at") and job, 200, "the job's end")
+
+    def run(self, kind, **fields):
+        job = self.ended(self.ok("/v1/jobs", {"kind": kind, **fields})["id"])
+        assert job["status"] == "succeeded", job
+        return job
+
+    def table(self, job, name):
+        return self.ok(f"/v1/jobs/{job['id']}/tables/{name}?limit=1000")["items"]
+
+
 def assert_refusal(response, field, *words, status=422):
     assert response.status_code == status, response.text
     assert response.headers["content-type"] == "application/problem+json"
@@ -52,11 +78,11 @@ def assert_refusal(response, field, *words, status=422):
     return problem
 
 
-class AppClient(Checked, TestClient):
+class AppClient(Jobs, TestClient):
     pass
 
 
-class HttpClient(Checked, httpx.Client):
+class HttpClient(Jobs, httpx.Client):
     pass
 
 

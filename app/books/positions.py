@@ -1,14 +1,17 @@
 """From a request's trades and curves to the core's book, with each trade that is left out accounted for."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from datetime import timedelta
 from typing import Any, TypeVar
 
 import numpy as np
 
 from app.books.schemas import MOST_TRADES, PortfolioRequest, ScenarioSpec, TradeError
 from app.database import Database
-from app.datasets.reader.records import QUALIFIERS
+from app.datasets.inline import skip_doubts
+from app.datasets.reader.records import QUALIFIERS, standard_code
 from app.datasets.storage import dataset_rows, get_dataset
 from app.errors import ITEM_FAULTS, item_error
 from app.market.doubts import bp_doubts
@@ -33,7 +36,9 @@ class Positions:
         self.names: list[str] = []
         self.curves: list[ResolvedCurve] = []
         self._built: dict[str, int | Exception] = {}
-        self._set = CurveSet(request.credit_curves, Resolver(request, database))
+        resolver = Resolver(request, database)
+        self._set = CurveSet(request.credit_curves, resolver)
+        self.warnings += resolver.quote_file_doubts(request.credit_curves)
         self.sent = self._read(request, database)
         self.ids = [trade["id"] for trade in self.sent]
         _check_ids(self.ids)
@@ -44,10 +49,7 @@ class Positions:
         if isinstance(request.trades, list):
             names = self._indices(places, [trade["curve"] for trade in trades], self._curve)
         else:
-            keys = [
-                (trade["curve"], *((name, trade[name]) for name in QUALIFIERS if name in trade)) for trade in trades
-            ]
-            names = self._indices(places, keys, lambda key: self._curve(key[0], dict(key[1:])))
+            names = self._qualified_curves(places, trades, isinstance(request.credit_curves, dict))
         self._maturities: list[Maturity] = []
         contracts = self._indices(places, [trade["maturity"] for trade in trades], self._contract)
         good = (names >= 0) & (contracts >= 0)
@@ -69,9 +71,45 @@ class Positions:
             if dataset["rows"] > MOST_TRADES:
                 message = f"the dataset has {dataset['rows']:,} trades; the limit is {MOST_TRADES:,}"
                 raise InputError(message, "trades.dataset", "limit_exceeded")
-            if count := dataset["skipped_count"]:
-                self.warnings.append(f"{count:,} rows of the trades file were skipped at upload, and are in no total")
-            return dataset_rows(connection, request.trades.dataset)
+            self.warnings += skip_doubts(dataset, "trades")
+            trades = dataset_rows(connection, request.trades.dataset)
+        step_in = str(request.valuation_date + timedelta(1))
+        forward = InputError(
+            "the trade starts after tomorrow; price it on /v1/cds/price with `start`", "effective_date"
+        )
+        self.faults = {n: forward for n, trade in enumerate(trades) if trade.get("effective_date", "") > step_in}
+        return trades
+
+    def _qualified_curves(self, places: list[int], trades: list[Any], inline: bool) -> Ints:
+        """A file's trades may say their seniority, currency and clause, and must not get another's curve."""
+        keys = [(trade["curve"], *((name, trade[name]) for name in QUALIFIERS if name in trade)) for trade in trades]
+        currencies, wanted = {trade.get("currency") for trade in trades} - {None}, defaultdict(set)
+        for curve, *pairs in set(keys) if inline else ():
+            with suppress(InputError):
+                for name, code in pairs:
+                    wanted[self._set.find(curve, dict(pairs)), name].add(standard_code(code))
+
+        def index_of(key: tuple[Any, ...]) -> int:
+            codes: dict[str, str] = dict(key[1:])
+            index = self._curve(key[0], codes)
+            name, curve = self.names[index], self.curves[index]
+            if codes.get("currency", curve.currency) != curve.currency and (curve.currency or len(currencies) > 1):
+                message = (
+                    f"the trade is in {codes['currency']}, but the curve in {curve.currency or 'no stated currency'}"
+                )
+                raise InputError(
+                    f"{message}; give it a discount_curve in that currency", "currency", "currency_mismatch"
+                )
+            for field, code in codes.items():
+                if len(wanted[name, field]) > 1 or standard_code(curve.quoted_as.get(field, code)) != standard_code(
+                    code
+                ):
+                    full = " ".join([key[0], *codes.values()])
+                    message = f"the curve {name!r} is or serves another {field} than {code}; add one named {full!r}"
+                    raise InputError(message, "curve", "unknown_curve")
+            return index
+
+        return self._indices(places, keys, index_of)
 
     def _indices(self, places: list[int], keys: list[Key], resolve: Callable[[Key], int]) -> Ints:
         """Each key's index, found once for each distinct key, or −1 where that fails."""

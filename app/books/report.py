@@ -142,6 +142,12 @@ class BookReport:
         numbers = {"par_spread_bp": self._spreads, **self._columns}
         priced = zip(self._names.tolist(), np.column_stack(list(numbers.values())).tolist(), strict=True)
 
+        failures = {
+            int(positions.places[row]): f"scenarios.{name}: {error.message}"
+            for name, figures in self._scenarios.items()
+            for row, error in figures.faults.items()
+        }
+
         def rows() -> Iterator[list[Any]]:
             for place, id in enumerate(positions.ids):
                 if place in errors:
@@ -156,7 +162,7 @@ class BookReport:
                 else:
                     name, values = next(priced)
                     cells = [value if value == value else None for value in values]
-                    yield [id, positions.names[name], positions.curves[name].currency, *cells, None]
+                    yield [id, positions.names[name], positions.curves[name].currency, *cells, failures.get(place)]
 
         return ["id", "curve", "currency", *numbers, "error"], rows()
 

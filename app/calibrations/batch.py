@@ -12,8 +12,9 @@ from typing_extensions import TypedDict
 from app.calibrations.records import calibration_record
 from app.calibrations.storage import CALIBRATIONS, Record
 from app.database import Database
-from app.datasets.inline import grouped, no_rows
+from app.datasets.inline import grouped, no_rows, skip_doubts
 from app.datasets.kinds.cds_quotes import full_name
+from app.datasets.reader.records import QUALIFIERS
 from app.datasets.references import DatasetCurves
 from app.datasets.storage import dataset_rows, get_dataset
 from app.errors import ITEM_FAULTS, FieldError, Problem, item_error
@@ -57,6 +58,7 @@ class BatchError(FieldError):
 class BatchReply(TypedDict):
     items: list[BatchItem]
     errors: list[BatchError]
+    warnings: list[str]
 
 
 _EXAMPLE = {
@@ -86,7 +88,7 @@ class _Batch:
         self._body, self._database = body, database
         self._full_names: dict[str, str | None] = {}
         self.records: list[Record] = []
-        self.reply: BatchReply = {"items": [], "errors": []}
+        self.reply: BatchReply = {"items": [], "errors": [], "warnings": []}
         for day, curves in self._days(_with_best_effort(body.credit_curves, body.best_effort)):
             if isinstance(body.credit_curves, DatasetCurves):
                 self._learn_full_names(list(curves.entries))
@@ -95,6 +97,10 @@ class _Batch:
                     self._add(name, day, curves)
                 except ITEM_FAULTS as error:
                     self._fail(name, day, error)
+
+        if isinstance(body.credit_curves, DatasetCurves):
+            with database.reading() as connection:
+                self.reply["warnings"] = skip_doubts(get_dataset(connection, body.credit_curves.dataset), "quotes")
 
     def _days(self, curves: NamedCurves) -> Iterator[tuple[date, CurveSet]]:
         body = self._body
@@ -136,6 +142,7 @@ class _Batch:
             raise InputError("this curve is stored already; give its quotes or parameters", field)
         if isinstance(source, DatasetCurves):
             origin = {"dataset": source.dataset, "full_name": full_name(curves.entries[name][0])}
+            origin |= {field: code for field, code in curves.entries[name][0].items() if field in QUALIFIERS}
             earlier = self._full_names[name]
             if len(name) > 200:
                 raise InputError("with its seniority, currency and clause the name is over 200 characters", field)

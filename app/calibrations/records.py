@@ -112,4 +112,6 @@ def _load_calibration(id: str, valuation_date: date, text: str) -> ResolvedCurve
     market = rules.market(valuation_date, discount.rates.on(valuation_date) if discount else None)
     curve = spec.build(market, spec.parameters_type.model_validate(document["parameters"]))
     warnings = [text for text in document["warnings"] if not discount or text not in discount.warnings]
-    return ResolvedCurve(spec, curve, curve, rules, discount, document.get("fit"), warnings, id)
+    return ResolvedCurve(
+        spec, curve, curve, rules, discount, document.get("fit"), warnings, id, document.get("origin", {})
+    )

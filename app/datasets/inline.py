@@ -8,7 +8,7 @@ from typing import Any, cast
 from sqlalchemy import Connection
 
 from app.datasets.kinds.cds_quotes import full_name
-from app.datasets.reader.records import QUALIFIERS, Item
+from app.datasets.reader.records import QUALIFIERS, Item, standard_code
 from app.datasets.references import DatasetBonds, DatasetCurves
 from app.datasets.storage import Dataset, dataset_rows, get_dataset
 from pricing_core.errors import InputError
@@ -23,6 +23,22 @@ def grouped(rows: Iterable[Item], field: str) -> dict[Any, list[Item]]:
     for row in rows:
         groups[row.get(field)].append(row)
     return groups
+
+
+def skip_doubts(dataset: Dataset, what: str) -> list[str]:
+    count = dataset["skipped_count"]
+    return [f"{count:,} rows or cells of the {what} file were skipped at upload; see its `skipped`"] * bool(count)
+
+
+def in_currency(rows: list[Item], currency: str | None) -> tuple[list[Item], str | None]:
+    """The yields of one currency, and that currency."""
+    groups = grouped(rows, "currency")
+    if None in groups or not rows:
+        return rows, currency
+    if currency not in groups and (currency or len(groups) > 1):
+        raise InputError(f"the yields are in {', '.join(groups)}; give one of them", "currency", "currency_mismatch")
+    chosen = currency or next(iter(groups))
+    return groups[chosen], chosen
 
 
 def no_rows(dataset: Dataset, when: object, field: str = "dataset") -> InputError:
@@ -52,7 +68,11 @@ class CurveFinder:
     def find(self, name: str | None, wanted: Item | None = None) -> str:
         rows = list(self._firsts.values()) if name is None else self._by_key.get(name, [])
         given = {field: wanted[field] for field in QUALIFIERS if wanted and field in wanted}
-        matches = [row for row in rows if all(row.get(field, value) == value for field, value in given.items())]
+        matches = [
+            row
+            for row in rows
+            if all(standard_code(row.get(field, value)) == standard_code(value) for field, value in given.items())
+        ]
         if len(matches) == 1:
             return str(matches[0]["name"])
         names = [full_name(row) for row in rows] or list(self._firsts)
@@ -97,14 +117,19 @@ def yield_curve(rows: list[Item], compounding: str) -> dict[str, Any]:
     return {**kind, "points": points}
 
 
-def inline_yields(connection: Connection, dataset: Dataset, valuation_date: date) -> tuple[dict[str, Any], list[str]]:
+def inline_yields(
+    connection: Connection, dataset: Dataset, valuation_date: date, currency: str | None
+) -> tuple[Item, list[str]]:
     """The `discount_curve` of a date, and a warning if it is an earlier day's."""
-    days = grouped(dataset_rows(connection, dataset["id"], valuation_date - timedelta(7), valuation_date), "date")
+    rows, currency = in_currency(
+        dataset_rows(connection, dataset["id"], valuation_date - timedelta(7), valuation_date), currency
+    )
+    days = grouped(rows, "date")
     if not days:
         raise no_rows(dataset, f"{valuation_date} or the week before")
     day = max(days, key=str)
     stale = [] if day in (None, valuation_date.isoformat()) else [f"the yields are stale: they are of {day}"]
-    return yield_curve(days[day], yield_compounding(dataset)), stale
+    return yield_curve(days[day], yield_compounding(dataset)) | {"currency": currency}, stale
 
 
 def issuer_bonds(connection: Connection, reference: DatasetBonds) -> list[Item]:

@@ -5,8 +5,8 @@ from typing import Any
 _BONDS = {"terms": "BONDS", "prices": "BOND_PRICES"}
 _RATES = {"dataset": "YIELDS"}
 _KINDS: dict[str, dict[str, Any]] = {
-    "cir_rates": {"yields": "YIELDS", "weekday": "wednesday", "tenors": ["1Y", "2Y", "5Y", "10Y"], "factors": 2},
-    "vasicek_rates": {"yields": "YIELDS", "weekday": "wednesday", "tenors": ["1Y", "2Y", "5Y", "10Y"]},
+    "cir_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "factors": 2, "starts": 2},
+    "vasicek_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "starts": 2},
     "multi_cir_hazard": {"quotes": "CDS_QUOTES", "rates_job": "CIR_RATES", "objective": "likelihood"},
     "default_and_liquidity": {"quotes": "CDS_QUOTES", "bonds": _BONDS, "discount_curve": _RATES},
     "leverage_models": {

@@ -94,6 +94,8 @@ class ResolvedCurve:
     stored_fit: FitReport | None = None
     warnings: list[str] = field(default_factory=list)
     id: str | None = None
+    # The seniority, currency and clause of a stored curve's quotes, where its file gave them.
+    quoted_as: dict[str, str] = field(default_factory=dict)
 
     @property
     def fit(self) -> FitReport | None:

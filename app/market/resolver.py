@@ -7,7 +7,7 @@ from datetime import date
 from app.calibrations.records import load_calibration, load_discount_curve
 from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
 from app.database import Database
-from app.datasets.inline import CurveFinder, inline_curve, inline_yields, quotes_by_name
+from app.datasets.inline import CurveFinder, inline_curve, inline_yields, quotes_by_name, skip_doubts
 from app.datasets.reader.records import Item
 from app.datasets.references import DatasetCurve, DatasetCurves, DatasetRates
 from app.datasets.storage import get_dataset
@@ -61,13 +61,17 @@ class Resolver:
     def _dataset_rates(self, reference: DatasetRates) -> ResolvedRates:
         with self.database.reading() as connection:
             dataset = get_dataset(connection, reference.dataset, "dataset", "yields", "discount_curve")
-            inline = inline_yields(connection, dataset, self.today) if dataset["kind"] == "yields" else None
+            inline = (
+                inline_yields(connection, dataset, self.today, reference.currency)
+                if dataset["kind"] == "yields"
+                else None
+            )
         if inline is None:
             rates = self.rates(StoredCurve(id=reference.dataset))
             if reference.currency not in (None, rates.spec.implied_currency):
                 raise InputError(f"the uploaded curve is in {rates.spec.implied_currency}; leave this out", "currency")
             return rates
-        spec = validate_as(InlineDiscountCurve, {**inline[0], "currency": reference.currency}, "discount_curve")
+        spec = validate_as(InlineDiscountCurve, inline[0], "discount_curve")
         rates = inline_rates(spec, self.today)
         return rates._replace(warnings=(*rates.warnings, *inline[1]))
 
@@ -100,7 +104,9 @@ class Resolver:
                 with self.database.reading() as connection:
                     curves = quotes_by_name(connection, spec, self.today)
                 rows = curves[CurveFinder(curves).find(spec.name)]
-            return self.quoted_in(rows, spec, discount, field)
+            resolved = self.quoted_in(rows, spec, discount, field)
+            resolved.warnings += self.quote_file_doubts(spec)
+            return resolved
         if isinstance(spec, StoredCurve):
             with within(field):
                 record = self._find(CALIBRATIONS, spec)
@@ -132,6 +138,12 @@ class Resolver:
         if rows[0].get("date", str(self.today)) != str(self.today):
             resolved.warnings.append(f"the quotes are stale: they are of {rows[0]['date']}")
         return resolved
+
+    def quote_file_doubts(self, curves: object) -> list[str]:
+        if not isinstance(curves, DatasetCurves):
+            return []
+        with self.database.reading() as connection:
+            return skip_doubts(get_dataset(connection, curves.dataset), "quotes")
 
     def fetch(self, keys: Sequence[StoredCurve]) -> None:
         """Read many stored calibrations in few queries, before they are asked for one by one."""

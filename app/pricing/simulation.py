@@ -34,14 +34,17 @@ class SimulationOptions(Schema):
 
     paths: Annotated[int, Field(ge=100, le=MOST_PATHS)] = 20_000
     seed: Annotated[int, Field(ge=0, le=2**53)] = 0
-    steps_per_year: Annotated[int, Field(ge=4, le=365)] = 24
+    steps_per_year: Annotated[int, Field(ge=4, le=2000)] | None = Field(
+        None, description="The default is 24, or 20 times the faster speed if that is more"
+    )
 
     def run(self, curve: CreditCurve, times: Floats, strip: Strip | None) -> tuple[list[Any], list[Any]]:
         """A `SimulatedPoint` for each time, and a `SimulatedSpread` for each contract."""
         with within("simulation"):
             if not isinstance(curve.model, LeverageModel):
                 raise InputError("only leverage_intensity and first_passage are simulated; leave this out")
-            result = Simulation(self.paths, self.seed, self.steps_per_year).run(
+            speed = max(abs(curve.model.leverage.kappa), abs(curve.model.short_rate.kappa))
+            result = Simulation(self.paths, self.seed, self.steps_per_year or max(24, int(20 * speed))).run(
                 curve.model, curve.recovery, times, strip
             )
         points = zip(SimulatedPoint.__annotations__, (*result.survival, *result.risky_discount), strict=True)

@@ -100,7 +100,14 @@ class LeverageHistory:
             progress(1 - 0.97 ** next(calls))
             return np.clip(np.nan_to_num(self._prices(point) - self.bonds.prices, nan=1e4), -1e4, 1e4)
 
-        options = {"bounds": (lower, upper), "x_scale": "jac", "diff_step": 1e-5, "max_nfev": 100, "xtol": 1e-7}
+        options = {
+            "bounds": (lower, upper),
+            "x_scale": "jac",
+            "diff_step": 1e-5,
+            "max_nfev": 100,
+            "xtol": 1e-5,
+            "ftol": 1e-6,
+        }
         best = min((least_squares(residuals, start, **options) for start in starts), key=lambda each: each.cost)
         errors = least_squares_errors(best.jac, best.fun, self.bonds.days)
         models = [self._model(best.x, day) for day in range(len(self.rates))]

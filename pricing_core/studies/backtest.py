@@ -23,10 +23,8 @@ class QuoteSeries(NamedTuple):
         unusable = (places < 0) | (ages > max_stale_days)
         if unusable.any():
             day = date.fromordinal(int(days[unusable.argmax()]))
-            message = (
-                f"the reference tenor has no quote on {day} or in the {max_stale_days} days before (max_stale_days)"
-            )
-            raise InputError(message, code="missing_data")
+            message = f"the reference tenor has no quote on {day} or in the {max_stale_days} days before"
+            raise InputError(message, "max_stale_days", "missing_data")
         return self.spreads[places], ages
 
 

@@ -5,7 +5,8 @@ def test_every_json_route_has_examples_that_work(store):
     sent = 0
     for path, methods in store.ok("/openapi.json")["paths"].items():
         content = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json")
-        if content is not None:
+        # The examples of jobs need datasets, and have a test of their own.
+        if content is not None and path != "/v1/jobs":
             assert content["examples"], path
             for example in content["examples"].values():
                 store.ok(path, example["value"])

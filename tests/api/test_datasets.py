@@ -244,3 +244,78 @@ def test_an_issuers_bonds_from_the_vendors_files(api):
     reply = api.ok("/v1/bonds/issuer", body)
     assert reply["regression"]["bonds"] == 13
     assert {error["code"] for error in reply["errors"]} <= {"unsupported_bond", "missing_data"}
+
+
+TRADE_HEAD = "Reference Entity,Name,Coupon (bp),Side"
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines", "expected"),
+    [
+        (
+            "cds_quotes",
+            "COB Date,Obligor,Tenor,Bid (bp),Ask (bp),Rec Rate|2024-12-13,A,5Y,40,44,0.4",
+            [{"date": "2024-12-13", "name": "A", "par_spread_bp": 42, "recovery": 0.4}],
+        ),
+        (
+            "cds_quotes&unit=bp",
+            "Date,IBM 5Y,IBM 10Y|2024-12-13,40,60",
+            [{"name": "IBM", "maturity": "5Y"}, {"name": "IBM", "maturity": "10Y"}],
+        ),
+        ("cds_quotes", "Ticker,Tenor,Spread,Unit|A,5Y,0.4,%", [{"par_spread_bp": 40}]),
+        (
+            "cds_quotes",
+            "Ticker,Tenor,Spread (bp),Upfront (%),Coupon (bp)|A,5Y,40,,100|B,5Y,,25,500",
+            [{"par_spread_bp": 40, "coupon_bp": None}, {"points_upfront": 25, "coupon_bp": 500}],
+        ),
+        ("yields", "Ccy,Tenor,Rate (%)|USD,1Y,4|EUR,1Y,2", [{"currency": "USD"}, {"currency": "EUR"}]),
+        (
+            "trades",
+            f"{TRADE_HEAD},Notional (USD mm),Amount,Trade Date,Tenor|IBM,Dealer,100,B,10,125000,2021-03-15,5Y",
+            [{"curve": "IBM", "notional": 1e7, "currency": "USD", "maturity": "2025-12-20"}],
+        ),
+        (
+            "trades",
+            f"{TRADE_HEAD},Notional,Expiry,Status|A,x,100,B,2.5MM,2030-06-20,Live|A,x,100,B,1,2030-06-20,Cancelled",
+            [{"notional": 2.5e6}],
+        ),
+    ],
+)
+def test_desks_own_layouts(api, kind, lines, expected):
+    items = preview(api, lines.replace("|", "\n"), f"kind={kind}").json()["items"]
+    assert [
+        {field: item.get(field) for field in wanted} for item, wanted in zip(items, expected, strict=True)
+    ] == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "field", "word"),
+    [
+        ("Stichtag,Ticker,5Y|2024-12-13,A,40", "column", "column=date:Stichtag"),
+        ("Date,Firm,Tenor,Spread|2024-12-13,A,5Y,40|2024-12-13,B,3Y,150", "column", "column=name:Firm"),
+        ("Date,Firm,Tenor,Level|2024-12-13,A,5Y,40", "column", "par_spread_bp"),
+        ("Date,Ticker,1Y,5Y|2024-12-13,A,10,40||Date,Ticker,3Y,10Y|2024-12-13,B,100,400", "file", "line 4"),
+        ("Ticker,Tenor,Quote Type,Quote|A,5Y,Upfront,25", "file", "Quote Type"),
+    ],
+)
+def test_an_unread_column_that_could_change_the_meaning_is_refused(api, lines, field, word):
+    assert_refusal(preview(api, lines.replace("|", "\n"), "kind=cds_quotes&unit=bp"), field, word)
+
+
+def test_a_files_trades_never_get_another_currencys_or_senioritys_curve(api):
+    rows = ["A,USD,Senior,", "B,EUR,Senior,", "C,USD,Senior,", "C,USD,Sub,", "A,USD,Senior,2028-01-01"]
+    text = "\n".join(
+        ["ticker,ccy,tier,effective date,maturity,coupon_bp,notional,side", *(f"{row},5Y,100,1e6,buy" for row in rows)]
+    )
+    body = {
+        "valuation_date": TODAY,
+        "discount_curve": {**FLAT, "currency": "USD"},
+        "credit_curves": dict.fromkeys("ABC", quoted()),
+    }
+    reply = api.ok("/v1/cds/portfolio", {**body, "trades": {"dataset": upload(api, text, "kind=trades")["id"]}})
+    assert [error["field"] for error in reply["errors"]] == [
+        "trades.1.currency",
+        "trades.2.curve",
+        "trades.3.curve",
+        "trades.4.effective_date",
+    ]

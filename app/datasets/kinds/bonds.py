@@ -21,6 +21,8 @@ from app.datasets.reader.records import (
 from app.datasets.reader.table import open_table
 
 _ID = ("isin", "id", "cusip", "bondid", "figi", "bond", "security")
+_OPTIONS = ("callable", "putable", "convertible")
+_FLAGS = {**dict.fromkeys(("y", "yes", "true", "1"), True), **dict.fromkeys(("n", "no", "false", "0"), False)}
 _TERMS: Spellings = {
     "id": _ID,
     "name": ("ticker", "issuer", "name"),
@@ -34,6 +36,7 @@ _TERMS: Spellings = {
     "day_count": ("daycount", "dcc", "daycountconvention", "basis"),
     "coupon_type": ("coupontype", "cpntype"),
     "redemption": ("redemption", "maturitytype", "mtytyp"),
+    **{option: (option, f"is{option}") for option in _OPTIONS},
 }
 _FREQUENCIES = {
     word: count
@@ -86,6 +89,11 @@ def read_bonds(content: bytes, options: ReadOptions, report: Report) -> list[Ite
         "frequency": read_column(table, found["frequency"], one_of(_FREQUENCIES, "is not 1, 2, 4 or 12 a year")),
         "day_count": read_column(table, found["day_count"], one_of(_DAY_COUNTS, "is not a known day count")),
         **codes(table, found, "currency", "coupon_type", "redemption"),
+        **{
+            field: read_column(table, found[field], one_of(_FLAGS, "is neither yes nor no"))
+            for field in _OPTIONS
+            if field in found
+        },
     }
     items = (item for _, item in complete_rows(table, columns, required))
     return without_duplicates(within_range(items, report, {"coupon_rate": (0, 0.9999)}), report, ["id"])
@@ -99,6 +107,7 @@ def read_bond_prices(content: bytes, options: ReadOptions, report: Report) -> li
     yields = [field for field in found if field.endswith("yield")]
     if not prices and not yields:
         table.require(found, "clean_price")
+    table.check_undated(found)
     table.note_columns(found)
     numbers, columns = (
         Numbers(table, [index for field, index in found.items() if field not in ("date", "id")]),

@@ -1,7 +1,6 @@
 """Any table with a header: each column is read as numbers, dates or text."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 from app.datasets.reader import cells
@@ -14,26 +13,12 @@ from app.datasets.reader.table import open_table
 
 def _score(headers: Sequence[Header]) -> int:
     """A header is the first of the widest rows that hold no number or date."""
-    return 0 if any(_kind_of(header.text) != "text" for header in headers) else len(headers)
-
-
-def _kind_of(cell: Any) -> str:
-    if isinstance(cell, date):
-        return "date"
-    if not isinstance(cell, str | bool) or cells.marks_allowed(cell):
-        return "number"
-    for order in ("dmy", "mdy"):
-        try:
-            cells.day(cell, order)
-        except ValueError:
-            continue
-        return "date"
-    return "text"
+    return 0 if any(cells.kind_of(header.text) != "text" for header in headers) else len(headers)
 
 
 def _column_kind(header: Header, column: list[Any]) -> str:
     """A few stray words do not turn a column of numbers into text: their rows are skipped instead."""
-    kinds = [_kind_of(cell) for cell in column[:2000] if not cells.is_missing(cell)]
+    kinds = [cells.kind_of(cell) for cell in column[:2000] if not cells.is_missing(cell)]
     if header.key in DATE and kinds.count("text") <= len(kinds) / 2:
         return "date"
     return next((kind for kind in ("number", "date") if kinds.count(kind) > len(kinds) / 2), "text")

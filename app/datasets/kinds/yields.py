@@ -9,7 +9,9 @@ from app.datasets.reader.options import ReadOptions, Report, ambiguous
 from app.datasets.reader.records import (
     DATE,
     MATURITY,
+    QUALIFIERS,
     Item,
+    codes,
     count_known,
     melt,
     tenor_columns,
@@ -20,7 +22,7 @@ from app.datasets.reader.table import open_table
 from pricing_core.conventions.tenors import Tenor
 
 _RATES = ("rate", "yield", "zerorate", "zeroyield", "zero", "spotrate", "paryield", "parrate", "par", "value")
-_FIELDS: Spellings = {"date": DATE, "maturity": MATURITY, "rate": _RATES}
+_FIELDS: Spellings = {"date": DATE, "maturity": MATURITY, "rate": _RATES, "currency": QUALIFIERS["currency"]}
 # The Federal Reserve's series codes, all in percent: each with its months per unit and its compounding.
 _SERIES = (
     (re.compile(r"sveny(\d\d)"), 12, "continuous"),
@@ -51,11 +53,16 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> list[It
     found = {
         field: index
         for field, index in found.items()
-        if field == "date" or (field == "maturity" and {} in rates.values())
+        if field in ("date", "currency") or (field == "maturity" and {} in rates.values())
     }
     table.note_columns(found | {" ".join(["rate", *extra.values()]): index for index, extra in rates.items()})
     report.read_as["layout"] = "one yield a row" if "maturity" in found else "one column a maturity"
 
+    table.check_undated(found)
+    table.take_unit_column(rates)
+    for index, kind in table.unused([*found.values(), *rates]).items():
+        if kind == "number" and "maturity" not in found and table.headers[index].text[:1].isdigit():
+            report.warnings.append(f"the column {table.headers[index].text!r} is left out: it is no whole tenor")
     stated = {"par" for index in rates if table.headers[index].stem.startswith("par")}
     for index in rates:
         if series := _series(table.headers[index]):
@@ -74,11 +81,12 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> list[It
     else:
         report.warnings.append("the file does not say what its yields are; to use them, upload it with compounding=")
 
-    dates, shared = Dates(table, list(found.values())), dict[str, Any]()
+    dates, shared = Dates(table, [found[name] for name in ("date", "maturity") if name in found]), dict[str, Any]()
     if "date" in found or options.date:
         shared["date"] = dates.days(found["date"]) if "date" in found else [str(options.date)] * len(table.rows)
     if "maturity" in found:
         shared["maturity"] = dates.maturities(found["maturity"])
+    shared |= codes(table, found, "currency")
     values = Numbers(table, list(rates)).scaled(list(rates), "decimal", "unit")
     items = melt(
         table,
@@ -86,4 +94,6 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> list[It
         list(shared),
         [(extra, "rate", column) for extra, column in zip(rates.values(), values, strict=True)],
     )
-    return without_duplicates(within_range(items, report, {"rate": (-0.1999, 0.9999)}), report, ("date", "maturity"))
+    return without_duplicates(
+        within_range(items, report, {"rate": (-0.1999, 0.9999)}), report, ("date", "currency", "maturity")
+    )

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
@@ -143,3 +144,16 @@ def tenor(cell: Any, bare_unit: str | None = None) -> Tenor | None:
     if not count < 1e6 or abs(count - round(count)) > 0.05:
         raise ValueError("is not a whole number of months")
     return parse_tenor(f"{round(count)}{'m' if unit[0] == 'y' else unit[0]}")
+
+
+def kind_of(cell: Any) -> str:
+    """number, date or text."""
+    if isinstance(cell, date):
+        return "date"
+    if not isinstance(cell, str | bool) or marks_allowed(cell):
+        return "number"
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError):
+            day(cell, order)
+            return "date"
+    return "text"

@@ -58,3 +58,10 @@ def read_header(cell: Any) -> Header:
 def unit_in(cell: Any) -> Unit | None:
     """The unit, if that is all a cell says."""
     return UNIT_WORDS.get(re.sub(r"^in|[^a-z%]", "", cells.plain(cell)))
+
+
+def without_tenor(header: Header) -> str:
+    """IBM, of the header IBM 5Y."""
+    return " ".join(re.sub(_TENOR.pattern, " ", header.text.replace("_", " "), count=1, flags=re.IGNORECASE).split())[
+        :200
+    ]

@@ -28,6 +28,7 @@ class ReadOptions(BaseModel):
     )
     recovery_unit: Annotated[Unit | None, _ANY_CASE] = None
     coupon_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of the coupon beside a CDS quote")
+    upfront_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of upfronts beside spreads")
     compounding: Annotated[CompoundingText | Literal["par"] | None, _ANY_CASE] = Field(
         None, description="Of zero yields, or `par` for semiannual par yields"
     )
@@ -38,6 +39,7 @@ class ReadOptions(BaseModel):
     sheet: Name | None = None
     header_line: int | None = Field(None, ge=1, le=10_000)
     column: list[Name] = Field([], max_length=50, description="`field:Header` reads a field from that column")
+    ignore: list[Name] = Field([], max_length=50, description="Headers of columns to leave unread")
     tenor: TenorText | None = Field(None, description="Of all quotes, in a file with one column a name")
     tenor_unit: Literal["years", "months"] | None = Field(None, description="Of tenors written as bare numbers")
     date: Day | None = Field(None, description="Of all rows, in a file without dates")

@@ -13,18 +13,18 @@ from pricing_core.conventions.tenors import Tenor
 Item = dict[str, Any]
 Lined = tuple[int, Item]
 DATE = (
-    "date",
-    "valuationdate",
-    "asofdate",
-    "asof",
-    "businessdate",
-    "quotedate",
-    "pricedate",
-    "timeperiod",
-    "observationdate",
-    "tradedate",
-    "dates",
-    "datum",
+    *("date", "valuationdate", "asofdate", "asof", "businessdate", "cobdate", "cob", "quotedate", "pricedate"),
+    *(
+        "pricingdate",
+        "closedate",
+        "curvedate",
+        "timeperiod",
+        "observationdate",
+        "tradedate",
+        "valuedate",
+        "dates",
+        "datum",
+    ),
 )
 MATURITY = (
     "tenor",
@@ -40,10 +40,21 @@ MATURITY = (
 )
 # With the name, these tell one curve of an issuer from another.
 QUALIFIERS: Spellings = {
-    "seniority": ("seniority", "tier"),
+    "seniority": ("seniority", "tier", "rank", "debttype"),
     "currency": ("currency", "ccy", "curr"),
     "clause": ("clause", "docclause", "restructuring", "restructuringclause"),
 }
+
+
+_SENIORITIES = {
+    **dict.fromkeys(("SENIOR", "SNR", "SR", "SENIOR UNSECURED"), "SNRFOR"),
+    **dict.fromkeys(("SUB", "SUBORDINATED"), "SUBLT2"),
+}
+
+
+def standard_code(code: str) -> str:
+    """Markit's code for a seniority written as a word. Any other code stays."""
+    return _SENIORITIES.get(code, code)
 
 
 def count_known(spellings: Spellings, also: Callable[[Header], object] = lambda _: False) -> Score:

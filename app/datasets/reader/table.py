@@ -1,6 +1,6 @@
 """A file's rows under their header, and the reading of whole columns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import islice
@@ -79,6 +79,36 @@ class Table:
         ]
         self.report.read_as["ignored_columns"] = unused
 
+    def unused(self, used: Iterable[int]) -> dict[int, str]:
+        """What each other column holds: number, date or text. Empty ones are left out."""
+        others = {index for index, header in enumerate(self.headers) if header.text} - set(used)
+        kinds = {
+            index: [cells.kind_of(cell) for cell in self.column(index)[:200] if not cells.is_missing(cell)]
+            for index in sorted(others)
+        }
+        return {index: max(found, key=found.count) for index, found in kinds.items() if found}
+
+    def check_undated(self, found: dict[str, int]) -> None:
+        """Rows without a date count on any day, so a column of dates must not be passed over."""
+        if "date" not in found and self.options.date is None:
+            for title in (
+                self.headers[index].text for index, kind in self.unused(found.values()).items() if kind == "date"
+            ):
+                raise ambiguous(
+                    "column", f"{title!r} may be the rows' date; add column=date:{title}, or ignore={title}"
+                )
+
+    def take_unit_column(self, indices: Iterable[int]) -> None:
+        """A column headed Unit gives that of the columns `indices`."""
+        for place in (index for index, header in enumerate(self.headers) if header.key in ("unit", "units")):
+            units = {unit_in(cell) for cell in self.column(place) if not cells.is_missing(cell)}
+            if len(units) > 1 or None in units:
+                raise ambiguous(
+                    "ignore", "the column of units must hold one of bp, % and decimal throughout; or add ignore=Unit"
+                )
+            for index in indices:
+                self.units[index] = self.units[index] or next(iter(units), None)
+
     @property
     def titles(self) -> str:
         return ", ".join(repr(header.text[:40]) for header in self.headers[:25] if header.text)
@@ -140,7 +170,7 @@ def _table(rows: Iterator[Row], header_line: int, options: ReadOptions, report: 
         raise InputError(
             f"the file has {len(row.cells):,} columns; the limit is {_MOST_COLUMNS:,}", "file", "limit_exceeded"
         )
-    headers, title_row = [read_header(cell) for cell in row.cells], row.cells
+    headers = [read_header(cell) for cell in row.cells]
     while len(headers) > 1 and not headers[-1].text:
         headers.pop()
     width = len(headers)
@@ -165,7 +195,9 @@ def _table(rows: Iterator[Row], header_line: int, options: ReadOptions, report: 
         ):
             units = [unit or unit_in(cell) for unit, cell in zip(units, filled, strict=True)]
             report.read_as["units_line"] = row.line
-        elif row.cells == title_row:
+        elif _heads_a_table(filled, headers, options):
+            if [read_header(cell)[1:] for cell in filled] != [header[1:] for header in headers]:
+                raise unreadable(f"line {row.line} is the header of another table; send each table as its own file")
             report.skip(row.line, "it repeats the header")
         elif isinstance(first, str) and first.lower().strip(": ") in _FOOTERS and not _is_data(filled, body):
             report.skip(row.line, "it is a row of totals")
@@ -178,7 +210,22 @@ def _table(rows: Iterator[Row], header_line: int, options: ReadOptions, report: 
     if not body:
         cause = f" (line {report.skipped[0]['line']}: {report.skipped[0]['reason']})" if report.skipped else ""
         raise unreadable(f"there are no rows under the header on line {header_line}{cause}")
+    ignored = {title.strip().lower() for title in options.ignore}
+    if unknown := ignored - {header.text.lower() for header in headers}:
+        raise ambiguous("ignore", f"no column is headed {min(unknown)!r}")
+    headers = [read_header("") if header.text.lower() in ignored else header for header in headers]
     return Table(headers, units, body, options, report)
+
+
+def _heads_a_table(row: list[Any], headers: list[Header], options: ReadOptions) -> bool:
+    """Whether a row begins as the header does. A plain table's text may be anything, so it must match in full."""
+    starts = zip(row if options.kind == "table" else row[:2], headers, strict=False)
+    alike = [
+        isinstance(cell, str) and cell.strip().lower() == header.text.lower() for cell, header in starts if header.text
+    ]
+    return bool(alike) and (
+        all(alike) if options.kind == "table" else alike[0] and not any(map(cells.marks_allowed, row))
+    )
 
 
 def _is_data(row: list[Any], body: list[Row]) -> bool:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from app.calibrations.records import discount_record
 from app.database import Database
-from app.datasets.inline import grouped, no_rows, yield_compounding, yield_curve
+from app.datasets.inline import grouped, in_currency, no_rows, yield_compounding, yield_curve
 from app.datasets.storage import dataset_rows, get_dataset
 from app.fields import Currency, Id
 from app.jobs.kinds.history import (
@@ -64,6 +64,7 @@ class _RatesJob(Window, JobSpec):
             dataset = get_dataset(connection, self.yields, "yields", "yields")
             start, end = self.bounds(dataset.get("first_date"), dataset.get("last_date"), "yields")
             rows = dataset_rows(connection, self.yields, start - timedelta(self.max_stale_days), end)
+        rows, currency = in_currency(rows, self.currency)
         if not rows:
             raise no_rows(dataset, f"{start} to {end}", "start")
         days = sample_days(start, end, self.weekday, (row["date"] for row in rows))
@@ -73,7 +74,12 @@ class _RatesJob(Window, JobSpec):
         kept = ~np.isnan(sampled.values).all(axis=1)
         for index, column in enumerate(sampled.values.T):
             check_count(int((~np.isnan(column)).sum()), f"a {tenors[index]} yield", f"tenors.{index}")
-        data = {"dates": np.array(days)[kept], "yields": sampled.values[kept], "data": sampled.counts(kept)}
+        data = {
+            "dates": np.array(days)[kept],
+            "yields": sampled.values[kept],
+            "data": sampled.counts(kept),
+            "currency": currency,
+        }
         return [Task([f"start {number}"], {**data, "number": number}) for number in range(self.starts)]
 
     def _history(self, data: Json) -> RateHistory:
@@ -93,7 +99,9 @@ class _RatesJob(Window, JobSpec):
             list(map(str, read_tenors(self.tenors, "tenors", False))),
         )
         market, model, split = history.yields * 1e4, estimate.fitted * 1e4, estimate.factors.size
-        whole.records = [self._curve(name, day, estimate, row) for row, day in enumerate(best["dates"])]
+        whole.records = [
+            self._curve(name, day, best["currency"], estimate, row) for row, day in enumerate(best["dates"])
+        ]
         states = {f"factor_{number}": path for number, path in enumerate(estimate.states.T, 1)}
         states |= {"short_rate": estimate.states.sum(axis=1), "discount_curve_id": [each[0] for each in whole.records]}
         whole.tables["states"] = as_rows({"date": best["dates"], **states})
@@ -113,12 +121,13 @@ class _RatesJob(Window, JobSpec):
                 {"tenor": tenor, **in_bp(error_summary(model[:, k], market[:, k]))} for k, tenor in enumerate(tenors)
             ],
             "log_likelihood_by_start": peaks,
+            "currency": best["currency"],
             "discount_curve_name": name,
             "data": best["data"],
             "warnings": warnings,
         }
 
-    def _curve(self, name: str, day: str, estimate: RateEstimate, row: int) -> list[object]:
+    def _curve(self, name: str, day: str, currency: str | None, estimate: RateEstimate, row: int) -> list[object]:
         """The model's zero rates of one date, by quarter out to the longest tenor."""
         today, longest = (
             date.fromisoformat(day),
@@ -133,7 +142,7 @@ class _RatesJob(Window, JobSpec):
             rates = ShortRate(*factors[0][:3], factors[0].value).integrated_rate(times) / times
         points = as_rows({"maturity": map(str, tenors), "rate": rates})
         spec = validate_as(
-            InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": self.currency}, "estimate"
+            InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": currency}, "estimate"
         )
         return as_list(discount_record(name, inline_rates(spec, today)))
 
@@ -211,7 +220,7 @@ class EstimatedRates(NamedTuple):
         factors = [[factor[name] for name in _PARAMETERS] for factor in result["parameters"]["factors"]]
         states = floats([[row[f"factor_{number + 1}"] for number in range(len(factors))] for row in rows])
         days = [date.fromisoformat(row["date"]) for row in rows]
-        return cls(days, factors, states, job["request"].get("currency"), result["converged"])
+        return cls(days, factors, states, result.get("currency"), result["converged"])
 
     @property
     def doubts(self) -> list[str]:

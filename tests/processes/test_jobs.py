@@ -1,0 +1,62 @@
+"""Jobs outlive the processes that run them."""
+
+import subprocess
+import sys
+
+from examples import synthetic
+from tests.markets import cds
+from tests.support import ROOT, eventually
+
+NAMES, DATES = 8, 60
+
+
+def start_hazard_fits(client):
+    """Returns the job's id once it is under way."""
+    ids = client.upload(synthetic.entrop(synthetic.weeks(DATES), NAMES, bonds=False).files())
+    rates = client.run("cir_rates", yields=ids["yields"], tenors=["1Y", "3Y", "10Y"], factors=1, starts=1)
+    body = {"kind": "multi_cir_hazard", "quotes": ids["quotes"], "rates_job": rates["id"], "starts": 10}
+    id = client.ok("/v1/jobs", body)["id"]
+    eventually(lambda: client.ok(f"/v1/jobs/{id}")["progress"] > 0.1)
+    return id
+
+
+def assert_stored_once(client, id):
+    job, stored = client.ended(id), client.ok("/v1/calibrations?limit=1000")["items"]
+    assert (job["status"], len(job["result"]["names"])) == ("succeeded", NAMES)
+    assert len({(each["name"], each["valuation_date"]) for each in stored}) == len(stored) == NAMES * DATES
+    assert {row["calibration_id"] for row in client.table(job, "states")} == {each["id"] for each in stored}
+
+
+def test_a_job_finishes_after_a_kill_and_a_restart(spawn, database_url):
+    first = spawn(database_url, worker_timeout=2)
+    id = start_hazard_fits(first.client)
+    first.client.ok("/v1/cds/price", cds())
+    assert first.client.ok(f"/v1/jobs/{id}")["status"] == "running"
+    first.kill()
+    assert_stored_once(spawn(database_url, worker_timeout=2).client, id)
+
+
+def test_a_peer_takes_over_from_a_killed_worker(spawn, postgres_url):
+    client = spawn(postgres_url, run_jobs=False).client
+    workers = [spawn(postgres_url, "worker", wait=False, worker_timeout=3) for _ in range(2)]
+    eventually(lambda: all("is ready" in worker.log.read_text() for worker in workers))
+    id = start_hazard_fits(client)
+    workers[0].kill()
+    assert_stored_once(client, id)
+
+
+def test_a_cancelled_job_stores_nothing_and_the_next_one_runs(spawn, tmp_path):
+    client = spawn(f"sqlite:///{tmp_path}/test.sqlite3").client
+    id = start_hazard_fits(client)
+    assert client.ok(f"/v1/jobs/{id}/cancel", {})["status"] == "cancelled"
+    client.run(**client.ok("/v1/jobs?kind=cir_rates")["items"][0]["request"])
+    assert (client.ok(f"/v1/jobs/{id}")["status"], client.ok("/v1/calibrations")["items"]) == ("cancelled", [])
+
+
+def test_each_papers_example_runs(spawn, tmp_path):
+    server = spawn(f"sqlite:///{tmp_path}/test.sqlite3")
+    for script in ("leccadito", "longstaff", "entrop_premia", "entrop_valuation", "gunduz"):
+        done = subprocess.run(
+            [sys.executable, "-m", f"examples.{script}", server.url], cwd=ROOT, capture_output=True, text=True
+        )
+        assert (done.returncode, done.stdout.count("\n") > 8) == (0, True), done.stderr
