@@ -60,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     worker.add_argument("--for-serve", action="store_true", help=argparse.SUPPRESS)
     worker.set_defaults(run=_work)
     commands.add_parser("migrate", help="bring the database schema up to date").set_defaults(run=_migrate)
+    commands.add_parser("compile", help="compile the kernels now, so that no start has to").set_defaults(run=_compile)
     return parser
 
 
@@ -120,6 +121,13 @@ def _work(arguments: argparse.Namespace, settings: Settings) -> None:
     from app.jobs.worker import Worker
 
     Worker(settings).run(until_input_ends=arguments.for_serve)
+
+
+def _compile(_: argparse.Namespace, settings: Settings) -> None:
+    from app.service import load_kernels
+
+    gc.enable()
+    load_kernels()
 
 
 def _migrate(_: argparse.Namespace, settings: Settings) -> None:

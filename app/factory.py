@@ -1,5 +1,6 @@
 """The app factory."""
 
+import warnings
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -39,6 +40,9 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 * Refusals are RFC 9457 problem documents with a stable `code` and `errors: [{field, message}]`.
 """
 
+
+# FastAPI silences this where it builds a body's validator, but ours are built later, on first use.
+warnings.filterwarnings("ignore", "The 'alias' attribute with value 'body'")
 
 _FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health, dashboard)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jiter
 from pydantic import BaseModel, TypeAdapter, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic_core import PydanticKnownError
 
 from app.errors import FieldError, Problem
 from app.fields import PRINTABLE
@@ -79,7 +80,9 @@ class Faulty(NamedTuple):
     problem: Problem
 
 
-def _spare_the_rest(value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+def _spare_the_rest(most: int, value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, dict | list) and len(value) > most:
+        raise PydanticKnownError("too_long", {"field_type": "List", "max_length": most, "actual_length": len(value)})
     try:
         return read(value)
     except ValidationError as error:
@@ -103,8 +106,9 @@ def _spare_the_rest(value: Any, read: ValidatorFunctionWrapHandler) -> Any:
     return [faulty.get(place) or next(rest) for place in range(len(value))]
 
 
-# For a list or a map: an item's faults cost only itself, and make it a `Faulty`.
-LENIENT = WrapValidator(_spare_the_rest)
+def lenient(most: int) -> WrapValidator:
+    """For a list or a map of up to `most` items: one's faults cost only itself, and make it a `Faulty`."""
+    return WrapValidator(lambda value, read: _spare_the_rest(most, value, read))
 
 
 def remembered(size: int) -> WrapValidator:

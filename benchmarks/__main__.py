@@ -2,13 +2,15 @@ import importlib
 import os
 import sys
 
-PARTS = ("bootstrap", "instruments", "books", "requests")
+PARTS = ("bootstrap", "instruments", "books", "requests", "jobs")
+# It takes five minutes, so it runs only when named.
+SOAK = "load"
 
 
 def main() -> None:
     wanted = sys.argv[1:] or PARTS
-    if not set(wanted) <= set(PARTS):
-        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS)}] ...")
+    if not set(wanted) <= {*PARTS, SOAK}:
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS)} | {SOAK}] ...")
     # One thread for BLAS too, before numpy is imported.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from benchmarks.harness import describe_machine, pin_to_one_core

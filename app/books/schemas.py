@@ -13,7 +13,7 @@ from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
 from app.market.unions import or_dataset
 from app.pricing.cds_schemas import Risk, RiskNames
-from app.validation import LENIENT
+from app.validation import lenient
 from pricing_core.risk.shocks import Shock
 
 MOST_TRADES = 200_000
@@ -58,7 +58,9 @@ class ScenarioSpec(Schema):
 if TYPE_CHECKING:
     TradeList = list[Any] | DatasetReference
 else:
-    TradeList = or_dataset(Annotated[list[Trade], Field(max_length=MOST_TRADES), LENIENT], DatasetReference)
+    TradeList = or_dataset(
+        Annotated[list[Trade], Field(max_length=MOST_TRADES), lenient(MOST_TRADES)], DatasetReference
+    )
 
 
 class PortfolioRequest(MarketRequest):

@@ -14,7 +14,7 @@ from app.market.discount_curves import AnyDiscountCurve
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve, or_dataset, tagged_union
-from app.validation import LENIENT, Faulty
+from app.validation import Faulty, lenient
 from pricing_core.errors import InputError, within
 
 MOST_CURVES = 20_000
@@ -35,7 +35,7 @@ else:
         _with_own_rates(DatasetCurve),
     )
     NamedCurves = or_dataset(
-        Annotated[dict[Name, _ENTRY], Field(min_length=1, max_length=MOST_CURVES), LENIENT], DatasetCurves
+        Annotated[dict[Name, _ENTRY], Field(min_length=1, max_length=MOST_CURVES), lenient(MOST_CURVES)], DatasetCurves
     )
 
 

@@ -32,13 +32,18 @@ def cips(panels: Floats, form: Form) -> Floats:
     return floats((xy / np.sqrt(xx * variance)).mean(axis=1))
 
 
-def null_statistics(dates: int, names: int, form: Form, seed: int, draws: int) -> Floats:
-    """The statistic on random walks with one common factor, after 50 dates of run-in as in Pesaran's tables."""
-    generator, block, found = np.random.default_rng(seed), max(1_000_000 // (dates * names), 1), []
+def null_statistics(panel: Floats, form: Form, seed: int, draws: int) -> Floats:
+    """The statistic on random walks with one common factor, shaped like `panel` (dates × names).
+
+    They start where it does, counted in deviations of its steps. That matters only without an intercept, and a
+    start at zero gives Pesaran's tables.
+    """
+    (dates, names), start = panel.shape, np.nan_to_num(np.sqrt(2) * panel[0] / np.diff(panel, axis=0).std(axis=0))
+    generator, block, found = np.random.default_rng(seed), max(1_000_000 // panel.size, 1), []
     for done in range(0, draws, block):
         count = min(block, draws - done)
         shocks = generator.standard_normal((count, dates, names)) + generator.standard_normal((count, dates, 1))
-        shocks[:, 0] *= np.sqrt(50)
+        shocks[:, 0] = start
         found.append(cips(shocks.cumsum(axis=1), form))
     return np.concatenate(found)
 

@@ -81,13 +81,15 @@ def test_bond_prices_give_back_each_leverage_model(hazard, recovery):
 @pytest.mark.parametrize(("form", "published"), zip(FORMS, (-1.63, -2.21, -2.73), strict=True))
 def test_cips_has_pesarans_critical_value_the_right_size_and_power(form, published):
     """Pesaran (2007), Table II, at 5% for 20 names and 20 dates."""
-    null, generator = null_statistics(21, 20, form, 0, 4000), np.random.default_rng(1)
-    assert cips_test(0.0, null).critical_values[1] == pytest.approx(published, abs=0.04)
+    generator = np.random.default_rng(1)
+    from_zero = null_statistics(np.arange(21)[:, None] * generator.normal(size=(21, 20)), form, 0, 4000)
+    assert cips_test(0.0, from_zero).critical_values[1] == pytest.approx(published, abs=0.04)
     for persistence, least, most in ((1.0, 0.025, 0.08), (0.3, 0.9, 1.0)):
         shocks = generator.normal(size=(600, 71, 20)) * generator.uniform(0.7, 1.3, 20)
         shocks += generator.normal(size=(600, 71, 1)) * generator.uniform(0.5, 2, 20)
         for t in range(1, 71):
             shocks[:, t] += persistence * shocks[:, t - 1]
+        null = null_statistics(shocks[0, 50:], form, 0, 4000)
         rejected = [cips_test(statistic, null).p_value <= 0.05 for statistic in cips(shocks[:, 50:], form)]
         assert least <= np.mean(rejected) <= most
 

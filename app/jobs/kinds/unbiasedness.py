@@ -105,11 +105,10 @@ class UnbiasednessJob(DailyCurves):
         names, tests = list(grouped(whole.tables["panel"], "name").values()), []
         _check_panel(len(names))
         for form in FORMS:
-            null = null_statistics(self.quarters, len(names), form, self.seed, self.draws)
             for series, key in _SERIES.items():
-                statistic, p_value, critical = cips_test(
-                    cips(floats([[row[key] for row in rows] for rows in names]).T[None], form).item(), null
-                )
+                panel = floats([[row[key] for row in rows] for rows in names]).T
+                null = null_statistics(panel, form, self.seed, self.draws)
+                statistic, p_value, critical = cips_test(cips(panel[None], form).item(), null)
                 levels = dict(zip(("critical_1", "critical_5", "critical_10"), critical, strict=True))
                 tests.append(
                     {
