@@ -1,5 +1,6 @@
 """Parametric fits, spread curves, CMCDS and bonds, in process."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 
@@ -105,6 +106,10 @@ def _cmcds(curve: CreditCurve) -> None:
         report_time(f"5Y on 5Y CMCDS, {label}", median_seconds(lambda _, price=price: price(), 100), limit)
 
 
+def _from(side: Callable[[bool, int], float], anew: bool, first: int, number: int) -> float:
+    return side(anew, first + number)
+
+
 def _bonds(curve: CreditCurve, name: quantlib.Name) -> None:
     """A ten-year semiannual bond at a fresh price. Both sides build it anew, or both keep it."""
     engine, day_count = ql.RiskyBondEngine(name.handle, RECOVERY, quantlib.RATES), ql.Thirty360(ql.Thirty360.BondBasis)
@@ -136,7 +141,11 @@ def _bonds(curve: CreditCurve, name: quantlib.Name) -> None:
         return model.dirty_price if model else 0.0
 
     for anew, label in ((False, "kept"), (True, "built anew")):
-        slow, fast = (median_seconds(partial(side, anew), 500) for side in (theirs, ours))
+        # In turns, so that a slow spell of the machine falls on both.
+        turns = [
+            [median_seconds(partial(_from, side, anew, 50 * turn), 50) for side in (theirs, ours)] for turn in range(20)
+        ]
+        slow, fast = np.median(turns, axis=0)
         report_time(f"bond {label}: QuantLib's risky price and yield", slow)
         report_time(f"bond {label}: model price, yields and all spreads", fast)
         report_ratio("speed", slow / fast, 1)

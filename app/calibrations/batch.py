@@ -1,5 +1,6 @@
 """The route that calibrates and stores many names at once."""
 
+import json
 from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, NotRequired
@@ -80,7 +81,7 @@ def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE
             raise Problem(422, first["code"], first["message"], first["field"], more=faults)
         return Change(batch.reply, lambda connection: CALIBRATIONS.add(connection, batch.records))
 
-    return store_once(call, repr(sorted(parse_json(call.text).items())).encode(), prepare)
+    return store_once(call, json.dumps(parse_json(call.text), sort_keys=True).encode(), prepare)
 
 
 class _Batch:

@@ -6,6 +6,11 @@ from pydantic import Field
 
 from app.fields import Currency, Day, Id, Name, RecoveryRate, Schema
 
+QuotedModel = Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"]
+FitOptions = Annotated[
+    dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
+]
+
 
 class DatasetReference(Schema):
     dataset: Id
@@ -21,12 +26,10 @@ class DatasetCurves(DatasetReference):
     """The curves of a `cds_quotes` dataset on one date."""
 
     date: Day | None = Field(None, description="Of the quotes. The default is the valuation date")
-    model: Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"] = "piecewise"
+    model: QuotedModel = "piecewise"
     recovery: RecoveryRate | None = Field(None, description="Replaces the file's")
     default_recovery: RecoveryRate | None = Field(None, description="For quotes whose recovery is missing")
-    options: Annotated[
-        dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
-    ] = {}
+    options: FitOptions = {}
 
 
 class DatasetCurve(DatasetCurves):

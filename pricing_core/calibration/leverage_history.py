@@ -1,5 +1,6 @@
 """Both leverage models from one firm's history (Gündüz and Uhrig-Homburg, 3.2.2 and 3.2.3)."""
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -94,7 +95,7 @@ class LeverageHistory:
     ) -> LeverageFit:
         from scipy.optimize import least_squares
 
-        calls = iter(range(10**9))
+        calls = itertools.count()
 
         def residuals(point: Floats) -> Floats:
             progress(1 - 0.97 ** next(calls))

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from app.datasets.references import FitOptions, QuotedModel
 from app.fields import Id, TenorText
 from app.jobs.kinds.history import QuoteHistory, Recoveries, sample
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Task
@@ -26,10 +27,8 @@ class DailyCurves(Recoveries, JobSpec):
     discount_curve: AnyDiscountCurve = Field(description="A `yields` dataset or a stored name gives each date its own")
     names: Names | None = None
     reference_tenor: TenorText = "5Y"
-    model: Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"] = "piecewise"
-    options: Annotated[
-        dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
-    ] = {}
+    model: QuotedModel = "piecewise"
+    options: FitOptions = {}
 
     def _spec(self, quotes: Json, recovery: float) -> Any:
         listed = [{"maturity": maturity, "par_spread_bp": spread} for maturity, spread in quotes.items()]
@@ -38,8 +37,8 @@ class DailyCurves(Recoveries, JobSpec):
             InlineCreditCurve, {"model": self.model, "recovery": recovery, "quotes": listed, **options}, "options"
         )
 
-    def check_options(self) -> Any:
-        return self._spec({"5Y": 100}, 0.4)
+    def check_options(self) -> None:
+        self._spec({"5Y": 100}, 0.4)
 
     def curve_inputs(self, quotes: QuoteHistory, name: str, days: Sequence[date]) -> list[list[Any]]:
         """For each day, the day, the recovery and the spreads by maturity of the name's last date with any."""

@@ -16,7 +16,7 @@ from sqlalchemy import Connection
 from app.datasets.inline import CurveFinder, no_rows
 from app.datasets.reader.records import Item
 from app.datasets.storage import get_dataset, numbered_rows
-from app.fields import Day, RecoveryRate, Schema, TenorText, ValuationDate
+from app.fields import RecoveryRate, Schema, TenorText, ValuationDate
 from pricing_core._arrays import Floats, floats
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
 from pricing_core.errors import InputError
@@ -127,7 +127,7 @@ class QuoteHistory:
         names: list[str] | None,
         window: tuple[date, date, int],
         wanted: Sequence[Tenor],
-        all_until: Day = date.min,
+        all_until: date = date.min,
     ) -> None:
         dataset, (start, end, stale) = get_dataset(connection, id, "quotes", "cds_quotes"), window
         if "first_date" not in dataset:
