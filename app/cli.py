@@ -39,6 +39,7 @@ def _settings() -> Settings:
             )
             if near:
                 sys.exit(f"{name} is not a setting; did you mean {PREFIX}{near[0]}?")
+            print(f"{name} is not a setting, and is ignored; see docs/operations.md", file=sys.stderr)
     try:
         return Settings()
     except ValidationError as error:
@@ -131,12 +132,12 @@ def _compile(_: argparse.Namespace, settings: Settings) -> None:
 
 
 def _migrate(_: argparse.Namespace, settings: Settings) -> None:
-    from app.database import Database
-    from app.errors import DATABASE_DOWN, first_line
+    from app.database import CANNOT_MIGRATE, Database
+    from app.errors import first_line
 
     database = Database(settings.database)
     try:
         database.migrate()
-    except DATABASE_DOWN as error:
-        sys.exit(f"Cannot reach the database at {database}: {first_line(error)}")
+    except CANNOT_MIGRATE as error:
+        sys.exit(f"Cannot use the database at {database}: {first_line(error)}")
     print(f"The schema of {database} is up to date.")

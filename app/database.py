@@ -10,14 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, BigInteger, Connection, Engine, Integer, MetaData, create_engine, event, text
+from sqlalchemy.exc import DBAPIError
 
-from app.errors import database_unavailable
+from app.errors import DATABASE_DOWN, database_unavailable
 
 metadata = MetaData(
     naming_convention={"ix": "ix_%(table_name)s_%(column_0_N_name)s", "uq": "uq_%(table_name)s_%(column_0_N_name)s"}
 )
 # SQLite numbers rows by itself only in a column of exactly this type.
 Serial = BigInteger().with_variant(Integer(), "sqlite")
+
+
+class NewerSchema(Exception):
+    pass
+
+
+CANNOT_MIGRATE = (*DATABASE_DOWN, DBAPIError, OSError, NewerSchema)
 _MIGRATION_LOCK = 0x6372_6564_6974
 _SQLITE_WAIT_SECONDS = 30
 
@@ -65,6 +73,7 @@ class Database:
         """Bring the schema up to date. Processes that start together take turns."""
         from alembic import command
         from alembic.config import Config
+        from alembic.util import CommandError
 
         if self.is_sqlite:
             Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
@@ -74,7 +83,10 @@ class Database:
             if not self.is_sqlite:
                 connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            try:
+                command.upgrade(config, "head")
+            except CommandError as error:
+                raise NewerSchema(f"a later version has migrated it; install that version ({error})") from None
         self.migrated = True
 
     def __str__(self) -> str:

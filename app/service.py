@@ -4,12 +4,16 @@ import asyncio
 import ctypes
 import gc
 import logging
+import multiprocessing
+import os
+import signal
 import sys
 import threading
+from multiprocessing.process import BaseProcess
 
 from app.books.json_rows import compile_writer
-from app.database import Database
-from app.errors import DATABASE_DOWN, first_line
+from app.database import CANNOT_MIGRATE, Database
+from app.errors import first_line
 from app.gateway.limits import HeavyWork
 from app.gateway.metrics import Metrics
 from app.jobs.launcher import Launcher
@@ -40,6 +44,12 @@ def load_kernels() -> None:
         gc.enable()
 
 
+def _stop_after(supervisor: BaseProcess) -> None:
+    """One of several workers would outlive a supervisor that is killed, and keep the port."""
+    supervisor.join()
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
 class Service:
     def __init__(self, settings: Settings) -> None:
         _keep_freed_memory()
@@ -53,6 +63,8 @@ class Service:
 
     async def start(self) -> None:
         """Migrate, and leave the slow or failing parts to threads, so that /healthz answers meanwhile."""
+        if supervisor := multiprocessing.parent_process():
+            threading.Thread(target=_stop_after, args=(supervisor,), name="supervisor", daemon=True).start()
         threading.Thread(target=self._compile, name="compile", daemon=True).start()
         if not await asyncio.to_thread(self._try_to_migrate):
             threading.Thread(target=self._migrate_when_back, name="migrate", daemon=True).start()
@@ -79,8 +91,8 @@ class Service:
     def _try_to_migrate(self) -> bool:
         try:
             self.database.migrate()
-        except DATABASE_DOWN as error:
-            log.warning("Cannot reach the database at %s, and will keep trying: %s", self.database, first_line(error))
+        except CANNOT_MIGRATE as error:
+            log.warning("Cannot use the database at %s, and will keep trying: %s", self.database, first_line(error))
         return self.database.migrated
 
     def _migrate_when_back(self) -> None:

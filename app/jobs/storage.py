@@ -142,7 +142,7 @@ def list_jobs(connection: Connection, page: PageQuery, **equal: str | None) -> t
 
 def count_jobs(connection: Connection, statuses: Sequence[str] = UNFINISHED) -> dict[str, int]:
     query = select(JOBS.c.status, func.count()).where(JOBS.c.status.in_(statuses)).group_by(JOBS.c.status)
-    return dict.fromkeys(statuses, 0) | dict(connection.execute(query).tuples().all())
+    return dict.fromkeys(statuses, 0) | {row[0]: row[1] for row in connection.execute(query)}
 
 
 def end_job(

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import delete, insert, select, update
 
-from app.database import Database
+from app.database import CANNOT_MIGRATE, Database
 from app.errors import DATABASE_DOWN, first_line
 from app.jobs import tasks
 from app.jobs.storage import JOBS, TASKS, WORKERS
@@ -95,8 +95,8 @@ class Worker:
             load_kernels()
             self._patiently(lambda _: self._beat())
             self._launch()
-        except Exception:
-            log.exception("The worker cannot start")
+        except Exception as error:
+            log.error("The worker cannot start: %s", first_line(error), exc_info=not isinstance(error, CANNOT_MIGRATE))
             os._exit(1)
         log.info("The worker %s is ready", self._id)
         threading.Thread(target=self._repeat, args=(self._watch, 0.5), name="heartbeat", daemon=True).start()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats
+from pricing_core._arrays import Floats, floats
 from pricing_core.calibration._likelihood import Progress, ignore_progress, least_squares_errors
 from pricing_core.calibration.bond_panel import BondPanel
 from pricing_core.errors import InputError
@@ -113,12 +113,18 @@ class LeverageHistory:
         errors = least_squares_errors(best.jac, best.fun, self.bonds.days)
         models = [self._model(best.x, day) for day in range(len(self.rates))]
         bounded = bool(((best.x < np.add(lower, 1e-4)) | (best.x > np.subtract(upper, 1e-4))).any())
-        return LeverageFit(models, best.x, errors, self._prices(best.x), bool(best.success), bounded)
+        return LeverageFit(
+            models, best.x, errors, self._prices(best.x), bool(best.success and np.abs(best.jac).max() > 1e-3), bounded
+        )
 
     def first_passage(self, progress: Progress = ignore_progress) -> LeverageFit:
-        """Least squares on bond prices (14). It starts where the barrier is two deviations away in five years."""
-        start = float(np.clip(-np.log(self.leverages).mean() / 3.5, 0.03, 1.5))
-        return self._fit([[start]], [0.01], [3.0], progress)
+        """Least squares on bond prices (14), from the best of a scan: far from the barrier, prices have no slope."""
+
+        def cost(volatility: float) -> float:
+            progress(0)
+            return float(np.sum((self._prices(floats(volatility)) - self.bonds.prices) ** 2))
+
+        return self._fit([[min(np.geomspace(0.04, 2.0, 10).tolist(), key=cost)]], [0.01], [3.0], progress)
 
     def intensity(self, progress: Progress = ignore_progress) -> LeverageFit:
         """Least squares on bond prices (15)."""

@@ -92,13 +92,13 @@ class LiquidityHistory:
         best, count = min(found, key=lambda each: each.cost), len(self.bonds.days)
         hazards, spreads, errors = self._solved(best.x)
         if not (np.isfinite(errors).all() and hazards.min() > -BP):
-            raise InputError(
-                "no hazard and liquidity spread fit every date; check the quotes and prices", code="infeasible_fit"
-            )
+            odd = max(self.bonds.observations, key=lambda each: abs(each.market.rate))
+            message = f"no hazard and liquidity spread fit every date; {odd.name} yields most, {odd.market.rate:.1%}"
+            raise InputError(f"{message} on {odd.flows.settlement}", "bonds.prices", "infeasible_fit")
         parameters = np.append(best.x[:2], np.sqrt(best.x[2:]))
         free = (best.x > _LOWER + 1e-9) & (best.x < _UPPER - 1e-9)
         standard = np.full(4, np.nan)
-        if free.any():
+        if free.any() and count > len(hazards) + 4:
             standard[free] = least_squares_errors(best.jac[:count, free], best.fun[:count], self.bonds.days)
         standard[2:] /= 2 * np.maximum(parameters[2:], 1e-300)
         return LiquidityEstimate(

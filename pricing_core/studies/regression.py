@@ -58,6 +58,19 @@ class Sample:
 
     def regress(self, effects: Effects, errors: Errors, lags: int) -> Regression:
         """Clusters are entities. Over several entities, Newey-West errors are Driscoll and Kraay's."""
+        fit, sizes = self._regress(effects, errors, lags), np.append(1.0, self._sizes)
+        return fit._replace(estimates=fit.estimates / sizes, standard_errors=fit.standard_errors / sizes)
+
+    @property
+    def _sizes(self) -> Floats:
+        return floats(np.sqrt((self.x**2).mean(axis=0)))
+
+    @property
+    def _design(self) -> Floats:
+        """Columns of like size: beside a market value in dollars, the libraries take a rate for rounding error."""
+        return np.column_stack([np.ones(len(self.y)), self.x / self._sizes])
+
+    def _regress(self, effects: Effects, errors: Errors, lags: int) -> Regression:
         if effects == "none" and not (errors == "newey_west" and self.entities.any()):
             from statsmodels.regression.linear_model import OLS
 
@@ -67,7 +80,7 @@ class Sample:
                 "clustered": ("cluster", {"groups": self.entities}),
                 "newey_west": ("HAC", {"maxlags": lags}),
             }[errors]
-            fit = OLS(self.y, np.column_stack([np.ones(len(self.y)), self.x])).fit(cov_type=kind, cov_kwds=options)
+            fit = OLS(self.y, self._design).fit(cov_type=kind, cov_kwds=options)
             return Regression(fit.params, fit.bse, fit.pvalues, float(fit.rsquared), fit.fittedvalues)
         settings: dict[str, Any] = {
             "classical": {"cov_type": "unadjusted"},
@@ -84,7 +97,7 @@ class Sample:
         from pandas import DataFrame, MultiIndex
 
         index = MultiIndex.from_arrays([self.entities, self.times])
-        y, x = DataFrame(self.y, index), DataFrame(np.column_stack([np.ones(len(self.y)), self.x]), index)
+        y, x = DataFrame(self.y, index), DataFrame(self._design, index)
         if effects == "random":
             return RandomEffects(y, x)
         return PanelOLS(y, x, entity_effects=effects != "none", time_effects=effects == "two_way")

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pricing_core._arrays import Floats, floats
-from pricing_core.errors import InputError
 
 Form = Literal["none", "intercept", "trend"]
 FORMS: tuple[Form, ...] = ("none", "intercept", "trend")
@@ -20,7 +19,12 @@ class CipsTest(NamedTuple):
 
 
 def cips(panels: Floats, form: Form) -> Floats:
-    """The mean t-ratio of each panel (panels × dates × names), from its cross-sectionally augmented regressions."""
+    """The mean t-ratio of each panel (panels × dates × names)."""
+    return floats(t_ratios(panels, form).mean(axis=1))
+
+
+def t_ratios(panels: Floats, form: Form) -> Floats:
+    """Of each name's cross-sectionally augmented regression. NaN where only rounding would be left to test."""
     levels, changes = panels[:, :-1], np.diff(panels, axis=1)
     ones = np.ones((*levels.shape[:2], 1))
     fixed = [ones, ones.cumsum(axis=1)][: FORMS.index(form)]
@@ -29,7 +33,7 @@ def cips(panels: Floats, form: Form) -> Floats:
     x, y = (values - basis @ (basis.transpose(0, 2, 1) @ values) for values in (levels, changes))
     xx, xy, yy = (x * x).sum(axis=1), (x * y).sum(axis=1), (y * y).sum(axis=1)
     variance = (yy - xy**2 / xx) / (shared.shape[1] - shared.shape[2] - 1)
-    return floats((xy / np.sqrt(xx * variance)).mean(axis=1))
+    return np.where(np.minimum(xx, variance) > 1e-16 * (panels**2).sum(axis=1), xy / np.sqrt(xx * variance), np.nan)
 
 
 def null_statistics(panel: Floats, form: Form, seed: int, draws: int) -> Floats:
@@ -49,7 +53,5 @@ def null_statistics(panel: Floats, form: Form, seed: int, draws: int) -> Floats:
 
 
 def cips_test(statistic: float, null: Floats) -> CipsTest:
-    if not np.isfinite(statistic):
-        raise InputError("a name's series is constant or equals the panel's mean, so it has no t-ratio; leave it out")
     p_value = (1 + int((null <= statistic).sum())) / (1 + len(null))
     return CipsTest(statistic, p_value, np.quantile(null, [0.01, 0.05, 0.1]).tolist())

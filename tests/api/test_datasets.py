@@ -295,6 +295,7 @@ def test_desks_own_layouts(api, kind, lines, expected):
         ("Date,Firm,Tenor,Spread|2024-12-13,A,5Y,40|2024-12-13,B,3Y,150", "column", "column=name:Firm"),
         ("Date,Firm,Tenor,Level|2024-12-13,A,5Y,40", "column", "par_spread_bp"),
         ("Date,Ticker,1Y,5Y|2024-12-13,A,10,40||Date,Ticker,3Y,10Y|2024-12-13,B,100,400", "file", "line 4"),
+        ("1Y,50|5Y,120", "file", "put a header"),
         ("Ticker,Tenor,Quote Type,Quote|A,5Y,Upfront,25", "file", "Quote Type"),
     ],
 )

@@ -34,7 +34,9 @@ def test_keys_guard_every_route_and_are_never_logged(configured, capsys):
         assert guarded > 25
         assert {name.rstrip("/") for name in stores} == {"calibrations", "discount-curves", "datasets", "jobs"}
         assert len(stores) == 8
-        assert [client.get(path).status_code for path in ("/healthz", "/docs")] == [200, 200]
+        assert [client.get(path).status_code for path in ("/healthz", "/docs", "/", "/dashboard/plotly.min.js")] == [
+            200
+        ] * 4
         client.ok(PRICE, cds(), headers=bearer("reader-secret"))
         client.ok("/v1/calibrations?key=writer-secret", market(name="A"), headers=bearer("writer-secret"))
     logged = capsys.readouterr().err

@@ -198,3 +198,22 @@ def test_the_figures_on_the_real_files(api):
     market = {"quotes": ids["quotes"], "discount_curve": {"type": "flat", "rate": 0.04}, "schedule": "idealized"}
     name = api.run("cmcds_backtest", **market, start="2001-09-20")["result"]["names"][0]
     assert (name["participation_rate"], name["net_pnl_bp"] / 1e3) == pytest.approx((1.0923, -0.8941), abs=2e-4)
+
+
+def test_a_stale_name_costs_only_itself_in_the_cips_test(api):
+    spreads = 200 + np.random.default_rng(0).normal(0, 5, (13, 5)).cumsum(axis=0)
+    spreads[:, 4] = [50] * 12 + [60]
+    rows = [
+        f"{day},N{n},0.4,{spread}"
+        for day, row in zip(MONTHS[::3], spreads, strict=True)
+        for n, spread in enumerate(row)
+    ]
+    body = {"quotes": api.upload({"quotes": "\n".join(["date,name,recovery,5Y (bp)", *rows])})["quotes"]}
+    body |= {"discount_curve": FLAT, "start": "2021-01-06", "quarters": 12}
+    result = api.run("forward_unbiasedness", **body)["result"]
+    assert ([error["id"] for error in result["errors"]], len(result["names"]), len(result["tests"])) == (["N4"], 4, 9)
+    api.refused(
+        "/v1/jobs",
+        {"kind": "forward_unbiasedness", **body, "model": "cir", "options": {"fixed": {"x": 1}}},
+        "options.fixed.x",
+    )

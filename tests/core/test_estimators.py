@@ -60,22 +60,25 @@ def test_the_leverage_regression_recovers_its_parameters_within_honest_errors():
 
 
 @pytest.mark.parametrize("recovery", [Recovery(0.5), Recovery(0.5, RecoveryOf.TREASURY)])
-@pytest.mark.parametrize("hazard", [(), synthetic.A_AND_C])
-def test_bond_prices_give_back_each_leverage_model(hazard, recovery):
+@pytest.mark.parametrize(
+    ("hazard", "kappa", "volatility"), [((), 0.5, 0.2), ((), 6.0, 0.65), (synthetic.A_AND_C, 0.5, 0.2)]
+)
+def test_bond_prices_give_back_each_leverage_model(hazard, kappa, volatility, recovery):
+    leverage = synthetic.LEVERAGE._replace(kappa=kappa, asset_volatility=volatility)
     days, rates, leverages, seen = synthetic.weeks(3), np.array([0.02, 0.03, 0.04]), np.array([0.4, 0.55, 0.7]), []
     for number, day in enumerate(days):
-        state = synthetic.SHORT_RATE._replace(value=rates[number]), synthetic.LEVERAGE._replace(value=leverages[number])
+        state = synthetic.SHORT_RATE._replace(value=rates[number]), leverage._replace(value=leverages[number])
         model = LeverageIntensity(*state, *hazard) if hazard else FirstPassage(*state)
         for year in (2023, 2026, 2030):
             flows = bond_flows(Bond(0.05, days[0], days[0].replace(year=year), 2, "30/360"), day)
             quote = analyse_bond(flows, day, CreditCurve(Market(cds_schedule(day), None), model, recovery)).model
             seen.append(BondObservation(number, str(year), flows, quote))
     history = LeverageHistory(
-        synthetic.SHORT_RATE, LeverageDynamics(0.5, 0.5, 0.3), rates, leverages, BondPanel(seen), recovery
+        synthetic.SHORT_RATE, LeverageDynamics(kappa, 0.5, 0.3), rates, leverages, BondPanel(seen), recovery
     )
     fit = history.intensity() if hazard else history.first_passage()
     assert fit.converged
-    assert fit.parameters == pytest.approx([0.2, *hazard], rel=1e-3)
+    assert fit.parameters == pytest.approx([volatility, *hazard], rel=1e-3)
 
 
 @pytest.mark.parametrize(("form", "published"), zip(FORMS, (-1.63, -2.21, -2.73), strict=True))
@@ -109,3 +112,15 @@ def test_error_summary_by_hand():
     assert summary == pytest.approx(
         {"count": 2, "mean_error": 0, "mae": 10, "rmse": 10, "mape": 0.15, "aic": 6 + 2 * np.log(100)}
     )
+
+
+@pytest.mark.parametrize("effects", ["none", "fixed", "random"])
+def test_a_regression_does_not_depend_on_its_columns_units(effects):
+    x = np.random.default_rng(3).normal(size=(300, 3))
+    panel, sizes = (np.repeat(np.arange(10), 30), np.tile(np.arange(30), 10)), np.array([1e13, 1e-6])
+    plain, scaled = (
+        Sample(x @ [2, 3, 1], (x[:, :2] + 5) * size, *panel).regress(effects, "robust", 0) for size in (1, sizes)
+    )
+    assert plain.estimates[1:] == pytest.approx([2, 3], abs=0.2)
+    assert scaled.estimates[1:] * sizes == pytest.approx(plain.estimates[1:])
+    assert scaled.standard_errors[1:] * sizes == pytest.approx(plain.standard_errors[1:])

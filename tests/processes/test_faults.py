@@ -129,6 +129,17 @@ def test_replicas_with_several_workers_agree_and_count_every_request(spawn, post
             ),
             5,
         )
+    replicas[0].process.kill()
+    with pytest.raises(httpx.TransportError):
+        eventually(lambda: not replicas[0].client.get("/healthz"), 20)
+
+
+def test_a_file_that_is_no_database_is_named(tmp_path):
+    (tmp_path / "notes").write_text("not a database " * 100)
+    for path in ("notes", "notes/inside"):
+        settings = {"CREDIT_PRICER_DATABASE_URL": f"sqlite:///{tmp_path / path}"}
+        result = subprocess.run([COMMAND, "migrate"], env=settings, capture_output=True, text=True)
+        assert (result.returncode, result.stderr.count("\n"), path in result.stderr) == (1, 1, True), result.stderr
 
 
 @pytest.mark.parametrize(

@@ -210,6 +210,8 @@ def _table(rows: Iterator[Row], header_line: int, options: ReadOptions, report: 
     if not body:
         cause = f" (line {report.skipped[0]['line']}: {report.skipped[0]['reason']})" if report.skipped else ""
         raise unreadable(f"there are no rows under the header on line {header_line}{cause}")
+    if options.kind in ("cds_quotes", "yields") and headers[0].tenor and cells.kind_of(headers[-1].text) == "number":
+        raise unreadable(f"line {header_line} holds a quote; put a header above it, such as `tenor, spread (bp)`")
     ignored = {title.strip().lower() for title in options.ignore}
     if unknown := ignored - {header.text.lower() for header in headers}:
         raise ambiguous("ignore", f"no column is headed {min(unknown)!r}")

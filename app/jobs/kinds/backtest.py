@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -37,7 +37,7 @@ class BacktestJob(DailyCurves):
     schedule: Literal["standard", "idealized"] = Field("standard", description="It affects only the participation rate")
     convexity: ConvexityName = "none"
     spread_volatility: SpreadVolatility | None = None
-    cap_bp: BasisPoints | None = None
+    cap_bp: Annotated[BasisPoints, Field(gt=0)] | None = None
     max_stale_days: StaleDays = 95
 
     def _tenors(self) -> tuple[Tenor, Tenor]:
@@ -45,7 +45,7 @@ class BacktestJob(DailyCurves):
 
     def plan(self, database: Database) -> list[Task]:
         (maturity, reference), end = self._tenors(), self.end or self.start
-        self.check_options()
+        self.check_options(database)
         if end < self.start:
             raise InputError(f"this must not be before start, {self.start}", "end")
         if self.model not in _SUPPORT.get(self.convexity, (self.model,)):
@@ -104,15 +104,17 @@ class BacktestJob(DailyCurves):
         if len(data["curves"]) == 1:
             output.tables["periods"] += [{"name": name, **row} for row in as_rows(periods)]
         unconverged = sum(not entry["converged"] for entry in entries)
+        poor = sum(entry["fit_rmse_bp"] > 0.15 * entry["fixed_spread_bp"] for entry in entries)
         output.items.append(
             {
                 "name": name,
-                **{key: np.mean([entry[key] for entry in entries]) for key in _MEANS},
+                **{key: np.mean([entry[key] for entry in entries]) for key in (*_MEANS, "fit_rmse_bp")},
                 "entry_days": len(entries),
                 "entry_days_skipped": len(faults),
                 "stale_fixings": sum(entry["stale_fixings"] for entry in entries),
                 "warnings": [f"{len(faults)} entry days are left out; see the table `skipped`"] * bool(faults)
-                + [f"the curve did not converge on {unconverged} entry days"] * bool(unconverged),
+                + [f"the curve did not converge on {unconverged} entry days"] * bool(unconverged)
+                + [f"the curve misses its quotes by over 15% of the spread on {poor} entry days"] * bool(poor),
             }
         )
 
@@ -132,7 +134,8 @@ class BacktestJob(DailyCurves):
         )
         payments = net_payments(days, fixings, value.fair_participation, value.fixed_spread, cap) * 1e4
         entry = dict(zip(_MEANS, (value.fair_participation, value.fixed_spread * 1e4, payments.sum()), strict=True))
-        converged = curve.source is None or curve.source.calibration.converged
+        assert curve.source is not None
+        converged, entry["fit_rmse_bp"] = curve.source.calibration.converged, curve.source.calibration.rmse * 1e4
         periods = {"date": map(date.fromordinal, days[:-1].tolist()), "fixing_bp": fixings * 1e4, "net_bp": payments}
         return entry | {"stale_fixings": int((ages > CURVE_STALE_DAYS).sum()), "converged": converged}, periods
 

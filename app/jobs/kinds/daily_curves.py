@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from app.database import Database
 from app.datasets.references import FitOptions, QuotedModel
 from app.fields import Id, TenorText
 from app.jobs.kinds.history import QuoteHistory, Recoveries, sample
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Task
 from app.market.credit_curves import InlineCreditCurve
-from app.market.discount_curves import AnyDiscountCurve
+from app.market.discount_curves import AnyDiscountCurve, InlineDiscountCurve
+from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
+from app.market.resolver import Resolver
 from app.validation import validate_as
 from pricing_core.errors import InputError
 
@@ -37,8 +40,15 @@ class DailyCurves(Recoveries, JobSpec):
             InlineCreditCurve, {"model": self.model, "recovery": recovery, "quotes": listed, **options}, "options"
         )
 
-    def check_options(self) -> None:
-        self._spec({"5Y": 100}, 0.4)
+    def check_options(self, database: Database) -> None:
+        """Try them on one made-up quote. A list of weights is checked against each day's quotes."""
+        flat = validate_as(InlineDiscountCurve, {"type": "flat", "rate": 0.0})
+        resolver = Resolver(MarketRequest(valuation_date=date(2020, 1, 15), discount_curve=flat), database)
+        try:
+            resolver.credit(self._spec({"5Y": 100}, 0.4), resolver.discount, "options")
+        except InputError as error:
+            if error.code == "invalid_input" and error.field.startswith("options.fixed"):
+                raise
 
     def curve_inputs(self, quotes: QuoteHistory, name: str, days: Sequence[date]) -> list[list[Any]]:
         """For each day, the day, the recovery and the spreads by maturity of the name's last date with any."""
@@ -66,7 +76,7 @@ class DailyCurves(Recoveries, JobSpec):
             day, recovery, quotes = inputs
             if not quotes or recovery is None:
                 raise InputError(f"{day} has no {'recovery' if quotes else 'quotes'}", "quotes", "missing_data")
-            return resolver(day).credit(self._spec(quotes, recovery), resolver(day).discount, "quotes")
+            return resolver(day).credit(self._spec(quotes, recovery), resolver(day).discount, "")
 
         return build
 

@@ -31,7 +31,7 @@ from app.tables import as_rows
 from pricing_core._arrays import Floats, floats
 from pricing_core.calibration.bond_panel import BondPanel
 from pricing_core.calibration.leverage_history import LeverageFit, LeverageHistory, leverage_dynamics
-from pricing_core.errors import InputError
+from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import cds_legs
 from pricing_core.models.leverage import ShortRate
 from pricing_core.models.recovery import Recovery, RecoveryOf
@@ -107,6 +107,8 @@ class LeverageJob(Window, JobSpec):
             (leverages, equities), used = sampled.values[kept].T, np.array(days)[kept].tolist()
             if not (leverages.min() > 0 and leverages.max() < 1 and equities.min() > 0):
                 raise InputError("leverage must be a decimal between 0 and 1, and equity positive", "firms.leverage")
+            with within("firms"):
+                leverage_dynamics(years_from_first(list(map(str, used))), leverages, equities, rates.states[kept, 0])
             issuer = (
                 quotes.issuer(name, rates.currency)
                 if quotes and name in quotes.firsts
@@ -152,6 +154,8 @@ class LeverageJob(Window, JobSpec):
             states[f"{model}_bp"], states[f"{model}_id"] = self._predict(model, fit, data, output, context)
             prices[f"{model}_dirty_price"] = fit.prices
             warnings += [f"{model}: {text}" for text in fit_warnings(fit.converged, fit.on_bounds)]
+            if (miss := np.abs(fit.prices - bonds.prices).mean()) > 2:
+                warnings.append(f"{model}: it misses the bond prices by {miss:.1f} points on average")
             item[model] = {
                 "parameters": dict(zip(("asset_volatility", "a", "c"), fit.parameters.tolist(), strict=False)),
                 "standard_errors": dict(zip(("asset_volatility", "a", "c"), fit.errors.tolist(), strict=False)),

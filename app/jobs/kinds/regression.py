@@ -21,6 +21,7 @@ from pricing_core.errors import InputError, within
 from pricing_core.studies.regression import Effects, Errors, Sample
 
 _MOST_ROWS = 500_000
+_MANY_LEFT_OUT = "over a fifth of the rows lack a value or a lag; a lag steps over the times of all entities together"
 
 
 class TableSource(Schema):
@@ -146,7 +147,7 @@ class RegressionJob(JobSpec):
         rows: list[Json],
         more: dict[str, str],
     ) -> int:
-        """Add a factor table's columns to each row. Returns how many rows took an earlier date's values."""
+        """Add a factor table's columns to each row. Returns how many values came from an earlier date."""
         if source.time is None or (source.entity and not self.data.entity):
             raise InputError("give the column of times; and an entity only if `data` has one", "time")
         added = {name: kind for name, kind in more.items() if name not in (source.entity, source.time)}
@@ -154,17 +155,16 @@ class RegressionJob(JobSpec):
         if twice := added.keys() & columns.keys() & used:
             raise InputError(f"two tables have a column {min(twice)!r}; rename one")
         stale = self.max_stale_days if more[source.time] == "text" else 0
-        known, times, filled = _by_key(source, rows), defaultdict(list), 0
-        for entity, time in sorted(known, key=lambda key: key[1]):
-            times[entity].append(time)
-        for (entity, time), row in cells.items():
-            entity = entity if source.entity else None
-            place = bisect.bisect_right(times[entity], time) - 1
-            if place >= 0 and time - (last := times[entity][place]) <= stale:
-                row.update(
-                    {name: value for name, value in known[entity, last].items() if name in added and name in used}
-                )
-                filled += last < time
+        known, filled = _by_key(source, rows), 0
+        for name in added.keys() & used:
+            times = defaultdict(list)
+            for entity, time in sorted((key for key, row in known.items() if name in row), key=lambda key: key[1]):
+                times[entity].append(time)
+            for (entity, time), row in cells.items():
+                entity = entity if source.entity else None
+                place = bisect.bisect_right(times[entity], time) - 1
+                if place >= 0 and time - (last := times[entity][place]) <= stale:
+                    row[name], filled = known[entity, last][name], filled + (last < time)
         columns.update(added | columns)
         return filled
 
@@ -192,7 +192,8 @@ class RegressionJob(JobSpec):
             "newey_west_lags": lags if self.errors == "newey_west" else None,
             "hausman": _hausman(sample, len(self.regressors)) if self.effects in ("fixed", "random") else None,
             "data": data["data"],
-            "warnings": ["with under 20 clusters the standard errors tend to be too small"] * few,
+            "warnings": ["with under 20 clusters the standard errors tend to be too small"] * few
+            + [_MANY_LEFT_OUT] * (4 * data["data"]["rows_left_out"] > len(sample.y)),
         }
         return Output(
             [result],

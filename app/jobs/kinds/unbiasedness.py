@@ -8,6 +8,7 @@ from pydantic import Field
 
 from app.database import Database
 from app.datasets.inline import grouped
+from app.errors import item_error
 from app.fields import ValuationDate
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
@@ -16,9 +17,10 @@ from pricing_core._arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.instruments.cds import cds_legs
-from pricing_core.studies.unit_roots import FORMS, cips, cips_test, null_statistics
+from pricing_core.studies.unit_roots import FORMS, cips, cips_test, null_statistics, t_ratios
 
 _LEAST_NAMES = 3
+_NO_RATIO = "its quotes are constant or move exactly with the panel's mean, so it has no t-ratio"
 _SERIES = {"spot": "spot_bp", "forward": "forward_bp", "difference": "difference_bp"}
 
 
@@ -38,7 +40,7 @@ class UnbiasednessJob(DailyCurves):
             read_tenors([self.reference_tenor], "reference_tenor"),
             [add_months(self.start, 3 * n) for n in range(self.quarters + 1)],
         )
-        self.check_options()
+        self.check_options(database)
         with database.reading() as connection:
             quotes = QuoteHistory(
                 connection, self.quotes, self.names, (days[0], days[-1], CURVE_STALE_DAYS), tenors, days[-1]
@@ -89,8 +91,6 @@ class UnbiasednessJob(DailyCurves):
                         "difference_bp": forward - spot,
                     }
                 )
-            if not np.ptp(one["spots"]):
-                raise InputError("its quote never changes, so it has no t-ratio", "quotes", "missing_data")
             output.tables["panel"] += rows
             warnings = [f"the curve did not converge on {unconverged} dates"] * bool(unconverged)
             mean = np.mean([row["difference_bp"] for row in rows])
@@ -102,11 +102,21 @@ class UnbiasednessJob(DailyCurves):
         return output
 
     def combine(self, whole: Output, context: Context) -> Json:
-        names, tests = list(grouped(whole.tables["panel"], "name").values()), []
-        _check_panel(len(names))
+        names, tests = grouped(whole.tables["panel"], "name"), []
+        while True:
+            _check_panel(len(names))
+            panels = floats(
+                [[[row[key] for row in rows] for rows in names.values()] for key in _SERIES.values()]
+            ).transpose(0, 2, 1)
+            testable = np.isfinite([t_ratios(panels, form) for form in FORMS]).all(axis=(0, 1))
+            if testable.all():
+                break
+            for name in np.array(list(names))[~testable].tolist():
+                whole.errors.append(item_error(name, InputError(_NO_RATIO, "quotes", "missing_data")))
+                del names[name]
+        whole.items = [item for item in whole.items if item["name"] in names]
         for form in FORMS:
-            for series, key in _SERIES.items():
-                panel = floats([[row[key] for row in rows] for rows in names]).T
+            for series, panel in zip(_SERIES, panels, strict=True):
                 null = null_statistics(panel, form, self.seed, self.draws)
                 statistic, p_value, critical = cips_test(cips(panel[None], form).item(), null)
                 levels = dict(zip(("critical_1", "critical_5", "critical_10"), critical, strict=True))
@@ -127,5 +137,7 @@ class UnbiasednessJob(DailyCurves):
 def _check_panel(names: int) -> None:
     if names < _LEAST_NAMES:
         raise InputError(
-            f"{names} names have a curve in every quarter, and a panel needs {_LEAST_NAMES}", "quotes", "missing_data"
+            f"{names} names have a moving curve of their own in every quarter; a panel needs {_LEAST_NAMES}",
+            "quotes",
+            "missing_data",
         )
