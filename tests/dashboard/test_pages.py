@@ -283,7 +283,7 @@ def test_a_key_is_asked_for_and_kept_out_of_curl(desk, spawn, tmp_path):
         dialog.locator("input").fill(typed)
         desk.page.keyboard.press("Enter")
     command = desk.curl("CMCDS")
-    assert "Bearer $CREDIT_PRICER_KEY" in command
+    assert "Bearer $API_KEY" in command
     assert key not in command
     desk.page.reload()
     desk.result("CMCDS")

@@ -59,4 +59,6 @@ def test_the_wheel_serves_stores_and_prices_outside_the_checkout(spawn, tmp_path
     server = spawn(f"sqlite:///{tmp_path}/test.sqlite3", command=python.with_name("credit-pricer"), cache_dir=tmp_path)
     stored = server.client.ok("/v1/calibrations", market(name="Acme"))
     assert round(server.client.ok("/v1/cds/price", cds({"id": stored["id"]}))["par_spread_bp"], 8) == SPREADS["5Y"]
+    for path in ("/", "/dashboard/main.js", "/dashboard/plotly.min.js", "/dashboard/samples/cir-yields.csv"):
+        assert server.client.get(path).is_success
     assert not list(packages.glob("tests"))

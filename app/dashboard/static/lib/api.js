@@ -118,7 +118,7 @@ const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
  */
 export function curl(call) {
   const words = [`curl -sS ${call.post ? "-X POST " : ""}${quoted(address(call))}`];
-  if (sessionStorage.getItem(KEY)) words.push('-H "Authorization: Bearer $CREDIT_PRICER_KEY"');
+  if (sessionStorage.getItem(KEY)) words.push('-H "Authorization: Bearer $API_KEY"');
   if (call.body || call.file) words.push(`-H ${quoted(`Content-Type: ${contentType(call)}`)}`);
   if (call.file instanceof File) words.push(`--data-binary ${quoted(`@./${call.file.name}`)}`);
   else if (call.body || call.file) words.push(`--data-raw ${quoted(call.file ?? JSON.stringify(call.body))}`);
