@@ -40,7 +40,7 @@ def load_kernels() -> None:
         # Frozen objects are not scanned again, which keeps collections short under load.
         gc.freeze()
         # A book makes a million objects and no cycles; the default would scan them over and over.
-        gc.set_threshold(100_000, 50, 100)
+        gc.set_threshold(100_000)
         gc.enable()
 
 

@@ -19,6 +19,7 @@ from pricing_core.instruments._spread_solver import solve_rate
 
 BondDayCount = Literal["30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT/360", "ACT/365F"]
 _DAY = timedelta(1)
+_DAY_COUNTS = {each.value: each for each in DayCount}
 
 
 class Bond(NamedTuple):
@@ -53,7 +54,9 @@ class Bond(NamedTuple):
     def periods_left(self, day: date) -> int:
         """The number of roll dates after `day`, up to maturity."""
         count = ((self.maturity.year - day.year) * 12 + self.maturity.month - day.month) * self.frequency // 12
-        return count + (self.roll_date(count) > day)
+        # That roll date is in the day's month or a later one, and only in the same month can it come first.
+        later_month = (self.maturity.month - day.month) % (12 // self.frequency)
+        return count + (bool(later_month) or self.roll_date(count) > day)
 
     def periods_between(self, start: date, end: date) -> float:
         """Whole and part coupon periods, by actual days within each (ICMA Rule 251)."""
@@ -68,7 +71,7 @@ class Bond(NamedTuple):
     def fraction(self, start: date, end: date) -> float:
         if self.day_count == "ACT/ACT-ICMA":
             return self.periods_between(start, end) / self.frequency
-        return DayCount(self.day_count).fraction(start, end)
+        return _DAY_COUNTS[self.day_count].fraction(start, end)
 
 
 @dataclass(eq=False, slots=True)
@@ -106,9 +109,10 @@ def bond_flows(bond: Bond, settlement: date) -> BondFlows:
     start, end = date.fromordinal(int(days[0])), date.fromordinal(int(days[1]))
     thirty = bond.day_count in ("30/360", "30E/360")
     if bond.day_count == "ACT/ACT-ICMA" or (thirty and bond.maturity.day < 28):
-        fractions = floats(
-            [bond.fraction(start, end) if left >= total else 1 / frequency] + [1 / frequency] * (count - 1)
-        )
+        fractions = np.empty(count)
+        fractions.fill(1 / frequency)
+        if left >= total:
+            fractions[0] = bond.fraction(start, end)
     else:
         fractions = floats(list(starmap(DayCount(bond.day_count).fraction, pairwise(as_dates(days)))))
     accrued = bond.fraction(start, settlement)

@@ -44,7 +44,8 @@ class BondTimes(NamedTuple):
 def bond_times(flows: BondFlows, valuation_date: date) -> BondTimes:
     settlement, maturity, count = flows.settlement, flows.bond.maturity, len(flows.amounts)
     quarters = ((maturity.year - settlement.year) * 12 + maturity.month - settlement.month) // 3
-    floating = monthly_ordinals(maturity, 3, quarters + (add_months(maturity, -3 * quarters) > settlement))
+    after = (maturity.month - settlement.month) % 3 or add_months(maturity, -3 * quarters) > settlement
+    floating = monthly_ordinals(maturity, 3, quarters + bool(after))
     dates = _years_from(valuation_date.toordinal(), settlement.toordinal(), flows.payment_days, floating)
     return BondTimes(dates, count, dates.item(0), dates.item(count))
 
