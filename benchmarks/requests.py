@@ -18,7 +18,7 @@ _QUANTLIB = (sys.executable, "-m", "uvicorn", "benchmarks.quantlib_app:app", "--
 
 
 def _messages(seed: int) -> list[bytes]:
-    head = b"POST /v1/cds/price HTTP/1.1\r\nHost: localhost\r\n"
+    head = b"POST /v1/cds/price HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer synthetic\r\n"
     head += b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n"
     bodies = (orjson.dumps(price_request(row)) for row in spreads_bp(25_000, seed).tolist())
     return [head % len(body) + body for body in bodies]
@@ -45,12 +45,15 @@ def _rate(port: int, messages: list[bytes]) -> float:
 
 
 def run() -> None:
-    with serving() as ours, serving(_QUANTLIB) as theirs:
-        rounds = [[_rate(server.port, _messages(seed)) for server in (ours, theirs)] for seed in range(ROUNDS + 1)]
+    with serving() as ours, serving(api_keys="synthetic", rate_limit="1e6") as guarded, serving(_QUANTLIB) as theirs:
+        rounds = [
+            [_rate(server.port, _messages(seed)) for server in (ours, guarded, theirs)] for seed in range(ROUNDS + 1)
+        ]
         body = price_request(spreads_bp(1, 99)[0].tolist())
         values = [server.client.post("/v1/cds/price", json=body).json()["principal"] for server in (ours, theirs)]
-    fast, slow = (statistics.median(rates) for rates in zip(*rounds[1:], strict=True))
+    fast, keyed, slow = (statistics.median(rates) for rates in zip(*rounds[1:], strict=True))
     report("QuantLib behind FastAPI, requests a second", f"{slow:,.0f}")
     report("credit-pricer, requests a second", f"{fast:,.0f}")
     report_ratio("speed", fast / slow, 3.5)
+    report_ratio("speed with a key and a rate limit", keyed / slow, 3.5)
     report("difference in principal on 10 million", f"{abs(values[0] - values[1]):.2f}")
