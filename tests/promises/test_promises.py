@@ -72,7 +72,7 @@ def assert_holds(old, new):
 
 @pytest.mark.parametrize("revision", REVISIONS)
 def test_a_database_of_each_release_opens_and_prices(database_url, tmp_path, revision):
-    (tmp_path / "old").write_bytes(gzip.decompress((HERE / f"stored-{revision}.sqlite3.gz").read_bytes()))
+    (tmp_path / "old").write_bytes(gzip.decompress((HERE / f"stored-{revision}.db.gz").read_bytes()))
     config, tables, engine = migrations(), MetaData(), Database(Settings(database_url=database_url).database).engine
     with create_engine(f"sqlite:///{tmp_path}/old").connect() as source, engine.begin() as target:
         config.attributes["connection"] = target
