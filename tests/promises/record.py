@@ -55,9 +55,7 @@ def main():
             database.execute("VACUUM INTO ?", [f"{folder}/copy"])
         if not (HERE / f"stored-{revision}.json").exists():
             write_lines(HERE / f"stored-{revision}.json", replies)
-            (HERE / f"stored-{revision}.db.gz").write_bytes(
-                gzip.compress(Path(folder, "copy").read_bytes(), mtime=0)
-            )
+            (HERE / f"stored-{revision}.db.gz").write_bytes(gzip.compress(Path(folder, "copy").read_bytes(), mtime=0))
 
 
 if __name__ == "__main__":
