@@ -86,6 +86,8 @@ def test_each_limit_is_refused_by_name(api):
     api.refused(PRICE, cds(quoted({f"{n}M": 100 for n in range(1, 102)})), "credit_curve.quotes", "100")
     api.refused(PRICE, cds(contract={"maturity": "101Y"}), "contract.maturity", "100Y")
     assert_refusal(api.get("/v1/jobs?limit=1001"), "limit", "1000")
+    wide = "name," + ",".join(f"{n}M" for n in range(1, 1001)) + ("\nA" + ",1" * 1000) * 3001
+    assert_refusal(api.post("/v1/datasets?kind=cds_quotes&unit=bp", content=wide), "file", "3,000,000 quotes")
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(257 * 2**20))

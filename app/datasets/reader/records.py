@@ -9,9 +9,12 @@ from app.datasets.reader.headers import Header, Spellings
 from app.datasets.reader.options import Report, ambiguous
 from app.datasets.reader.table import Score, Table
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.errors import InputError
 
 Item = dict[str, Any]
 Lined = tuple[int, Item]
+# Each takes most of a kilobyte while the file is read.
+MOST_QUOTES = 3_000_000
 DATE = (
     *("date", "valuationdate", "asofdate", "asof", "businessdate", "cobdate", "cob", "quotedate", "pricedate"),
     *(
@@ -116,6 +119,10 @@ def melt(
     columns: Sequence[tuple[Item, str, Sequence[Any]]],
 ) -> Iterator[Lined]:
     """One item for each value of a wide table. A column is the fields that its header gives, a field, and values."""
+    if sum(len(values) - values.count(None) for _, _, values in columns) > MOST_QUOTES:
+        raise InputError(
+            f"the file has more than the limit of {MOST_QUOTES:,} quotes; split it", "file", "limit_exceeded"
+        )
     for position, (line, item) in complete_rows(table, shared, required):
         values = [(extra, field, column[position]) for extra, field, column in columns if column[position] is not None]
         if not values:
