@@ -18,7 +18,7 @@ from app.market.doubts import bp_doubts
 from app.market.named_curves import CurveSet
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
-from app.validation import Faulty
+from app.validators import Faulty
 from pricing_core._arrays import Ints, floats
 from pricing_core.conventions.tenors import Maturity, parse_maturity
 from pricing_core.errors import InputError, within

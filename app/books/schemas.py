@@ -13,7 +13,7 @@ from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
 from app.market.unions import or_dataset
 from app.pricing.cds_schemas import Risk, RiskNames
-from app.validation import lenient
+from app.validators import lenient
 from pricing_core.risk.shocks import Shock
 
 MOST_TRADES = 200_000

@@ -12,7 +12,9 @@ from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record
 from app.database import Database, now
 from app.errors import DATABASE_DOWN, ITEM_FAULTS, ItemError, Problem, item_error
 from app.jobs.kinds import KINDS
-from app.jobs.kinds.spec import Context, JobSpec, Output, finite, raise_refusal
+from app.jobs.kinds.planning import raise_refusal
+from app.jobs.kinds.results import finite
+from app.jobs.kinds.spec import Context, JobSpec, Output
 from app.jobs.storage import JOBS, TASKS, Status, end_job, get_job, pack, unpack
 from app.market.credit_curves import MODELS
 

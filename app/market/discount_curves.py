@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from app.datasets.references import DatasetRates
 from app.fields import STRICT, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
 from app.market.unions import StoredCurve, tagged_union
-from app.validation import remembered
+from app.validators import remembered
 from pricing_core.conventions.tenors import Maturity, parse_each, parse_maturity, parse_tenor
 from pricing_core.rates.curve import RateInputs
 from pricing_core.rates.points import Compounding, DiscountFactors, FlatRate, ParYields, ZeroRates

@@ -14,7 +14,7 @@ from app.market.discount_curves import AnyDiscountCurve
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve, or_dataset, tagged_union
-from app.validation import Faulty, lenient
+from app.validators import Faulty, lenient
 from pricing_core.errors import InputError, within
 
 MOST_CURVES = 20_000

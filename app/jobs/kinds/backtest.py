@@ -12,7 +12,8 @@ from app.errors import ITEM_FAULTS, item_error
 from app.fields import BasisPoints, TenorText, ValuationDate
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
-from app.jobs.kinds.spec import Context, Json, Output, Task, check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.resolved import ResolvedCurve
 from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
 from app.tables import as_rows

@@ -9,6 +9,7 @@ from pydantic import Field
 from app.database import Database
 from app.fields import Id, TenorText
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
+from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.history import (
     QuoteHistory,
     Recoveries,
@@ -19,8 +20,9 @@ from app.jobs.kinds.history import (
     sample,
     years_from_first,
 )
-from app.jobs.kinds.rates import EstimatedRates
-from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task, fit_warnings, in_bp, tasks_by_name
+from app.jobs.kinds.planning import tasks_by_name
+from app.jobs.kinds.results import fit_warnings, in_bp
+from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task
 from app.market.stochastic_curves import describe_multi_cir
 from app.tables import as_rows
 from pricing_core._arrays import floats

@@ -12,20 +12,11 @@ from app.database import Database
 from app.datasets.storage import dataset_rows, get_dataset
 from app.fields import Id, Name, RecoveryRate, Schema, TenorText
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
+from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.history import QuoteHistory, Series, Window, check_count, read_tenors, sample, years_from_first
-from app.jobs.kinds.rates import EstimatedRates
-from app.jobs.kinds.spec import (
-    Context,
-    JobSpec,
-    Json,
-    Names,
-    Output,
-    Task,
-    check_column,
-    fit_warnings,
-    in_bp,
-    tasks_by_name,
-)
+from app.jobs.kinds.planning import check_column, tasks_by_name
+from app.jobs.kinds.results import fit_warnings, in_bp
+from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Task
 from app.market.stochastic_curves import describe_leverage
 from app.tables import as_rows
 from pricing_core._arrays import Floats, floats

@@ -21,19 +21,9 @@ from app.jobs.kinds.history import (
     sample,
     sample_days,
 )
-from app.jobs.kinds.spec import (
-    Context,
-    JobSpec,
-    Json,
-    Names,
-    Output,
-    Seed,
-    Task,
-    check_rates,
-    fit_warnings,
-    in_bp,
-    tasks_by_name,
-)
+from app.jobs.kinds.planning import check_rates, tasks_by_name
+from app.jobs.kinds.results import fit_warnings, in_bp
+from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task
 from app.market.discount_curves import AnyDiscountCurve
 from pricing_core._arrays import floats
 from pricing_core.calibration.bond_panel import BondObservation, BondPanel

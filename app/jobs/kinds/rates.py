@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from datetime import date, timedelta
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
-from sqlalchemy import Connection
 
 from app.calibrations.records import discount_record
 from app.database import Database
@@ -24,8 +23,8 @@ from app.jobs.kinds.history import (
     sample_days,
     years_from_first,
 )
-from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list, fit_warnings, in_bp
-from app.jobs.storage import get_job, table_rows
+from app.jobs.kinds.results import fit_warnings, in_bp
+from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
 from app.market.resolver import inline_rates
 from app.tables import as_rows
@@ -39,7 +38,7 @@ from pricing_core.models.multi_cir import Factor, MultiCir
 from pricing_core.rates.points import Compounding
 from pricing_core.studies.forecasts import error_summary
 
-_PARAMETERS = ("kappa", "theta", "sigma", "risk_price")
+FACTOR_FIELDS = ("kappa", "theta", "sigma", "risk_price")
 
 
 class _RatesJob(Window, JobSpec):
@@ -149,7 +148,7 @@ class _RatesJob(Window, JobSpec):
 
 def _by_name(factors: Floats, noise: Floats, tenors: list[str]) -> Json:
     return {
-        "factors": as_rows(dict(zip(_PARAMETERS, factors.T, strict=True))),
+        "factors": as_rows(dict(zip(FACTOR_FIELDS, factors.T, strict=True))),
         "measurement_errors_bp": dict(zip(tenors, (noise * 1e4).tolist(), strict=True)),
     }
 
@@ -195,33 +194,3 @@ class VasicekRatesJob(_RatesJob):
     kind: Literal["vasicek_rates"]
 
     square_root = False
-
-
-class EstimatedRates(NamedTuple):
-    """A finished rates job within a window. `states` are dates by factors."""
-
-    days: list[date]
-    factors: list[list[float]]
-    states: Floats
-    currency: str | None
-    converged: bool
-
-    @classmethod
-    def read(cls, connection: Connection, id: str, kind: str, window: Window) -> "EstimatedRates":
-        job = get_job(connection, id, "rates_job")
-        if (job["kind"], job["status"]) != (kind, "succeeded"):
-            raise InputError(
-                f"give a {kind} job that has succeeded; this is {job['kind']}, {job['status']}", "rates_job"
-            )
-        rows, result = table_rows(connection, id, "states"), job["result"]
-        start, end = map(str, window.bounds(rows[0]["date"], rows[-1]["date"], "rates_job"))
-        rows = [row for row in rows if start <= row["date"] <= end]
-        check_count(len(rows), "estimated rates")
-        factors = [[factor[name] for name in _PARAMETERS] for factor in result["parameters"]["factors"]]
-        states = floats([[row[f"factor_{number + 1}"] for number in range(len(factors))] for row in rows])
-        days = [date.fromisoformat(row["date"]) for row in rows]
-        return cls(days, factors, states, result.get("currency"), result["converged"])
-
-    @property
-    def doubts(self) -> list[str]:
-        return ["the fit of the rates did not converge"] * (not self.converged)

@@ -13,7 +13,8 @@ from app.database import Database
 from app.datasets.storage import dataset_rows, get_dataset
 from app.fields import Id, Name, Schema
 from app.jobs.kinds.history import StaleDays
-from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task, check_column
+from app.jobs.kinds.planning import check_column
+from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
 from app.jobs.storage import table_rows
 from app.tables import as_rows
 from pricing_core._arrays import floats

@@ -1,32 +1,27 @@
 """What a kind of job is: a schema that plans tasks, does one, and combines their outputs."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from typing import Annotated, Any, NamedTuple
 
-import orjson
 from pydantic import Field
 
 from app.calibrations.records import calibration_record
 from app.calibrations.storage import Record
 from app.database import Database
-from app.errors import ITEM_FAULTS, ItemError, item_error
+from app.errors import ItemError
 from app.fields import Name, Schema
 from app.market.credit_curves import InlineCreditCurve
-from app.market.discount_curves import AnyDiscountCurve
 from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.validation import validate_as
-from pricing_core.errors import InputError
 
 Json = dict[str, Any]
 Seed = Annotated[int, Field(ge=0, le=2**53)]
 Names = Annotated[list[Name], Field(min_length=1, max_length=5000, description="The default is all of the dataset")]
-MOST_STORED = 100_000
 
 
 class Task(NamedTuple):
@@ -90,78 +85,3 @@ class JobSpec(Schema):
         doubtful = [item["name"] for item in whole.items if item.get("warnings")]
         warnings = [f"{len(doubtful)} of `names` have warnings, such as {doubtful[0]}"] if doubtful else []
         return {"names": whole.items, "errors": whole.errors, "warnings": warnings}
-
-
-def tasks_by_name(names: list[str], plan_one: Callable[[str], Json], dates: int) -> list[Task]:
-    """One task for each issuer. One whose inputs fall short fails alone, unless all do."""
-    if len(names) * dates > MOST_STORED:
-        message = f"{len(names):,} names on {dates:,} dates are over the limit of {MOST_STORED:,} calibrations"
-        raise InputError(f"{message}; take fewer names or dates", "names", "limit_exceeded")
-    tasks, refusals = [], []
-    for name in names:
-        try:
-            tasks.append(Task([name], {"name": name, **plan_one(name)}))
-        except InputError as error:
-            refusals.append(InputError(f"{name}: {error.message}", error.field, error.code))
-            tasks.append(Task([name], {"name": name, "refused": [error.message, error.field, error.code]}))
-    if len(refusals) == len(names):
-        raise refusals[0]
-    return tasks
-
-
-def raise_refusal(data: Json) -> None:
-    """The fault that `tasks_by_name` found in an issuer's inputs, if any."""
-    if "refused" in data:
-        raise InputError(*data["refused"])
-
-
-def each_of_group(
-    data: Json, output: Output, context: Context, work: Callable[[Json, Callable[[float], object]], None]
-) -> None:
-    """Do each issuer of a task that has several. One that fails costs only itself."""
-    group = data["group"]
-    for number, one in enumerate(group):
-        try:
-            raise_refusal(one)
-            work(one, partial(lambda done, share: context.progress((done + share) / len(group)), number))
-        except ITEM_FAULTS as error:
-            output.errors.append(item_error(one["name"], error))
-
-
-def check_rates(discount_curve: AnyDiscountCurve, database: Database, days: Sequence[date]) -> str | None:
-    """The currency, once the curve is found to build on the first and the last date."""
-    for day in (days[0], days[-1]):
-        discount = Resolver(
-            MarketRequest(valuation_date=day, discount_curve=discount_curve), database
-        ).required_discount()
-    return discount.spec.implied_currency
-
-
-def check_column(columns: Mapping[str, str], name: str, kind: str | None, field: str) -> None:
-    """`columns` gives each header's kind: number, date or text."""
-    if name not in columns:
-        raise InputError(f"there is no column {name!r}; there are {', '.join(map(repr, list(columns)[:30]))}", field)
-    if kind not in (None, columns[name]):
-        raise InputError(f"the column {name!r} holds {columns[name]} values; choose one of {kind} values", field)
-
-
-def finite(value: Any) -> Any:
-    """Plain JSON, without the fields that are NaN, infinite or None."""
-    plain = orjson.loads(orjson.dumps(value, default=lambda array: array.tolist()))
-    return _without_nulls(plain)
-
-
-def _without_nulls(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
-    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
-
-
-def in_bp(summary: Mapping[str, float]) -> Json:
-    """An `error_summary` of spreads or yields that were given to it in basis points."""
-    return {f"{name}_bp" if name in ("mean_error", "mae", "rmse") else name: value for name, value in summary.items()}
-
-
-def fit_warnings(converged: bool, on_bounds: bool) -> list[str]:
-    unconverged = ["the fit did not converge: these are the best parameters found"] * (not converged)
-    return unconverged + ["a parameter is on a bound of the search, and has no standard error"] * on_bounds

@@ -12,7 +12,8 @@ from app.errors import item_error
 from app.fields import ValuationDate
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
-from app.jobs.kinds.spec import Context, Json, Output, Seed, Task, check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.spec import Context, Json, Output, Seed, Task
 from pricing_core._arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
