@@ -34,7 +34,9 @@ def _keep_freed_memory() -> None:
 def load_kernels() -> None:
     """Compile them or read them from the cache. This ends a process's start-up."""
     try:
-        compile_kernels(lambda: log.warning("Compiling the pricing kernels. This is done once and takes a minute."))
+        compile_kernels(
+            lambda: log.warning("Compiling the pricing kernels. This is done once, and takes about half a minute.")
+        )
         compile_writer()
     finally:
         # Frozen objects are not scanned again, which keeps collections short under load.

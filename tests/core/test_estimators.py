@@ -81,7 +81,7 @@ def test_bond_prices_give_back_each_leverage_model(hazard, kappa, volatility, re
     assert fit.parameters == pytest.approx([volatility, *hazard], rel=1e-3)
 
 
-@pytest.mark.parametrize(("form", "published"), zip(FORMS, (-1.63, -2.21, -2.73), strict=True))
+@pytest.mark.parametrize(("form", "published"), list(zip(FORMS, (-1.63, -2.21, -2.73), strict=True)))
 def test_cips_has_pesarans_critical_value_the_right_size_and_power(form, published):
     """Pesaran (2007), Table II, at 5% for 20 names and 20 dates."""
     generator = np.random.default_rng(1)
