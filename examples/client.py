@@ -12,6 +12,11 @@ from typing import Any
 _KINDS = {"yields": "yields&compounding=continuous", "quotes": "cds_quotes", "terms": "bonds", "prices": "bond_prices"}
 
 
+def upload_path(name: str) -> str:
+    """A file whose name is no kind of dataset is a plain table."""
+    return f"/v1/datasets?kind={_KINDS.get(name, 'table')}&name=synthetic+{name}"
+
+
 class Client:
     def __init__(self, url: str | None = None) -> None:
         self.url = url or (sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:8000")
@@ -27,9 +32,8 @@ class Client:
             raise RuntimeError(json.load(error)["detail"]) from None
 
     def upload(self, files: Mapping[str, str]) -> dict[str, str]:
-        """The id of each CSV text. One whose name is no kind of dataset is a plain table."""
-        paths = {name: f"/v1/datasets?kind={_KINDS.get(name, 'table')}&name=synthetic+{name}" for name in files}
-        return {name: self.call(paths[name], text)["id"] for name, text in files.items()}
+        """The id of each CSV text."""
+        return {name: self.call(upload_path(name), text)["id"] for name, text in files.items()}
 
     def wait(self, id: str) -> Any:
         while (job := self.call(f"/v1/jobs/{id}"))["status"] in ("queued", "running"):

@@ -16,6 +16,7 @@ from fastapi.testclient import TestClient
 
 from app.factory import create_app
 from app.settings import Settings
+from examples.client import upload_path
 
 ROOT = Path(__file__).parent.parent
 COMMAND = Path(sys.executable).with_name("credit-pricer")
@@ -44,17 +45,7 @@ class Checked:
 
 class Jobs(Checked):
     def upload(self, files):
-        kinds = {
-            "yields": "yields&compounding=continuous",
-            "quotes": "cds_quotes",
-            "terms": "bonds",
-            "prices": "bond_prices",
-        }
-        posts = {
-            name: self.post(f"/v1/datasets?kind={kinds.get(name, 'table')}", content=text)
-            for name, text in files.items()
-        }
-        return {name: response.json()["id"] for name, response in posts.items()}
+        return {name: self.post(upload_path(name), content=text).json()["id"] for name, text in files.items()}
 
     def ended(self, id):
         return eventually(lambda: (job := self.ok(f"/v1/jobs/{id}")).get("finished_at") and job, 200, "the job's end")

@@ -149,7 +149,7 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
         "accrued": value.accrued,
         "cash_amount": value.cash_amount,
         "convexity": body.convexity,
-        "supported_convexity": supported(curve.model),
+        "supported_convexity": supported(type(curve.model)),
         "resets": _resets(value),
     }
     reply: CmcdsReply = with_provenance(fields, provenance)

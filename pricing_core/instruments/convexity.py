@@ -73,10 +73,10 @@ class Fixings(NamedTuple):
         return (values * self.probabilities).sum(axis=1)  # type: ignore[no-any-return]
 
 
-def supported(model: CreditModel) -> list[Convexity]:
-    """The methods that a model can support."""
+def supported(model: type[CreditModel]) -> list[Convexity]:
+    """The methods that a kind of model can support."""
     needs = {Convexity.APPROXIMATE: OrnsteinUhlenbeck, Convexity.EXACT: AffineHazard}
-    return [method for method in Convexity if isinstance(model, needs.get(method, CreditModel))]
+    return [method for method in Convexity if issubclass(model, needs.get(method, CreditModel))]
 
 
 def fixings(
@@ -89,8 +89,10 @@ def fixings(
     capped: bool,
 ) -> Fixings:
     """The first reset is today's, and certain. A cap puts a kink in the payoff, which takes a finer rule."""
-    if method not in supported(model):
-        raise InputError(f"this model cannot support {method}; it supports {', '.join(supported(model))}", "convexity")
+    if method not in supported(type(model)):
+        raise InputError(
+            f"this model cannot support {method}; it supports {', '.join(supported(type(model)))}", "convexity"
+        )
     if (method is Convexity.LOGNORMAL) != (spread_volatility is not None):
         raise InputError("give spread_volatility with lognormal convexity, and only then", "spread_volatility")
     if method is Convexity.APPROXIMATE and isinstance(model, OrnsteinUhlenbeck):

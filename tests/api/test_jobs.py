@@ -101,6 +101,7 @@ def test_the_backtest_adds_up_the_quotes_by_hand(api):
     table = list(csv.DictReader(io.StringIO(api.get(f"/v1/jobs/{job['id']}/tables/periods?format=csv").text)))
     assert [(row["name"], float(row["fixing_bp"])) for row in table[:2]] == [("'=A", 100), ("'=A", 150)]
     api.refused("/v1/jobs", {"kind": "cmcds_backtest", **body, "max_stale_days": 2}, "max_stale_days", "2021-07-06")
+    api.refused("/v1/jobs", {"kind": "cmcds_backtest", **body, "convexity": "exact"}, "convexity", "none, lognormal")
     api.refused(f"/v1/jobs/{job['id']}/cancel", None, "id", "succeeded", status=409)
 
 

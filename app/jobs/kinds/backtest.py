@@ -14,6 +14,7 @@ from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
 from app.jobs.kinds.spec import Context, Json, Output, Task
+from app.market.credit_curves import MODELS
 from app.market.resolved import ResolvedCurve
 from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
 from app.tables import as_rows
@@ -21,10 +22,10 @@ from pricing_core._arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity
+from pricing_core.instruments.convexity import Convexity, supported
+from pricing_core.models.piecewise import Piecewise
 from pricing_core.studies.backtest import QuoteSeries, net_payments, quarter_days
 
-_SUPPORT = {"approximate": ("ornstein_uhlenbeck",), "exact": ("ornstein_uhlenbeck", "cir")}
 _MEANS = ("participation_rate", "fixed_spread_bp", "net_pnl_bp")
 
 
@@ -49,8 +50,9 @@ class BacktestJob(DailyCurves):
         self.check_options(database)
         if end < self.start:
             raise InputError(f"this must not be before start, {self.start}", "end")
-        if self.model not in _SUPPORT.get(self.convexity, (self.model,)):
-            raise InputError(f"{self.convexity} needs the model {' or '.join(_SUPPORT[self.convexity])}", "convexity")
+        methods = supported(getattr(MODELS[self.model], "curve_type", Piecewise))
+        if self.convexity not in methods:
+            raise InputError(f"{self.model} supports {', '.join(methods)}; choose one, or another model", "convexity")
         if (self.convexity == "lognormal") != (self.spread_volatility is not None):
             raise InputError("give this with lognormal convexity, and only then", "spread_volatility")
         with database.reading() as connection:
