@@ -17,11 +17,12 @@ def blocks():
 
 
 def assert_shows(shown, reply):
+    """To the half cent of rounding, with room for a figure that another processor rounds the other way."""
     if isinstance(shown, dict):
         for key, value in shown.items():
             assert_shows(value, reply[key])
     else:
-        assert reply == (pytest.approx(shown, abs=0.005) if isinstance(shown, float) else shown)
+        assert reply == (pytest.approx(shown, abs=0.006) if isinstance(shown, float) else shown)
 
 
 def test_the_examples_run(spawn, tmp_path):
