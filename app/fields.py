@@ -2,13 +2,39 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+)
+from pydantic_core import CoreSchema, core_schema
 
 STRICT = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+
+
+class AnyCase:
+    """Marks a word, or a `Literal` of words that are all in one case, as read in any letter case: "BUY" is "buy"."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        lower = any(word.islower() for word in get_args(source))
+        recased = core_schema.str_schema(strict=True, to_lower=lower, to_upper=not lower)
+        return core_schema.chain_schema([recased, handler(source)])
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        return handler(schema["steps"][-1])
+
+
+Word = TypeVar("Word")
+Caseless = Annotated[Word, AnyCase()]
 
 
 class Schema(BaseModel):
@@ -47,11 +73,11 @@ TenorText = Annotated[str, Field(max_length=16, description="A tenor such as 6M 
 PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=PRINTABLE)]
 Id = Annotated[str, Field(min_length=1, max_length=64, pattern=PRINTABLE)]
-Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$", examples=["USD"])]
+Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$", examples=["USD"]), AnyCase()]
 Rate = Annotated[float, Field(gt=-0.2, lt=1, description="A decimal: 0.045 is 4.5%")]
 RecoveryRate = Annotated[float, Field(ge=0, lt=1, description="A decimal: 0.4 is 40%")]
 BasisPoints = Annotated[float, Field(ge=0, le=1e6)]
 Points = Annotated[float, Field(ge=-1000, le=100, description="Percent of notional, paid by the buyer")]
 Notional = Annotated[float, Field(gt=0, le=1e15)]
-SideText = Annotated[Literal["buy", "sell"], Field(description="`buy` buys protection and pays the premium")]
+SideText = Annotated[Caseless[Literal["buy", "sell"]], Field(description="`buy` buys protection and pays the premium")]
 Holidays = Annotated[list[Day], Field(max_length=5000)]

@@ -1,7 +1,7 @@
 """From a request's bytes to a validated schema, with pydantic's errors reworded for the person who made them."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -53,7 +53,7 @@ def validate(schema: type[Model], data: Any) -> Model:
     try:
         return schema.model_validate(data)
     except ValidationError as error:
-        raise invalid(error.errors(include_url=False)[:_MOST_ERRORS], schema, data) from None
+        raise invalid(error.errors(include_url=False)[:_MOST_ERRORS], schema.__pydantic_core_schema__) from None
 
 
 @cache
@@ -66,27 +66,33 @@ def validate_as(kind: Any, data: Any, *path: str | int) -> Any:
     try:
         return _adapter(kind).validate_python(data)
     except ValidationError as error:
-        raise invalid([{**item, "loc": (*path, *item["loc"])} for item in error.errors()[:1]]) from None
+        raise invalid(error.errors()[:1], _adapter(kind).core_schema, path) from None
 
 
-def invalid(errors: Sequence[Mapping[str, Any]], schema: type[BaseModel] | None = None, data: Any = None) -> Problem:
+def invalid(
+    errors: Sequence[Mapping[str, Any]], schema: Mapping[str, Any] | None = None, at: Sequence[str | int] = ()
+) -> Problem:
+    """`schema` is the core schema that the errors come from, and `at` its place in the request."""
     # A misspelt field is also a missing one, and the misspelling is the news.
     errors = sorted(errors, key=lambda error: error["type"] != "extra_forbidden")
-    first, *more = (_reworded(error, schema, data) for error in errors)
+    first, *more = (_reworded(error, schema, at) for error in errors)
     code = {"extra_forbidden": "unknown_field", "too_long": "limit_exceeded"}.get(errors[0]["type"], "invalid_input")
     return Problem(422, code, first["message"], first["field"], more=more)
 
 
-def _reworded(error: Mapping[str, Any], schema: type[BaseModel] | None, data: Any) -> FieldError:
+def _reworded(error: Mapping[str, Any], schema: Mapping[str, Any] | None, at: Sequence[str | int]) -> FieldError:
     # A union's branches are tagged in angle brackets, and are no part of the caller's path.
     path = [
-        part for part in error["loc"] if not (isinstance(part, str) and part.startswith("<") and part.endswith(">"))
+        part
+        for part in (*at, *error["loc"])
+        if not (isinstance(part, str) and part.startswith("<") and part.endswith(">"))
     ]
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     name = str(path[-1]) if path else ""
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "this must")
     if kind == "extra_forbidden":
-        message = f"unknown field {name[:60]!r}{_suggestion(name, schema, _siblings(data, path))}"
+        known = _fields_at(schema, error["loc"][:-1], {}) if schema else []
+        message = f"unknown field {name[:60]!r}{_suggestion(name, known)}"
     elif kind == "missing":
         message = "this field is required"
     elif kind in _BOUNDS:
@@ -113,30 +119,32 @@ def _reworded(error: Mapping[str, Any], schema: type[BaseModel] | None, data: An
     return {"field": ".".join(str(part)[:200] for part in path), "message": message}
 
 
-def _siblings(data: Any, path: list[Any]) -> Iterable[str]:
-    try:
-        for part in path[:-1]:
-            data = data[part]
-        return set(data)
-    except (LookupError, TypeError):
-        return ()
-
-
-def _suggestion(name: str, schema: type[BaseModel] | None, siblings: Iterable[str]) -> str:
-    if schema is None:
-        return ""
-    known = max(
-        (fields for fields in _field_sets(schema) if name not in fields),
-        default=[],
-        key=lambda fields: (len(set(fields).intersection(siblings)), -len(fields)),
+def _suggestion(name: str, known: list[str]) -> str:
+    # A short word for a longer one, as price for clean_price, is no near spelling.
+    near = [field for field in known if name.lower() in field.split("_")] or difflib.get_close_matches(
+        name[:60].lower(), known, 1
     )
-    near = difflib.get_close_matches(name[:60].lower(), known, 1)
-    return f"; did you mean {near[0]!r}?" if near else f"; the fields here are {', '.join(known)}"
+    if near:
+        return f"; did you mean {' or '.join(map(repr, near))}?"
+    return f"; the fields here are {', '.join(known)}" if known else ""
 
 
-@cache
-def _field_sets(schema: type[BaseModel]) -> list[list[str]]:
-    document = schema.model_json_schema()
-    return [
-        list(part["properties"]) for part in (document, *document.get("$defs", {}).values()) if "properties" in part
-    ]
+def _fields_at(schema: Mapping[str, Any], path: Sequence[str | int], shared: dict[str, Any]) -> list[str]:
+    """The fields of the object that an error's `path` leads to in a core schema. `shared` collects its definitions."""
+    kind = schema["type"]
+    shared |= {each["ref"]: each for each in schema.get("definitions", ())}
+    if kind == "definition-ref":
+        return _fields_at(shared[schema["schema_ref"]], path, shared)
+    if "schema" in schema:
+        return _fields_at(schema["schema"], path, shared)
+    inner: list[Any] = []
+    if kind in ("model-fields", "typed-dict"):
+        fields = {field.get("validation_alias") or name: field for name, field in schema["fields"].items()}
+        if not path:
+            return list(fields)
+        inner = [fields.get(path[0])]
+    elif kind == "union":
+        inner = [choice[0] if isinstance(choice, tuple) else choice for choice in schema["choices"]]
+    elif path:
+        inner = [schema.get("items_schema") or schema.get("values_schema") or schema.get("choices", {}).get(path[0])]
+    return next((found for each in inner if each and (found := _fields_at(each, path[1:], shared))), [])

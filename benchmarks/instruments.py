@@ -62,26 +62,28 @@ def _fits() -> None:
             report_time(f"11-quote fit, {family.__name__}, {objective} errors", seconds, 0.02)
 
 
+_RATE = ShortRate(0.247, 0.061, 0.012, 0.02)
+_FACTORS = (
+    Factor(1.2743, 0.0037, 0.1562, -0.0007, 0.011, 0.0757, 0.01),
+    Factor(0.5748, 0.0078, 0.3447, -0.7706, 0.004, 0.0399, 0.005),
+    Factor(0.2091, 0.0051, 0.1356, -0.3543, 0.007, 0.5607, 0.006),
+)
+# Allianz's, Marriott's and Kodak's parameters.
+_OWN_RATES = (
+    MultiCir(0.0, Factor(-0.0041, 0.0031, 0.161, -0.1928, 0.006), _FACTORS),
+    LeverageIntensity(_RATE, Leverage(0.159, 0.693, 0.477, 0.108, 0.5006), 0.117, 0.111),
+    FirstPassage(_RATE, Leverage(0.105, 0.555, 0.255, 0.045, 0.5841)),
+)
+
+
 def _spread_curves() -> None:
-    """Par spreads from 1Y to 10Y on Allianz's, Marriott's and Kodak's parameters, with a fresh state each time."""
-    strip, rate = (
-        market().schedule.strip(tuple(Tenor(12 * n) for n in range(1, 11))),
-        ShortRate(0.247, 0.061, 0.012, 0.02),
-    )
-    factors = (
-        Factor(1.2743, 0.0037, 0.1562, -0.0007, 0.011, 0.0757, 0.01),
-        Factor(0.5748, 0.0078, 0.3447, -0.7706, 0.004, 0.0399, 0.005),
-        Factor(0.2091, 0.0051, 0.1356, -0.3543, 0.007, 0.5607, 0.006),
-    )
+    """Par spreads from 1Y to 10Y, with a fresh state each time."""
+    strip = market().schedule.strip(tuple(Tenor(12 * n) for n in range(1, 11)))
 
     def spreads(model: CreditModel, number: int) -> None:
         cds_legs(model.with_state(model.state.value + 1e-5 * number), Recovery(RECOVERY), strip)
 
-    for model, limit in (
-        (MultiCir(0.0, Factor(-0.0041, 0.0031, 0.161, -0.1928, 0.006), factors), 1e-3),
-        (LeverageIntensity(rate, Leverage(0.159, 0.693, 0.477, 0.108, 0.5006), 0.117, 0.111), 1e-3),
-        (FirstPassage(rate, Leverage(0.105, 0.555, 0.255, 0.045, 0.5841)), 0.1),
-    ):
+    for model, limit in zip(_OWN_RATES, (1e-3, 1e-3, 0.1), strict=True):
         report_time(f"1Y to 10Y spreads, {type(model).__name__}", median_seconds(partial(spreads, model), 100), limit)
 
 
@@ -99,11 +101,18 @@ def _cmcds(curve: CreditCurve) -> None:
         ("OU, exact", gaussian, Convexity.EXACT, None, 0.02),
         ("CIR, exact", square_root, Convexity.EXACT, None, 0.02),
         ("CIR, exact, capped", square_root, Convexity.EXACT, 0.03, 0.02),
+        *(
+            (f"{type(model).__name__}, exact{', capped' * bool(cap)}", model, Convexity.EXACT, cap, 0.5)
+            for model in _OWN_RATES
+            for cap in (None, 0.15)
+        ),
     ):
         volatility = 0.5 if convexity is Convexity.LOGNORMAL else None
         contract = Cmcds(Tenor(60), Tenor(60), 1e7, cap=cap)
         price = partial(value_cmcds, contract, model, curve.recovery, schedule, convexity, volatility)
-        report_time(f"5Y on 5Y CMCDS, {label}", median_seconds(lambda _, price=price: price(), 100), limit)
+        report_time(
+            f"5Y on 5Y CMCDS, {label}", median_seconds(lambda _, price=price: price(), 100 if limit < 0.1 else 9), limit
+        )
 
 
 def _from(side: Callable[[bool, int], float], anew: bool, first: int, number: int) -> float:

@@ -78,7 +78,10 @@ class HttpClient(Jobs, httpx.Client):
 
 
 def api_client(database_url, **settings):
-    return AppClient(create_app(Settings(database_url=database_url, **settings)), base_url="http://localhost")
+    return AppClient(
+        create_app(Settings(database_url=database_url, **{"log_level": "warning"} | settings)),
+        base_url="http://localhost",
+    )
 
 
 def free_port():

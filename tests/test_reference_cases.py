@@ -7,7 +7,15 @@ import pytest
 
 from tests.support import shared
 
-FILES = ["published-cds", "computed-cds", "computed-risk", "computed-cmcds", "computed-bonds", "computed-stochastic"]
+FILES = [
+    "published-cds",
+    "computed-cds",
+    "computed-risk",
+    "computed-cmcds",
+    "computed-bonds",
+    "computed-stochastic",
+    "traded-faults",
+]
 
 
 def merged(base, change):

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from app.fields import Currency, Day, Id, Name, RecoveryRate, Schema
+from app.fields import Caseless, Currency, Day, Id, Name, RecoveryRate, Schema
 
-QuotedModel = Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"]
+QuotedModel = Caseless[Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"]]
 FitOptions = Annotated[
     dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
 ]
@@ -43,4 +43,4 @@ class DatasetBonds(DatasetReference):
 
     name: Name | None = Field(None, description="The issuer's ticker. Needed if the dataset has several")
     prices: Id | None = Field(None, description="A `bond_prices` dataset. Bonds that it does not quote are left out")
-    quote: Literal["mid", "bid", "ask"] = "mid"
+    quote: Caseless[Literal["mid", "bid", "ask"]] = "mid"

@@ -7,7 +7,7 @@ from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
 from app.datasets.references import DatasetCurve
-from app.fields import STRICT, MaturityText, Schema
+from app.fields import STRICT, Caseless, MaturityText, Schema
 from app.market.curve_spec import MOST_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
 from app.market.stochastic_curves import FirstPassageCurve, LeverageIntensityCurve, MultiCirCurve
 from app.market.unions import StoredCurve, tagged_union
@@ -39,7 +39,7 @@ class PiecewiseParameters(Schema):
 
 
 BestEffortText = Annotated[
-    Literal["drop", "floor"],
+    Caseless[Literal["drop", "floor"]],
     Field(description="For a quote that no non-negative hazard fits: leave it out, or give it a zero hazard"),
 ]
 
@@ -47,7 +47,7 @@ BestEffortText = Annotated[
 class PiecewiseCurve(QuotedSpec):
     """The standard model's curve. From quotes it is an exact bootstrap."""
 
-    model: Literal["piecewise"]
+    model: Caseless[Literal["piecewise"]]
     parameters: PiecewiseParameters | None = None
     best_effort: BestEffortText | None = None
     parameters_type = PiecewiseParameters
@@ -75,7 +75,7 @@ class FlatHazardParameters(Schema):
 
 
 class FlatHazardCurve(FittedSpec):
-    model: Literal["flat_hazard"]
+    model: Caseless[Literal["flat_hazard"]]
     parameters: FlatHazardParameters | None = None
     parameters_type = FlatHazardParameters
     curve_type = FlatHazard
@@ -95,7 +95,7 @@ class NelsonSiegelParameters(Schema):
 
 
 class NelsonSiegelCurve(FittedSpec):
-    model: Literal["nelson_siegel"]
+    model: Caseless[Literal["nelson_siegel"]]
     parameters: NelsonSiegelParameters | None = None
     parameters_type = NelsonSiegelParameters
     curve_type = NelsonSiegel
@@ -111,7 +111,7 @@ class OrnsteinUhlenbeckParameters(Schema):
 
 
 class OrnsteinUhlenbeckCurve(FittedSpec):
-    model: Literal["ornstein_uhlenbeck"]
+    model: Caseless[Literal["ornstein_uhlenbeck"]]
     parameters: OrnsteinUhlenbeckParameters | None = None
     parameters_type = OrnsteinUhlenbeckParameters
     curve_type = OrnsteinUhlenbeck
@@ -124,7 +124,7 @@ class CirParameters(OrnsteinUhlenbeckParameters):
 
 
 class CirCurve(FittedSpec):
-    model: Literal["cir"]
+    model: Caseless[Literal["cir"]]
     parameters: CirParameters | None = None
     parameters_type = CirParameters
     curve_type = Cir

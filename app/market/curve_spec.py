@@ -7,12 +7,12 @@ from typing import Annotated, Any, ClassVar, Literal, NotRequired, Self
 from pydantic import Field, field_validator, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.fields import STRICT, BasisPoints, MaturityText, Points, RecoveryRate, Schema
+from app.fields import STRICT, BasisPoints, Caseless, MaturityText, Points, RecoveryRate, Schema
 from pricing_core._arrays import Floats
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit, Objective
-from pricing_core.calibration.quotes import Quote, QuoteKind, QuoteTable
+from pricing_core.calibration.quotes import QuoteKind, QuoteTable, QuoteTerms
 from pricing_core.calibration.state_match import StateMatch
 from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import parse_each, parse_maturity
@@ -46,13 +46,15 @@ def read_quotes(quotes: Sequence[CdsQuote], schedule: CdsSchedule) -> QuoteTable
     read = []
     for quote, maturity in zip(quotes, maturities, strict=True):
         if len(quote) == 2 and "par_spread_bp" in quote:
-            read.append(Quote(maturity, quote["par_spread_bp"] / 1e4))
+            read.append(QuoteTerms(maturity, quote["par_spread_bp"] / 1e4))
         elif len(quote) == 3 and "coupon_bp" in quote and "quoted_spread_bp" in quote:
             read.append(
-                Quote(maturity, quote["quoted_spread_bp"] / 1e4, QuoteKind.QUOTED_SPREAD, quote["coupon_bp"] / 1e4)
+                QuoteTerms(maturity, quote["quoted_spread_bp"] / 1e4, QuoteKind.QUOTED_SPREAD, quote["coupon_bp"] / 1e4)
             )
         elif len(quote) == 3 and "coupon_bp" in quote and "points_upfront" in quote:
-            read.append(Quote(maturity, quote["points_upfront"] / 100, QuoteKind.UPFRONT, quote["coupon_bp"] / 1e4))
+            read.append(
+                QuoteTerms(maturity, quote["points_upfront"] / 100, QuoteKind.UPFRONT, quote["coupon_bp"] / 1e4)
+            )
         else:
             raise InputError(
                 "give exactly one of par_spread_bp, quoted_spread_bp with coupon_bp, or points_upfront with coupon_bp",
@@ -66,7 +68,7 @@ class CurveSpec(Schema):
 
     model: str
     recovery: RecoveryRate
-    recovery_of: Literal["par", "treasury"] = "par"
+    recovery_of: Caseless[Literal["par", "treasury"]] = "par"
     deliverable_maturity: MaturityText | None = Field(
         None, description="Under recovery of treasury, the end of the bond that a CDS delivers"
     )
@@ -146,9 +148,9 @@ class QuotedSpec(CurveSpec):
 class FittedSpec(QuotedSpec):
     """A model with a few parameters, fitted to quotes by minimising spread errors."""
 
-    objective: Literal["squared", "absolute"] = "squared"
+    objective: Caseless[Literal["squared", "absolute"]] = "squared"
     weights: Annotated[
-        Literal["equal", "liquidity"] | list[Annotated[float, Field(ge=0, le=1e12)]],
+        Caseless[Literal["equal", "liquidity"]] | list[Annotated[float, Field(ge=0, le=1e12)]],
         Field(description="A name, or one weight for each quote"),
     ] = "equal"
     fixed: Annotated[dict[str, float], Field(description="Parameters to hold at these values during the fit")] = {}

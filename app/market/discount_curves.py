@@ -1,26 +1,27 @@
 """The schemas of `discount_curve`."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
 
 from app.datasets.references import DatasetRates
-from app.fields import STRICT, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
+from app.fields import STRICT, Caseless, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
 from app.market.unions import StoredCurve, tagged_union
 from app.validators import remembered
-from pricing_core.conventions.tenors import Maturity, parse_each, parse_maturity, parse_tenor
+from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
 from pricing_core.rates.curve import RateInputs
 from pricing_core.rates.points import Compounding, DiscountFactors, FlatRate, ParYields, ZeroRates
+from pricing_core.rates.short_dates import ShortDate, short_date
 from pricing_core.rates.svensson import Svensson
 from pricing_core.rates.swaps import SWAP_CONVENTIONS, SwapQuotes
 
 Item = TypeVar("Item")
 CurvePoints = Annotated[list[Item], Field(min_length=1, max_length=1000)]
-CompoundingText = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
+CompoundingText = Caseless[Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]]
 Years = Annotated[float, Field(ge=0.01, le=1000)]
 # Svensson's humps often come as a large pair that nearly cancels.
 Hump = Annotated[float, Field(gt=-100, lt=100, description="A decimal")]
@@ -28,7 +29,7 @@ Hump = Annotated[float, Field(gt=-100, lt=100, description="A decimal")]
 if TYPE_CHECKING:
     ConventionName = str
 else:
-    ConventionName = Literal[tuple(SWAP_CONVENTIONS)]
+    ConventionName = Caseless[Literal[tuple(SWAP_CONVENTIONS)]]
 
 
 class DiscountSpec(Schema):
@@ -50,7 +51,7 @@ class DiscountSpec(Schema):
 class FlatCurve(DiscountSpec):
     """One continuously compounded ACT/365F rate."""
 
-    type: Literal["flat"]
+    type: Caseless[Literal["flat"]]
     rate: Rate
 
     def inputs(self) -> RateInputs:
@@ -59,15 +60,19 @@ class FlatCurve(DiscountSpec):
 
 @with_config(STRICT)
 class RateQuote(TypedDict):
-    instrument: Literal["deposit", "swap"]
+    instrument: Caseless[Literal["deposit", "swap"]]
     tenor: TenorText
     rate: Rate
 
 
-class SwapCurve(DiscountSpec):
-    """Deposits and par swaps, with tenors counted from the spot date."""
+def _rate_tenor(text: str) -> Tenor | ShortDate:
+    return short_date(text) or parse_tenor(text)
 
-    type: Literal["swap_curve"]
+
+class SwapCurve(DiscountSpec):
+    """Deposits and par swaps, with tenors counted from the spot date. `ON` and `TN` are the deposits before it."""
+
+    type: Caseless[Literal["swap_curve"]]
     convention: ConventionName
     quotes: Annotated[list[RateQuote], Field(min_length=1, max_length=100)]
     spot_date: Day | None = None
@@ -85,7 +90,7 @@ class SwapCurve(DiscountSpec):
 
     def inputs(self) -> RateInputs:
         quotes = self.quotes
-        tenors = parse_each(parse_tenor, tuple([quote["tenor"] for quote in quotes]), "quotes", "tenor")
+        tenors = parse_each(_rate_tenor, [quote["tenor"] for quote in quotes], "quotes", "tenor")
         return SwapQuotes(
             self.convention,
             tuple(zip([quote["instrument"] for quote in quotes], tenors, strict=True)),
@@ -107,46 +112,44 @@ class FactorPoint(TypedDict):
     discount_factor: Annotated[float, Field(gt=0, le=10)]
 
 
-def _by_maturity(
-    points: Sequence[RatePoint | FactorPoint], values: Iterable[float]
-) -> tuple[tuple[Maturity, float], ...]:
-    maturities = parse_each(parse_maturity, tuple(point["maturity"] for point in points), "points", "maturity")
-    return tuple(zip(maturities, values, strict=True))
+def _by_maturity(points: Sequence[RatePoint | FactorPoint], field: str) -> Any:
+    """The core reads the maturities, and names the one that it cannot."""
+    return [(point["maturity"], dict(point)[field]) for point in points]
 
 
 class ZeroRateCurve(DiscountSpec):
     """Zero-coupon rates over ACT/365F years."""
 
-    type: Literal["zero_rates"]
+    type: Caseless[Literal["zero_rates"]]
     points: CurvePoints[RatePoint]
     compounding: CompoundingText = "continuous"
 
     def inputs(self) -> RateInputs:
-        return ZeroRates(_by_maturity(self.points, (p["rate"] for p in self.points)), Compounding(self.compounding))
+        return ZeroRates(_by_maturity(self.points, "rate"), Compounding(self.compounding))
 
 
 class DiscountFactorCurve(DiscountSpec):
-    type: Literal["discount_factors"]
+    type: Caseless[Literal["discount_factors"]]
     points: CurvePoints[FactorPoint]
 
     def inputs(self) -> RateInputs:
-        return DiscountFactors(_by_maturity(self.points, (p["discount_factor"] for p in self.points)))
+        return DiscountFactors(_by_maturity(self.points, "discount_factor"))
 
 
 class ParYieldCurve(DiscountSpec):
     """Semiannual par yields: a natural cubic spline to half years, then a bootstrap."""
 
-    type: Literal["par_yields"]
+    type: Caseless[Literal["par_yields"]]
     points: CurvePoints[RatePoint]
 
     def inputs(self) -> RateInputs:
-        return ParYields(_by_maturity(self.points, (p["rate"] for p in self.points)))
+        return ParYields(_by_maturity(self.points, "rate"))
 
 
 class SvenssonCurve(DiscountSpec):
     """Continuously compounded. The betas are decimals, though central banks publish them in percent."""
 
-    type: Literal["svensson"]
+    type: Caseless[Literal["svensson"]]
     beta0: Rate
     beta1: Annotated[float, Field(gt=-1, lt=1, description="A decimal")]
     beta2: Hump

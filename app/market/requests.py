@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.fields import Holidays, Name, ValuationDate
+from app.fields import Caseless, Holidays, Name, ValuationDate
 from app.market.credit_curves import AnyCreditCurve, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve, FlatCurve, InlineDiscountCurve, SwapCurve
 from app.routing import RequestBody
@@ -15,10 +15,10 @@ class MarketRequest(RequestBody):
     discount_curve: AnyDiscountCurve | None = Field(
         None, description="Needed unless the credit curve is stored, or its model brings its own rates"
     )
-    schedule: Literal["standard", "idealized"] | None = Field(
+    schedule: Caseless[Literal["standard", "idealized"]] | None = Field(
         None, description="For quotes and contracts. The default is `standard`, or a stored curve's own"
     )
-    calendars: Annotated[list[Literal["NYM", "TYO"]], Field(max_length=2)] | None = Field(
+    calendars: Annotated[list[Caseless[Literal["NYM", "TYO"]]], Field(max_length=2)] | None = Field(
         None, description="With `holidays`, replaces the default of the currency: NYM for USD, TYO for JPY, else none"
     )
     holidays: Holidays | None = None

@@ -156,7 +156,7 @@ class Resolver:
 
     def _stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)
-        warnings = [*stored.warnings, *self._record_doubts("credit", record)]
+        warnings = [*stored.warnings, *self._record_doubts("credit", record, stored.spec.brings_rates)]
         if discount is None and stored.discount is not None:
             discount = stored.discount._replace(rates=stored.discount.rates.on(self.today))
         elif discount and len({stored.currency, discount.spec.implied_currency} - {None}) > 1:
@@ -183,12 +183,13 @@ class Resolver:
             )
         return record
 
-    def _record_doubts(self, kind: str, record: Record) -> list[str]:
+    def _record_doubts(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
         warnings = [f"the stored {kind} curve has been withdrawn"] if record.withdrawn_at else []
         if days := (self.today - record.valuation_date).days:
             warnings.append(
                 f"the stored {kind} curve is stale: it is of {record.valuation_date}, {days} day{'s' * (days > 1)} "
-                "before the valuation date, and is carried forward without refitting"
+                "before the valuation date, and "
+                + ("keeps that day's parameters and state" if own_rates else "is carried forward without refitting")
             )
         return warnings
 

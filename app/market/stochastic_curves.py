@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from app.fields import Currency, Rate, Schema
+from app.fields import Caseless, Currency, Rate, Schema
 from app.market.curve_spec import CurveSpec
 from pricing_core._arrays import Floats
 from pricing_core.calibration.credit_curve import Market
@@ -64,7 +64,7 @@ class MultiCirParameters(Schema):
 
 
 class MultiCirCurve(OwnRatesSpec):
-    model: Literal["multi_cir"]
+    model: Caseless[Literal["multi_cir"]]
     parameters: MultiCirParameters
 
     parameters_type = MultiCirParameters
@@ -149,7 +149,7 @@ def _processes(parameters: FirstPassageParameters) -> tuple[ShortRate, Leverage]
 
 
 class LeverageIntensityCurve(_LeverageSpec):
-    model: Literal["leverage_intensity"]
+    model: Caseless[Literal["leverage_intensity"]]
     parameters: LeverageIntensityParameters
 
     parameters_type = LeverageIntensityParameters
@@ -161,7 +161,7 @@ class LeverageIntensityCurve(_LeverageSpec):
 class FirstPassageCurve(_LeverageSpec):
     """Default comes when leverage first reaches 1."""
 
-    model: Literal["first_passage"]
+    model: Caseless[Literal["first_passage"]]
     parameters: FirstPassageParameters
 
     parameters_type = FirstPassageParameters

@@ -29,8 +29,8 @@ def tagged_union(key: str, branches: Mapping[str, Any], stored: Any = None, data
         if "dataset" in fields:
             return "<by dataset>"
         if key in fields:
-            named = isinstance(fields[key], str) and fields[key] in branches
-            return f"<{fields[key]}>" if named else None
+            name = fields[key].lower() if isinstance(fields[key], str) else None
+            return f"<{name}>" if name in branches else None
         return "<by key>" if "id" in fields or "name" in fields else None
 
     members = {name: each for name, each in {**branches, "by key": stored, "by dataset": dataset}.items() if each}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
-from app.fields import Day, Schema
+from app.fields import Caseless, Day, Schema
 from app.market.credit_curves import AnyCreditCurve
 from app.market.requests import MarketRequest
 from pricing_core.conventions.payment_calendars import PaymentCalendar
@@ -22,17 +22,17 @@ class BondTerms(Schema):
     issue_date: Annotated[Day, Field(description="The day from which interest accrues")]
     maturity: Day
     frequency: Annotated[Literal[1, 2, 4, 12], Field(description="Coupons a year")]
-    day_count: BondDayCount
+    day_count: Caseless[BondDayCount]
     first_coupon_date: Day | None = Field(None, description="For a long first coupon")
     end_of_month: bool | None = Field(
         None, description="The default is whether maturity, and any first coupon date, are month ends"
     )
-    payment_calendar: PaymentCalendar | None = Field(
+    payment_calendar: Caseless[PaymentCalendar] | None = Field(
         None, description="Moves payments to the following business day. Accrual and yields keep the unmoved dates"
     )
 
     def terms(self) -> Bond:
-        return Bond(**self.__dict__)
+        return Bond._make(getattr(self, name) for name in Bond._fields)
 
 
 class MarketQuote(Schema):
@@ -59,7 +59,7 @@ class LiquidityProcess(Schema):
 class BondOptions(Schema):
     settlement_date: Day | None = Field(None, description="The default is the valuation date")
     liquidity: LiquidityProcess | None = None
-    last_period_yield: Literal["simple", "compound"] = "simple"
+    last_period_yield: Caseless[Literal["simple", "compound"]] = "simple"
     cashflows: bool = False
 
 

@@ -17,7 +17,7 @@ from app.routing import Call, examples, feature_router
 from pricing_core._arrays import NO_TIMES
 from pricing_core.calibration.conversion import flat_curve
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.calibration.quotes import Quote, QuoteKind
+from pricing_core.calibration.quotes import QuoteKind, QuoteTerms
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, Strip
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import Cds, premium_flows, value_cds
@@ -119,10 +119,10 @@ def convert_cds_quote(
     if contract.start is not None:
         raise InputError("a quoted spread is defined for a spot contract; use /v1/cds/price", "contract.start")
     if body.quoted_spread_bp is not None:
-        field, quote = "quoted_spread_bp", Quote(contract.maturity, body.quoted_spread_bp / 1e4)
+        field, quote = "quoted_spread_bp", QuoteTerms(contract.maturity, body.quoted_spread_bp / 1e4)
     else:
         field, points = ("points_upfront", body.points_upfront) if body.price is None else ("price", 100 - body.price)
-        quote = Quote(contract.maturity, (points or 0.0) / 100, QuoteKind.UPFRONT, contract.coupon)
+        quote = QuoteTerms(contract.maturity, (points or 0.0) / 100, QuoteKind.UPFRONT, contract.coupon)
     try:
         curve, spread = flat_curve(market, quote, body.recovery)
     except InputError as error:

@@ -6,15 +6,16 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText
+from app.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText
 from app.market.resolved import FitReport, Provenance
 from app.pricing.simulation import SimulatedSpread
+from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Cds, Side
 
 RiskNames = Annotated[
-    list[Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]],
+    list[Caseless[Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]]],
     Field(max_length=20, description="Each is a change in `principal`, with the credit curve rebuilt from its quotes"),
 ]
 
@@ -35,7 +36,8 @@ class CdsContract(Schema):
         if self.start is not None:
             with within("start"):
                 start = parse_maturity(self.start)
-        return Cds(maturity, self.coupon_bp / 1e4, self.notional, Side(self.side), start)
+        coupon, side = self.coupon_bp / 1e4, Side(self.side)
+        return unchecked(Cds, maturity=maturity, coupon=coupon, notional=self.notional, side=side, start=start)
 
 
 class Risk(TypedDict, total=False):

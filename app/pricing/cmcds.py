@@ -1,5 +1,6 @@
 """The route for a constant-maturity CDS."""
 
+import math
 from datetime import date
 from typing import Annotated, Literal, NotRequired, Self
 
@@ -7,24 +8,29 @@ from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI, TESCO_OU
-from app.fields import BasisPoints, MaturityText, Notional, Schema, SideText, TenorText
+from app.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText, TenorText
+from app.market.doubts import bp_doubts
 from app.market.requests import CurveRequest
 from app.market.resolved import FitReport, Provenance, ResolvedCurve, with_provenance
 from app.market.resolver import resolve
+from app.pricing.cds_schemas import Risk, RiskNames
 from app.routing import Call, examples, feature_router
 from app.tables import as_rows
+from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import parse_maturity, parse_tenor
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Side
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
-from pricing_core.instruments.convexity import Convexity, supported
+from pricing_core.instruments.convexity import Convexity, convexity_doubts, supported
+from pricing_core.risk.cmcds_position import CmcdsPosition
+from pricing_core.risk.measures import Measure, position_risk
 
 router = feature_router("CMCDS")
 
 ConvexityName = Annotated[
-    Literal["none", "approximate", "exact", "lognormal"],
-    Field(description="`approximate` needs `ornstein_uhlenbeck`; `exact` that or `cir`; `lognormal` a volatility"),
+    Caseless[Literal["none", "approximate", "exact", "lognormal"]],
+    Field(description="`approximate` needs `ornstein_uhlenbeck`; `exact` a stochastic model"),
 ]
 SpreadVolatility = Annotated[float, Field(ge=0, le=3, description="Of the log of the reference spread, a decimal")]
 
@@ -61,13 +67,15 @@ class CmcdsContract(Schema):
         with within("reference_tenor"):
             tenor = parse_tenor(self.reference_tenor)
         cap, fixed, fixing = map(decimal, (self.cap_bp, self.fixed_spread_bp, self.current_fixing_bp))
-        return Cmcds(maturity, tenor, self.notional, Side(self.side), cap, self.participation_rate, fixed, fixing)
+        terms = (maturity, tenor, self.notional, Side(self.side), cap, self.participation_rate, fixed, fixing)
+        return unchecked(Cmcds, **dict(zip(Cmcds.__dataclass_fields__, terms, strict=True)))
 
 
 class CmcdsOptions(Schema):
     contract: CmcdsContract
     convexity: ConvexityName = "none"
     spread_volatility: SpreadVolatility | None = None
+    risk: RiskNames = []
 
 
 class CmcdsRequest(CmcdsOptions, CurveRequest):
@@ -88,10 +96,14 @@ class Reset(TypedDict):
 
 
 class CmcdsReply(Provenance):
-    """`participation_rate` is always the fair one. Money follows the CDS route: `pv` includes `accrued`."""
+    """`participation_rate` is the fair one. Money follows the CDS route: `pv` includes `accrued`.
+
+    Where no rate would be fair, as past its cap, a traded contract has `no_fair_rate` and repeats its own.
+    """
 
     maturity: str
     participation_rate: float
+    no_fair_rate: NotRequired[bool]
     fixed_spread_bp: float
     par_spread_bp: float
     pv: float
@@ -103,6 +115,7 @@ class CmcdsReply(Provenance):
     convexity: str
     supported_convexity: list[str]
     resets: list[Reset]
+    risk: Risk
     fit: NotRequired[FitReport]
 
 
@@ -116,7 +129,13 @@ def price_cmcds(
         CmcdsRequest,
         examples(
             Abitibi={**ABITIBI, "contract": _CONTRACT},
-            traded_with_a_cap={**ABITIBI, "contract": _TRADED, "convexity": "lognormal", "spread_volatility": 0.5},
+            traded_with_a_cap={
+                **ABITIBI,
+                "contract": _TRADED,
+                "risk": ["cs01", "theta"],
+                "convexity": "lognormal",
+                "spread_volatility": 0.5,
+            },
             exact_convexity={**ABITIBI, "credit_curve": TESCO_OU, "contract": _CONTRACT, "convexity": "exact"},
         ),
     ],
@@ -130,13 +149,15 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     curve, schedule = resolved.curve, resolved.curve.market.schedule
     with within("contract"):
         contract = body.contract.terms()
-    value = value_cmcds(
-        contract, curve.model, curve.recovery, schedule, Convexity(body.convexity), body.spread_volatility
-    )
+    method = Convexity(body.convexity)
+    value = value_cmcds(contract, curve.model, curve.recovery, schedule, method, body.spread_volatility)
     provenance = resolved.provenance(float(value.resets.strip.maturities.max()))
-    provenance["warnings"] += schedule.maturity_doubts(schedule.pin(contract.maturity))
-    if contract.participation is not None and contract.current_fixing is None and value.accrued:
-        provenance["warnings"].append("the period under way is valued at today's spread; give current_fixing_bp")
+    provenance["warnings"] += schedule.maturity_doubts(schedule.pin(contract.maturity)) + _doubts(contract, value)
+    if len(value.weights) > 1:
+        provenance["warnings"] += convexity_doubts(method, curve.model, contract.cap is not None)
+    with within("risk"):
+        position = CmcdsPosition(curve, contract, value, method, body.spread_volatility)
+        risk = position_risk(position, [Measure(name) for name in body.risk])
     fields = {
         "maturity": str(schedule.pin(contract.maturity)),
         "participation_rate": value.fair_participation,
@@ -151,11 +172,33 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
         "convexity": body.convexity,
         "supported_convexity": supported(type(curve.model)),
         "resets": _resets(value),
+        "risk": risk,
     }
+    if math.isnan(value.fair_participation):
+        fields |= {"participation_rate": contract.participation, "no_fair_rate": True}
     reply: CmcdsReply = with_provenance(fields, provenance)
     if resolved.fit:
         reply["fit"] = resolved.fit
     return reply
+
+
+def _doubts(contract: Cmcds, value: CmcdsValue) -> list[str]:
+    terms = {
+        "cap_bp": contract.cap,
+        "current_fixing_bp": contract.current_fixing,
+        "fixed_spread_bp": contract.fixed_spread,
+    }
+    doubts = [doubt for name, spread in terms.items() for doubt in bp_doubts(name, (spread or 0.0) * 1e4)]
+    if contract.participation is not None and contract.current_fixing is None and value.accrued:
+        doubts.append("the period under way is valued at today's spread; give current_fixing_bp")
+    if contract.current_fixing is not None and not value.resets.under_way:
+        doubts.append("current_fixing_bp is not used: its period ends today, and tomorrow's is set at today's spread")
+    if math.isnan(value.fair_participation):
+        doubts.append(
+            f"no participation rate is fair, since none makes the premium worth {value.fixed_spread * 1e4:.6g} bp; "
+            "participation_rate repeats the contract's own, at which it is valued"
+        )
+    return doubts
 
 
 def _resets(value: CmcdsValue) -> list[Reset]:

@@ -38,7 +38,7 @@ When = Annotated[Annotated[float, Field(ge=0, le=100.5)] | MaturityText, WrapVal
 
 
 class EvaluateRequest(CurveRequest):
-    at: Annotated[list[When], Field(max_length=5000, description="Years (ACT/365F), dates or credit tenors")]
+    at: Annotated[list[When], Field(max_length=5000, description="Years (ACT/365F), dates or credit tenors")] = []
     maturities: Annotated[
         list[MaturityText], Field(max_length=400, description="CDS maturities for which to give `spreads`")
     ] = []

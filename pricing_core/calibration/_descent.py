@@ -12,22 +12,33 @@ import numpy as np
 from pricing_core._arrays import Floats, Ints
 from pricing_core._jit import kernel, kernel_part
 
-_SEARCHING, _CONVERGED, _ABANDONED = range(3)
+_SEARCHING, _ABANDONED, _STALLED, _SETTLED = range(4)
 _MOST_ITERATIONS = 400
+_CLOSE = 1.05
 # Columns of a start's progress.
 _COST, _DAMPING, _PROMISED, _STATUS, _STALLS = range(5)
 
 
 class Optimum(NamedTuple):
+    """A search that has `converged` gains next to nothing by going on; one that has `settled` is on the optimum.
+
+    It is `tied` if points well away from it cost next to the same.
+    """
+
     point: Floats
     cost: float
     converged: bool
+    settled: bool = False
+    tied: bool = False
 
 
 def descend(
     residuals: Callable[[Floats], Floats], starts: Floats, lower: Floats, upper: Floats, weights: Floats, absolute: bool
-) -> Optimum:
-    """Minimise Σ weight × residual² (or × |residual|). `residuals` maps points (rows) to residuals (rows)."""
+) -> list[Optimum]:
+    """Minimise Σ weight × residual² (or × |residual|). `residuals` maps points (rows) to residuals (rows).
+
+    Returns the best end point, and then any distinct ones that may yet prove better.
+    """
     free = np.flatnonzero(upper > lower)
     points = np.clip(starts, lower, upper)
     progress = np.tile([np.inf, 1e-3, 0.0, _SEARCHING, 0.0], (len(points), 1))
@@ -43,8 +54,14 @@ def descend(
             break
     costs = progress[:, _COST]
     # Among starts that tie, one that has converged speaks for all.
-    best = int(np.argmin(np.where(progress[:, _STATUS] == _CONVERGED, costs * (1 - 1e-7) - 1e-18, costs)))
-    return Optimum(points[best], float(costs[best]), bool(progress[best, _STATUS] == _CONVERGED))
+    order = np.argsort(np.where(progress[:, _STATUS] >= _STALLED, costs * (1 - 1e-7) - 1e-18, costs)).tolist()
+    kept = order[:1]
+    for start in order[1:]:
+        distinct = not any(np.allclose(points[start], points[other], rtol=0.2, atol=1e-3) for other in kept)
+        if distinct and costs[start] < _CLOSE * costs[order[0]]:
+            kept.append(start)
+    ends = zip(points[kept], costs[kept].tolist(), progress[kept, _STATUS].tolist(), strict=True)
+    return [Optimum(point, cost, end >= _STALLED, end == _SETTLED and not absolute) for point, cost, end in ends]
 
 
 @kernel
@@ -119,8 +136,10 @@ def _advance(
             state[_DAMPING] *= 5
         state[_PROMISED] = _step(model, weights, absolute, state[_DAMPING], free, lower, upper, trials[start])
         exact = state[_COST] < (1e-11 if absolute else 1e-22)
-        if exact or state[_PROMISED] <= 1e-19 * state[_COST] or state[_DAMPING] > 1e12 or state[_STALLS] >= 8:
-            state[_STATUS] = _CONVERGED
+        if exact or state[_PROMISED] <= 1e-19 * state[_COST]:
+            state[_STATUS] = _SETTLED
+        elif state[_DAMPING] > 1e12 or state[_STALLS] >= 8:
+            state[_STATUS] = _STALLED
 
     best = progress[:, _COST].min()
     count = 0

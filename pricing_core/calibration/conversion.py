@@ -4,11 +4,11 @@ from pricing_core._arrays import floats
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import given_rates, no_flat_hazard
 from pricing_core.calibration.credit_curve import CreditCurve, Market
-from pricing_core.calibration.quotes import Quote, QuoteKind, QuoteTable
+from pricing_core.calibration.quotes import QuoteKind, QuoteTable, QuoteTerms
 from pricing_core.models.recovery import Recovery
 
 
-def flat_curve(market: Market, quote: Quote, recovery: float) -> tuple[CreditCurve, float]:
+def flat_curve(market: Market, quote: QuoteTerms, recovery: float) -> tuple[CreditCurve, float]:
     """The flat curve that a quoted spread or an upfront stands for, and the quoted spread.
 
     The curve's one quote is that spread, so that its risk is the same whichever of the two was given.
@@ -22,4 +22,4 @@ def flat_curve(market: Market, quote: Quote, recovery: float) -> tuple[CreditCur
             # The bootstrap words the range of upfronts that would fit.
             CreditCurve.calibrate(market, [quote], Recovery(recovery), Bootstrap())
             raise table.refusal(0, no_flat_hazard(table, 0))
-    return CreditCurve.calibrate(market, [Quote(quote.maturity, spread)], Recovery(recovery), Bootstrap()), spread
+    return CreditCurve.calibrate(market, [QuoteTerms(quote.maturity, spread)], Recovery(recovery), Bootstrap()), spread

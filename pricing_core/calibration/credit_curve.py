@@ -1,25 +1,38 @@
 """A credit model on a valuation date, with all that is needed to rebuild it when the market moves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from pricing_core.calibration.calibrator import Calibration, Calibrator
-from pricing_core.calibration.quotes import Quote, QuoteTable
-from pricing_core.conventions.schedules import CdsSchedule
+from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
+from pricing_core.conventions.arguments import as_instance
+from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.errors import InputError
 from pricing_core.models.interface import CreditModel
-from pricing_core.models.recovery import Recovery
+from pricing_core.models.recovery import Recovery, as_recovery
 from pricing_core.rates.curve import DiscountCurve, Rates
 
 
-class Market(NamedTuple):
-    """One day's CDS dates and riskless rates. `rates` is None for a model that brings its own."""
-
+class _Day(NamedTuple):
     schedule: CdsSchedule
     rates: Rates | None
+
+
+class Market(_Day):
+    """One day's CDS dates and riskless rates. `rates` is None for a model that brings its own."""
+
+    __slots__ = ()
+
+    def __new__(cls, schedule: CdsSchedule, rates: Rates | None) -> Self:
+        day = as_schedule(schedule).valuation_date
+        if rates is not None:
+            rates_day = as_instance(rates, "rates", Rates, "get them from build_rates").valuation_date
+            if rates_day != day:
+                raise InputError(f"these are of {rates_day}, but the schedule is of {day}; use one date", "rates")
+        return cls._make((schedule, rates))
 
     @property
     def valuation_date(self) -> date:
@@ -56,9 +69,15 @@ class CreditCurve:
 
     @classmethod
     def calibrate(
-        cls, market: Market, quotes: Sequence[Quote], recovery: Recovery, calibrator: Calibrator
+        cls, market: Market, quotes: Iterable[QuoteTerms], recovery: Recovery | float, calibrator: Calibrator
     ) -> "CreditCurve":
-        source = Source(market, QuoteTable.of(market.schedule, [quotes]), recovery, calibrator)
+        """Build the curve that `quotes` stand for."""
+        as_instance(market, "market", Market, "build one from a schedule and rates")
+        as_instance(calibrator, "calibrator", Calibrator, "Bootstrap() is the standard one")
+        listed = list(quotes) if isinstance(quotes, Iterable) else []
+        if not listed or not all(isinstance(quote, QuoteTerms) for quote in listed):
+            raise InputError("give a list of one or more Quote", "quotes")
+        source = Source(market, QuoteTable.of(market.schedule, [listed]), as_recovery(recovery), calibrator)
         return cls.from_source(source, source.calibration.model)
 
     @classmethod
@@ -77,11 +96,10 @@ class CreditCurve:
                 f"the curve is of {self.market.valuation_date}, after the valuation date; use an earlier one",
                 code="curve_from_the_future",
             )
-        deliverable = self.recovery.deliverable_years
         return replace(
             self,
             market=market,
             model=self.model.carried(years, market.discount_curve),
-            recovery=self.recovery._replace(deliverable_years=None if deliverable is None else deliverable - years),
+            recovery=self.recovery.later(years),
             quoted_to=self.quoted_to - years,
         )

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from pricing_core._arrays import BP, Floats, floats
-from pricing_core.calibration._descent import descend
+from pricing_core.calibration._descent import Optimum, descend
+from pricing_core.calibration._finish import TIE, finish
 from pricing_core.calibration._spread_map import spread_map
 from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
 from pricing_core.calibration.quotes import Pillars, QuoteTable
@@ -20,6 +21,10 @@ from pricing_core.rates.curve import DiscountCurve
 
 # By months to maturity. The other quotes share the remaining 2%.
 _LIQUIDITY_WEIGHTS = {60: 0.40, 36: 0.30, 12: 0.15, 84: 0.06, 120: 0.04, 24: 0.03}
+_TIED = (
+    "another curve has almost the same absolute errors, as an even number of values has two medians, "
+    "so a small change can make the fit jump; use squared errors, or other weights"
+)
 
 
 class Objective(StrEnum):
@@ -44,7 +49,7 @@ class CurveFit(Calibrator):
     ) -> Calibration:
         rates, names = given_rates(rates), self.model.parameter_names
         self._check_fixed()
-        weights, targets = self._weights(quotes.pillars), Targets.of(quotes, rates, recovery)
+        weights, targets = self._weights(quotes.pillars, near is None), Targets.of(quotes, rates, recovery)
         legs, count = spread_map(quotes.pillars.strip, rates, recovery), len(weights)
         rough = np.maximum(targets.coupons + targets.values / legs.riskless[count:], 1e-6) / (1 - recovery.rate)
         hints = FitHints(float(rough[0]), float(rough[-1]), float(quotes.pillars.strip.maturities[-1]))
@@ -56,9 +61,21 @@ class CurveFit(Calibrator):
             return ((both[:, :count] - targets.values) / both[:, count:] - targets.coupons) / BP
 
         lower, upper = (floats([axis[end] for axis in space.coordinates]) for end in (0, 1))
-        starts = floats(space.starts) if near is None or near.search_point is None else near.search_point[None]
+        absolute = self.objective == Objective.ABSOLUTE
+        if near is not None and _TIED in near.warnings:
+            # Between two optima that tie, the least move would flip the fit, and a sensitivity would measure the jump.
+            # A little more weight on the quotes that were met settles the tie, and moves no optimum.
+            weights = weights * np.where(np.abs(near.residuals[-count:]) < 1e-8 * BP, TIE, 1.0)
+        box = lower, upper, weights / weights.sum(), absolute
         with np.errstate(all="ignore"):
-            best = descend(residuals, starts, lower, upper, weights / weights.sum(), self.objective == "absolute")
+            if near is None or near.search_point is None:
+                ends = descend(residuals, floats(space.starts), *box)
+            elif absolute:
+                ends = [Optimum(near.search_point, 0.0, near.converged)]
+            else:
+                ends = descend(residuals, near.search_point[None], *box)
+            finished = [end if end.settled else finish(residuals, end, *box) for end in ends]
+        best = min(finished, key=lambda end: end.cost)
         if not np.isfinite(best.cost):
             raise InputError(
                 "no parameters meet the model's constraints with these held fixed; free one of them"
@@ -74,6 +91,8 @@ class CurveFit(Calibrator):
             warnings.append(
                 f"fewer quotes ({used}) than free parameters ({free}): many curves fit as well; hold some fixed"
             )
+        elif best.tied:
+            warnings.append(_TIED)
         if not best.converged:
             warnings.append("the fit did not converge: these are the best parameters found; hold one fixed")
         model = self.model(*space.parameters(best.point[None])[0].tolist(), rates=rates)
@@ -89,7 +108,8 @@ class CurveFit(Calibrator):
         if len(self.fixed) == len(names):
             raise InputError("every parameter is fixed, so there is nothing to fit; send them as parameters", "fixed")
 
-    def _weights(self, pillars: Pillars) -> Floats:
+    def _weights(self, pillars: Pillars, every_quote: bool) -> Floats:
+        """A refit on a later day may have lost its shortest quotes."""
         count = len(pillars.maturities)
         if self.weights == "equal":
             return np.ones(count)
@@ -98,7 +118,7 @@ class CurveFit(Calibrator):
                 raise InputError("liquidity weights go by tenor; quote tenors such as 5Y, or give weights", "weights")
             known = [_LIQUIDITY_WEIGHTS.get(getattr(tenor, "months", 0), 0.0) for tenor in pillars.maturities]
             return floats([weight or 0.02 / known.count(0.0) for weight in known])
-        if len(self.weights) != count or not max(self.weights) > 0:
+        if (every_quote and len(self.weights) != count) or not floats(self.weights)[pillars.positions].max() > 0:
             raise InputError(f"give one weight for each of the {count} quotes, not all zero", "weights")
         return floats(self.weights)[pillars.positions] / max(self.weights)
 

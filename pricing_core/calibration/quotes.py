@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pricing_core._arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._step_solver import flat_rows
+from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError
@@ -31,13 +32,29 @@ class QuoteKind(IntEnum):
         return f"{value * 100:.7g} points" if self is QuoteKind.UPFRONT else f"{value / BP:.7g} bp"
 
 
-class Quote(NamedTuple):
-    """All decimals. `coupon` is the running coupon that goes with a quoted spread or an upfront."""
+class QuoteTerms(NamedTuple):
+    """A `Quote` as it is, for a caller that has checked it by limits of its own."""
 
     maturity: Maturity
     value: float
     kind: QuoteKind = QuoteKind.PAR_SPREAD
     coupon: float = 0.0
+
+
+class Quote(QuoteTerms):
+    """All decimals. `coupon` is the running coupon that goes with a quoted spread or an upfront."""
+
+    __slots__ = ()
+
+    def __new__(
+        cls, maturity: MaturityLike, value: float, kind: QuoteKind | str = QuoteKind.PAR_SPREAD, coupon: float = 0.0
+    ) -> Self:
+        if not (isinstance(kind, int) and 0 <= kind < len(QuoteKind)):
+            kind = QuoteKind[as_word(kind, "kind", [name.lower() for name in QuoteKind.__members__]).upper()]
+        value = as_decimal(value, "value", *((-10, 1) if kind == QuoteKind.UPFRONT else (0, 10)))
+        return cls._make(
+            (as_maturity(maturity, "maturity"), value, QuoteKind(kind), as_decimal(coupon, "coupon", 0, 5))
+        )
 
 
 class Pillars(NamedTuple):
@@ -72,7 +89,7 @@ class QuoteTable:
     coupons: Floats | None = None
 
     @classmethod
-    def of(cls, schedule: CdsSchedule, names: Sequence[Sequence[Quote]]) -> "QuoteTable":
+    def of(cls, schedule: CdsSchedule, names: Sequence[Sequence[QuoteTerms]]) -> "QuoteTable":
         """Each name must list the same maturities in the same order."""
         pillars = sort_pillars(schedule, tuple([quote.maturity for quote in names[0]]))
         values = floats([[quote.value for quote in quotes] for quotes in names]).take(pillars.positions, axis=1)
@@ -94,14 +111,6 @@ class QuoteTable:
         """The kind of the first name's quote."""
         return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
 
-    def quotes(self) -> list[Quote]:
-        """The first name's quotes, in the caller's order."""
-        coupons = np.zeros_like(self.values) if self.coupons is None else self.coupons
-        return [
-            Quote(self.pillars.maturities[i], float(self.values[0, i]), self.kind(i), float(coupons[0, i]))
-            for i in np.argsort(self.pillars.positions).tolist()
-        ]
-
     def refusal(self, pillar: int, message: str) -> InfeasibleQuote:
         field = f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}"
         error = InfeasibleQuote(message, field, "infeasible_quote")
@@ -121,6 +130,15 @@ class QuoteTable:
         if self.kinds is None or self.coupons is None:
             return QuoteTable(pillars, self.values.take(kept, axis=1))
         return QuoteTable(pillars, self.values.take(kept, 1), self.kinds.take(kept, 1), self.coupons.take(kept, 1))
+
+    def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule) -> "QuoteTable | None":
+        """The same quotes on a later schedule, each at the maturity date that it had. None if all have matured."""
+        days = [quoted_on.date_at(years) for years in self.pillars.strip.maturities.tolist()]
+        kept = [pillar for pillar, day in enumerate(days) if day > schedule.valuation_date]
+        if not kept:
+            return None
+        table = self.keeping(kept)
+        return replace(table, pillars=table.pillars._replace(strip=schedule.strip(tuple(days[kept[0] :]))))
 
     @classmethod
     def stacked(cls, tables: Sequence["QuoteTable"]) -> "QuoteTable":
@@ -160,3 +178,11 @@ class QuoteTable:
             values=np.where(upfront, protection / annuity, self.values),
             kinds=np.where(upfront, QuoteKind.QUOTED_SPREAD.value, self.kinds),
         )
+
+    def as_upfronts(self, grid: StepGrid, losses: Floats) -> "QuoteTable":
+        """The table with quoted spreads restated as upfronts. NaN where no flat hazard fits."""
+        if self.kinds is None:
+            return self
+        quoted = self.kinds == QuoteKind.QUOTED_SPREAD
+        values = np.where(quoted, self.targets(grid, losses)[1] / grid.settlement_discount, self.values)
+        return replace(self, values=values, kinds=np.where(quoted, QuoteKind.UPFRONT.value, self.kinds))

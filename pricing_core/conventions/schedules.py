@@ -12,6 +12,7 @@ import numpy as np
 
 from pricing_core._arrays import Floats, Ints, Records
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.conventions.arguments import DateLike, as_date, as_instance, as_word
 from pricing_core.conventions.calendars import Calendar
 from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor, add_months, days_until, maturity_order
 from pricing_core.errors import InputError, within
@@ -202,7 +203,7 @@ class StandardSchedule(CdsSchedule):
         return self.date_at(years)
 
     def maturity_from(self, period: np.void, tenor: Tenor) -> date:
-        return roll_maturity(self.accrual_dates(period)[0] if period["start"] else self.valuation_date, tenor)
+        return roll_maturity(max(self.accrual_dates(period)[0], self.valuation_date), tenor)
 
     def maturity_near(self, day: date) -> date:
         return day
@@ -293,10 +294,18 @@ def _quarters(dtype: np.dtype[np.void], numbers: Ints) -> Records:
     return periods
 
 
-@lru_cache(maxsize=512)
 def cds_schedule(
-    valuation_date: date, kind: ScheduleKind = ScheduleKind.STANDARD, calendar: Calendar | None = None
+    valuation_date: DateLike, kind: ScheduleKind | str = ScheduleKind.STANDARD, calendar: Calendar | None = None
 ) -> CdsSchedule:
     """The schedule that every name shares on one day. Without a calendar, only weekends move dates."""
-    schedule = StandardSchedule if kind == ScheduleKind.STANDARD else IdealizedSchedule
-    return schedule(valuation_date, calendar or Calendar())
+    calendar = as_instance(Calendar() if calendar is None else calendar, "calendar", Calendar, "or leave it out")
+    return _shared_schedule(as_date(valuation_date, "valuation_date"), as_word(kind, "kind", ScheduleKind), calendar)
+
+
+@lru_cache(maxsize=512)
+def _shared_schedule(valuation_date: date, kind: ScheduleKind, calendar: Calendar) -> CdsSchedule:
+    return (StandardSchedule if kind is ScheduleKind.STANDARD else IdealizedSchedule)(valuation_date, calendar)
+
+
+def as_schedule(value: object) -> CdsSchedule:
+    return as_instance(value, "schedule", CdsSchedule, "get one from cds_schedule(valuation_date)")

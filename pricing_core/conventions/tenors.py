@@ -77,9 +77,15 @@ def parse_tenor(text: str) -> Tenor:
     return tenor
 
 
-@lru_cache(maxsize=16384)
 def parse_maturity(text: str) -> Maturity:
     """Read a tenor or an ISO date."""
+    if not isinstance(text, str):
+        raise InputError(f"{text!r} is not text; write '6M', '5Y' or 'YYYY-MM-DD'")
+    return _parsed(text)
+
+
+@lru_cache(maxsize=16384)
+def _parsed(text: str) -> Maturity:
     if _ISO_DATE.fullmatch(text):
         try:
             return date.fromisoformat(text)

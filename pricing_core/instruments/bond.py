@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise, starmap
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
 from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core._jit import kernel
+from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance, as_number, as_word
 from pricing_core.conventions.day_counts import DayCount
 from pricing_core.conventions.payment_calendars import PaymentCalendar, payment_dates
 from pricing_core.conventions.tenors import LONGEST_DAYS, LONGEST_YEARS, add_months, monthly_ordinals
@@ -18,25 +19,58 @@ from pricing_core.errors import InputError, within
 from pricing_core.instruments._spread_solver import solve_rate
 
 BondDayCount = Literal["30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT/360", "ACT/365F"]
+_DAY_COUNT_NAMES = get_args(BondDayCount)
 _DAY = timedelta(1)
 _DAY_COUNTS = {each.value: each for each in DayCount}
 
 
-class Bond(NamedTuple):
+class _Terms(NamedTuple):
+    coupon_rate: float
+    issue_date: date
+    maturity: date
+    frequency: int
+    day_count: BondDayCount
+    first_coupon_date: date | None
+    end_of_month: bool | None
+    payment_calendar: PaymentCalendar | None
+
+
+class Bond(_Terms):
     """`coupon_rate` is a decimal a year, paid `frequency` times a year and accruing from `issue_date`.
 
     Coupon dates count back from maturity: on month ends if `end_of_month`, which by default holds when the maturity
     is one, and `first_coupon_date` too if given. The first period is short, or long if that date skips one.
     """
 
-    coupon_rate: float
-    issue_date: date
-    maturity: date
-    frequency: int
-    day_count: BondDayCount
-    first_coupon_date: date | None = None
-    end_of_month: bool | None = None
-    payment_calendar: PaymentCalendar | None = None
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        coupon_rate: float,
+        issue_date: DateLike,
+        maturity: DateLike,
+        frequency: int,
+        day_count: str,
+        first_coupon_date: DateLike | None = None,
+        end_of_month: bool | None = None,
+        payment_calendar: str | None = None,
+    ) -> Self:
+        if as_number(frequency, "frequency") not in (1, 2, 3, 4, 6, 12):
+            raise InputError(f"{frequency} coupons a year are not whole months apart; give 1, 2, 4 or 12", "frequency")
+        if not isinstance(end_of_month, bool | np.bool_ | None):
+            raise InputError(f"{end_of_month!r} is not True, False or None", "end_of_month")
+        return cls._make(
+            (
+                as_decimal(coupon_rate, "coupon_rate"),
+                as_date(issue_date, "issue_date"),
+                as_date(maturity, "maturity"),
+                int(frequency),
+                as_word(day_count, "day_count", _DAY_COUNT_NAMES),
+                None if first_coupon_date is None else as_date(first_coupon_date, "first_coupon_date"),
+                None if end_of_month is None else bool(end_of_month),
+                payment_calendar and as_word(payment_calendar, "payment_calendar", get_args(PaymentCalendar)),
+            )
+        )
 
     @property
     def on_month_ends(self) -> bool:
@@ -98,9 +132,13 @@ class BondFlows:
         return 100 * self.bond.coupon_rate * self.accrued_fraction
 
 
-@lru_cache(maxsize=4096)
-def bond_flows(bond: Bond, settlement: date) -> BondFlows:
+def bond_flows(bond: Bond, settlement: DateLike) -> BondFlows:
     """A coupon that falls on the settlement date goes to the seller."""
+    return _flows(as_instance(bond, "bond", Bond, "build one from its terms"), as_date(settlement, "settlement"))
+
+
+@lru_cache(maxsize=4096)
+def _flows(bond: Bond, settlement: date) -> BondFlows:
     total, left, frequency = _coupon_count(bond, settlement), bond.periods_left(settlement), bond.frequency
     count = min(left, total)
     days = monthly_ordinals(bond.maturity, 12 // frequency, count + 1, bond.on_month_ends)
@@ -193,15 +231,22 @@ def yield_of(flows: BondFlows, dirty_price: float, compound: bool = False) -> fl
 
 
 def quote_at_price(flows: BondFlows, dirty_price: float, compound: bool = False) -> BondQuote:
-    return BondQuote(
-        dirty_price - flows.accrued,
-        dirty_price,
-        *_at_yield(flows, yield_of(flows, dirty_price, compound), compound)[1:],
-    )
+    """The yield and risk at a dirty price per 100."""
+    as_instance(flows, "flows", BondFlows, "get them from bond_flows")
+    return quote_at_model_price(flows, as_number(dirty_price, "dirty_price"), compound)
+
+
+def quote_at_model_price(flows: BondFlows, dirty_price: float, compound: bool) -> BondQuote:
+    rate = yield_of(flows, dirty_price, compound)
+    return BondQuote(dirty_price - flows.accrued, dirty_price, *_at_yield(flows, rate, compound)[1:])
 
 
 def quote_at_yield(flows: BondFlows, rate: float, compound: bool = False) -> BondQuote:
-    figures = _at_yield(flows, rate, compound)
+    """The price and risk at a yield, which is a decimal."""
+    as_instance(flows, "flows", BondFlows, "get them from bond_flows")
+    # At this yield the price is infinite. A distressed bond's may have any size above it.
+    lowest = -flows.bond.frequency / (max(flows.periods.item(-1), 1e-9) if flows.in_last_period and not compound else 1)
+    figures = _at_yield(flows, as_decimal(rate, "rate", math.nextafter(lowest, 0), math.inf), compound)
     return BondQuote(figures[0] - flows.accrued, *figures)
 
 

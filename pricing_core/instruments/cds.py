@@ -1,19 +1,21 @@
 """The credit default swap: its terms, its two legs on any model, and its value."""
 
 from dataclasses import dataclass
+from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from pricing_core._arrays import Floats, Records
-from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
+from pricing_core.conventions.arguments import as_decimal, as_instance, as_maturity, as_number, as_word
+from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip, as_schedule
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
 from pricing_core.instruments._step_legs import par_spreads_with_extra, shared_grid
 from pricing_core.models.hazard_curve import HazardCurve
-from pricing_core.models.interface import CreditModel
-from pricing_core.models.recovery import Recovery, RecoveryOf
+from pricing_core.models.interface import CreditModel, as_model
+from pricing_core.models.recovery import Recovery, RecoveryOf, as_recovery
 
 
 class Side(StrEnum):
@@ -27,6 +29,10 @@ class Side(StrEnum):
         return 1 if self is Side.BUY else -1
 
 
+def as_notional(value: object) -> float:
+    return as_number(value, "notional", hint='To sell protection, give side="sell"')
+
+
 @dataclass(frozen=True)
 class Cds:
     """`coupon` is a decimal a year. With a `start`, protection begins at its end, and an earlier default cancels."""
@@ -37,9 +43,23 @@ class Cds:
     side: Side = Side.BUY
     start: Maturity | None = None
 
+    def __post_init__(self) -> None:
+        vars(self).update(
+            maturity=as_maturity(self.maturity, "maturity"),
+            coupon=as_decimal(self.coupon, "coupon", below=5),
+            notional=as_notional(self.notional),
+            side=as_word(self.side, "side", Side),
+            start=None if self.start is None else as_maturity(self.start, "start"),
+        )
+
     def strip(self, schedule: CdsSchedule) -> Strip:
         if self.start is not None:
             with within("start"):
+                if isinstance(self.start, date) and self.start <= schedule.valuation_date:
+                    raise InputError(
+                        f"{self.start} is not after the valuation date, {schedule.valuation_date}; "
+                        "for a contract that has begun, leave this field out"
+                    )
                 start = schedule.years(self.start)
             with within("maturity"):
                 end = schedule.years(self.maturity)
@@ -171,9 +191,10 @@ class CdsValue(NamedTuple):
     risky_annuity: float
 
 
-def value_cds(contract: Cds, model: CreditModel, recovery: Recovery, schedule: CdsSchedule) -> CdsValue:
+def value_cds(contract: Cds, model: CreditModel, recovery: Recovery | float, schedule: CdsSchedule) -> CdsValue:
     """Value one contract."""
-    legs = cds_legs(model, recovery, contract.strip(schedule))
+    strip = as_instance(contract, "contract", Cds, "build one from its terms").strip(as_schedule(schedule))
+    legs = cds_legs(as_model(model), as_recovery(recovery), strip)
     protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
     size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
     risky_annuity = annuity - discount * fraction

@@ -3,6 +3,7 @@
 Equations are those of Leccadito, Tunaru and Urga.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core._arrays import BP, Floats
-from pricing_core.conventions.schedules import CdsSchedule
+from pricing_core.conventions.arguments import as_decimal, as_instance, as_maturity, as_tenor, as_word, unchecked
+from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import NO_ANNUITY, Side, cds_legs
+from pricing_core.instruments.cds import NO_ANNUITY, Side, as_notional, cds_legs
 from pricing_core.instruments.convexity import Convexity, Fixings, Resets, fixings
-from pricing_core.models.interface import CreditModel
-from pricing_core.models.recovery import Recovery
+from pricing_core.models.interface import CreditModel, as_model
+from pricing_core.models.recovery import Recovery, as_recovery
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Cmcds:
 
     Spreads are decimals. Without a `participation` the contract is struck at the fair one, which makes its premium
     worth as much as `fixed_spread` (by default the curve's par spread). `current_fixing` is the reference spread
-    set for the period under way; by default it is today's.
+    set for the period under way; by default it is today's. On the eve of a coupon date that period has ended, and the
+    next one takes today's spread.
     """
 
     maturity: Maturity
@@ -37,11 +40,32 @@ class Cmcds:
     fixed_spread: float | None = None
     current_fixing: float | None = None
 
+    def __post_init__(self) -> None:
+        vars(self).update(
+            maturity=as_maturity(self.maturity, "maturity"),
+            reference_tenor=as_tenor(self.reference_tenor, "reference_tenor"),
+            notional=as_notional(self.notional),
+            side=as_word(self.side, "side", Side),
+        )
+        for name in ("cap", "participation", "fixed_spread", "current_fixing"):
+            if vars(self)[name] is not None:
+                vars(self)[name] = as_decimal(vars(self)[name], name, below=10)
+
+    def struck(self, value: "CmcdsValue") -> "Cmcds":
+        """The contract that `value` is of, with the terms that depend on its day and curve settled."""
+        settled = {
+            "maturity": value.resets.schedule.pin(self.maturity),
+            "participation": value.fair_participation if self.participation is None else self.participation,
+            "current_fixing": self.current_fixing if value.resets.under_way else None,
+        }
+        return unchecked(Cmcds, **vars(self) | settled)
+
 
 class CmcdsValue(NamedTuple):
     """Money is the position's value to its holder. The arrays have one entry a period; spreads are decimals.
 
     `weights` are the periods' risky annuities, the first net of accrued. `coupons` are the expected premium rates.
+    `fair_participation` is NaN for a traded contract on a curve on which no rate would be fair.
     """
 
     fair_participation: float
@@ -75,12 +99,17 @@ def _resets(schedule: CdsSchedule, maturity: Maturity, tenor: Tenor) -> Resets:
 def value_cmcds(
     contract: Cmcds,
     model: CreditModel,
-    recovery: Recovery,
+    recovery: Recovery | float,
     schedule: CdsSchedule,
-    convexity: Convexity = Convexity.NONE,
+    convexity: Convexity | str = Convexity.NONE,
     spread_volatility: float | None = None,
 ) -> CmcdsValue:
     """The fair participation rate (3) from forward spreads (4) and their convexity, and the contract's value."""
+    as_instance(contract, "contract", Cmcds, "build one from its terms")
+    model, recovery, schedule = as_model(model), as_recovery(recovery), as_schedule(schedule)
+    convexity = as_word(convexity, "convexity", list(Convexity))
+    if spread_volatility is not None:
+        spread_volatility = as_decimal(spread_volatility, "spread_volatility", below=5)
     with within("contract"):
         resets = _resets(schedule, contract.maturity, contract.reference_tenor)
     count, own = len(resets.periods), len(resets.strip.periods)
@@ -101,12 +130,17 @@ def value_cmcds(
     law = fixings(convexity, forwards, resets, model, recovery, spread_volatility, contract.cap is not None)
     par_spread = protection / float(annuities[own])
     fixed = par_spread if contract.fixed_spread is None else contract.fixed_spread
-    fair = _fair_participation(law, weights, fixed, contract.cap)
+    try:
+        fair = _fair_participation(law, weights, fixed, contract.cap)
+    except InputError:
+        if contract.participation is None:
+            raise
+        fair = math.nan
 
     participation = fair if contract.participation is None else contract.participation
     cap = np.inf if contract.cap is None else contract.cap
     coupons = law.mean(np.minimum(participation * law.spreads, cap))
-    if contract.current_fixing is not None:
+    if contract.current_fixing is not None and resets.under_way:
         coupons[0] = min(participation * contract.current_fixing, cap)
     size, accrued = contract.side.sign * contract.notional, float(coupons[0] * legs.accrued[own])
     premium = float(coupons @ weights) + accrued * legs.settlement_discount

@@ -1,17 +1,14 @@
 """The law of the reference spread at each reset of a CMCDS, under that period's annuity measure."""
 
-import math
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from pricing_core._arrays import Floats, Ints, Records, floats
 from pricing_core._jit import kernel
-from pricing_core.conventions.schedules import CdsSchedule, Strip
+from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
 from pricing_core.instruments._step_legs import (
@@ -23,15 +20,17 @@ from pricing_core.instruments._step_legs import (
     new_sums,
     sweep,
 )
-from pricing_core.instruments.cds import deliverable_years, sum_legs
-from pricing_core.models.affine_hazard import AffineHazard
+from pricing_core.instruments.cds import deliverable_years
 from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from pricing_core.models.outlook import Claims, StochasticModel
 from pricing_core.models.recovery import Recovery, RecoveryOf
 from pricing_core.rates.curve import DiscountCurve
 
 _DEVIATIONS = 7.0
+_BINS = 4096
+_MOST_MISSED = 0.05
 
 
 class Convexity(StrEnum):
@@ -53,14 +52,28 @@ class Resets:
     references: tuple[Maturity, ...]
     strip: Strip
 
-    @cached_property
-    def forward_strips(self) -> list[Strip]:
-        """For each period but the first, the forward contracts that cover it and its reference swap."""
-        strips = []
-        for period, reference in list(zip(self.periods, self.references, strict=True))[1:]:
-            start, end = (self.schedule.maturity_at(period[name].item()) for name in ("start", "end"))
-            strips.append(self.schedule.strip((end, reference), start))
-        return strips
+    @property
+    def under_way(self) -> bool:
+        """Whether the first period has begun. On the eve of a coupon date the buyer steps into the next one."""
+        return self.schedule.accrual_dates(self.periods[0])[0] <= self.schedule.valuation_date
+
+    def claims(self, reset: int, model: CreditModel, recovery: Recovery) -> Claims:
+        """A later reset's period annuity, its reference swap's annuity, and one unit at a default during that swap."""
+        own, reference = (
+            self.periods[reset : reset + 1],
+            self.strip.periods_of(len(self.strip.periods) + 1 + reset)[reset:],
+        )
+        edges = np.union1d(reference["end"], [own["start"][0], own["end"][0]])
+        on_survival, on_default, accruing = np.zeros((len(edges), 3)), *np.zeros((2, len(edges) - 1, 3))
+        for column, periods in enumerate((own, reference)):
+            delays = model.discount(periods["payment"]) / model.discount(periods["end"])
+            on_survival[edges.searchsorted(periods["end"]), column] = periods["fraction"] * delays
+            within_it = periods["end"].searchsorted(edges[1:][edges[1:] <= periods["end"][-1]])
+            accruing[: len(within_it), column] = ACCRUAL_PER_YEAR
+            on_default[: len(within_it), column] = -ACCRUAL_PER_YEAR * periods["origin"][within_it]
+        on_default[: len(within_it), 2] = 1.0
+        deferred_to = None if recovery.of is RecoveryOf.PAR else deliverable_years(recovery, float(edges[-1]))
+        return Claims(edges, on_survival, on_default, accruing, deferred_to)
 
 
 class Fixings(NamedTuple):
@@ -75,7 +88,7 @@ class Fixings(NamedTuple):
 
 def supported(model: type[CreditModel]) -> list[Convexity]:
     """The methods that a kind of model can support."""
-    needs = {Convexity.APPROXIMATE: OrnsteinUhlenbeck, Convexity.EXACT: AffineHazard}
+    needs = {Convexity.APPROXIMATE: OrnsteinUhlenbeck, Convexity.EXACT: StochasticModel}
     return [method for method in Convexity if issubclass(model, needs.get(method, CreditModel))]
 
 
@@ -104,69 +117,65 @@ def fixings(
     with within("convexity"):
         if spread_volatility is not None:
             spreads, masses = _lognormal(forwards[1:], resets, model, recovery, spread_volatility, capped)
-        elif isinstance(model, AffineHazard):
-            spreads, masses = _exact(resets, model, recovery, capped)
+        elif isinstance(model, StochasticModel):
+            spreads, masses = _exact(forwards[1:], resets, model, recovery, capped)
     today = np.ones((1, spreads.shape[1]))
     masses = np.concatenate([today, masses])
     return Fixings(np.concatenate([forwards[0] * today, spreads]), masses / masses.sum(axis=1, keepdims=True))
 
 
-@cache
-def _gauss(count: int, panels: int = 1) -> tuple[Floats, Floats]:
-    """A composite Gauss-Legendre rule on [0, 1]."""
-    points, weights = legendre.leggauss(count)
-    return (np.arange(panels)[:, None] + (points + 1) / 2).ravel() / panels, np.tile(weights / 2 / panels, panels)
+def convexity_doubts(method: Convexity, model: CreditModel, capped: bool) -> list[str]:
+    """What the method leaves out of a contract with more than one period."""
+    better = "exact" if model.has_volatility else "lognormal with a spread_volatility"
+    doubts = []
+    if method is Convexity.NONE and model.has_volatility:
+        doubts.append("convexity `none` ignores this model's volatility, which moves the fair rate; use exact")
+    if capped and (
+        method in (Convexity.NONE, Convexity.APPROXIMATE) or (method is Convexity.EXACT and not model.has_volatility)
+    ):
+        doubts.append(
+            f"convexity `{method}` takes later spreads as certain here, so the cap has no option value; use {better}"
+        )
+    return doubts
 
 
-def _exact(resets: Resets, model: AffineHazard, recovery: Recovery, capped: bool) -> tuple[Floats, Floats]:
-    """Spread(λ), and the probability of λ given survival times the period's annuity at λ."""
-    starts = resets.periods["start"][1:].copy()
-    hazards, masses = model.hazard_law(starts, *(_gauss(8, 32) if capped else _gauss(56)))
-    spreads = np.empty_like(hazards)
-    # A sharp decay, of the name or of λ, needs more points in each quarter.
-    sharpness = max(abs(model.speed), float(np.abs(hazards * masses).sum(axis=1).max()) * 4)
-    points, weights = _gauss(4, min(1 + int(sharpness / 4), 16))
-    # For each reference swap, a row for each edge: the edge, then the points of the interval that it begins.
-    edges = [strip.layout.edges for strip in resets.forward_strips]
-    widths = np.concatenate([np.diff(each, append=each[-1]) for each in edges])[:, None]
-    times = np.concatenate(edges)[:, None] + widths * np.append(0.0, points)
-    counts = [len(each) for each in edges]
-    lags = times - np.repeat(starts, counts)[:, None]
-    rule = model.discount(times.ravel()).reshape(times.shape) * np.hstack([np.ones_like(widths), widths * weights])
-    table = np.stack([times, rule, *(column.reshape(times.shape) for column in model.loadings(lags.ravel()))], axis=2)
-    for row, (strip, part) in enumerate(zip(resets.forward_strips, np.split(table, np.cumsum(counts)), strict=False)):
-        risky, mass, moment = _given_hazard(part, hazards[row])
-        default, annuity = sum_legs(strip, model.discount(strip.layout.discount_times), risky, mass, moment)
-        recovered = default[:, 1]
-        if recovery.of is RecoveryOf.TREASURY:
-            defaulted = 1 - risky[:, strip.layout.ends[-1]] / part[strip.layout.ends[-1], 0, 1]
-            recovered = model.discount(deliverable_years(recovery, float(edges[row][-1]))) * defaulted
-        spreads[row] = (default[:, 1] - recovery.rate * recovered) / annuity[:, 1]
-        masses[row] *= annuity[:, 0]
-    if not np.isfinite(spreads * masses).all():
-        raise InputError("λ spreads too widely at the later resets; use a lower volatility or a shorter maturity")
-    return spreads, masses
+def _exact(
+    forwards: Floats, resets: Resets, model: StochasticModel, recovery: Recovery, capped: bool
+) -> tuple[Floats, Floats]:
+    """The spread in each of the model's states at a reset, and that state's chance times the period's annuity there."""
+    claims = [resets.claims(reset, model, recovery) for reset in range(1, len(resets.periods))]
+    rows, missed = [], []
+    for forward, (masses, values) in zip(forwards.tolist(), model.outlooks(claims, capped), strict=True):
+        period, annuity, default = values.T[:3]
+        spreads = (default - recovery.rate * values[:, -1]) / annuity
+        # Weighted by its own annuity the spread must average to the forward, which is known more closely than the
+        # states give it. The gap is shared out among them, and shows how far they can be trusted.
+        measure = masses * annuity / (masses @ annuity)
+        missed.append(forward - measure @ spreads)
+        spreads += missed[-1] * np.abs(spreads) / max(measure @ np.abs(spreads), 1e-300)
+        rows.append(_binned(spreads, masses * period))
+    width = max(row.shape[1] for row in rows)
+    table = floats([np.pad(row, ((0, 0), (0, width - row.shape[1]))) for row in rows])
+    if not np.isfinite(table).all():
+        raise InputError(
+            "the state spreads too widely at the later resets; use a lower volatility or a shorter maturity"
+        )
+    if not np.abs(missed).sum() <= _MOST_MISSED * np.abs(forwards).sum() + 1e-9:
+        raise InputError(
+            f"the model's later states miss its own forward spreads by over {_MOST_MISSED:.0%}, as they do with a "
+            "negative distress factor or drift, or next to no asset volatility; use lognormal"
+        )
+    return table[:, 0], table[:, 1]
 
 
-@kernel
-def _given_hazard(table: Floats, hazards: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each λ at the reset (rows): Z at the edges, and ∫ q and ∫ t q between them.
-
-    The last axis of `table` is the time, P times the quadrature weight, A, B, A′ and B′.
-    """
-    risky = np.empty((len(hazards), len(table)))
-    mass, moment = np.zeros((len(hazards), len(table) - 1)), np.zeros((len(hazards), len(table) - 1))
-    for row in range(len(hazards)):
-        for i in range(len(table)):
-            for j in range(table.shape[1] if i < len(table) - 1 else 1):
-                value = table[i, j, 1] * math.exp(-table[i, j, 2] - table[i, j, 3] * hazards[row])
-                if j == 0:
-                    risky[row, i] = value
-                else:
-                    value *= table[i, j, 4] + table[i, j, 5] * hazards[row]
-                    mass[row, i] += value
-                    moment[row, i] += value * table[i, j, 0]
-    return risky, mass, moment
+def _binned(spreads: Floats, masses: Floats) -> Floats:
+    """Rows of spreads and masses. More states than `_BINS` are merged with their neighbours, at their mean."""
+    if len(spreads) > _BINS:
+        positions = np.arcsinh(spreads / max(masses @ np.abs(spreads) / masses.sum(), 1e-300) * 4)
+        bins = np.clip(np.nan_to_num(positions) * (_BINS / 16) + _BINS / 2, 0, _BINS - 1).astype(np.int64)
+        masses, sums = floats([np.bincount(bins, weights, _BINS) for weights in (masses, masses * spreads)])
+        spreads = sums / np.where(masses == 0, 1.0, masses)
+    return floats([spreads, masses])
 
 
 def _lognormal(

@@ -1,11 +1,11 @@
 """What the two mean-reverting intensity models share: −ln S(t) = A(t) + B(t) × initial hazard."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
 from pricing_core._arrays import Floats
 from pricing_core.models.hazard_curve import Coordinate, FitHints, ParametricCurve
+from pricing_core.models.outlook import FactorModel
 
 # A slow start finds optima that the others miss: Tesco's, in Leccadito, Tunaru and Urga's data.
 _START_SPEEDS = (0.03, 0.15, 0.6, 3.0)
@@ -15,7 +15,7 @@ INITIAL_HAZARD = Coordinate.between("initial_hazard", 0.0, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
-class AffineHazard(ParametricCurve):
+class AffineHazard(ParametricCurve, FactorModel):
     """An intensity λ with drift `drift` − `speed` × λ, per year, and independent of interest rates."""
 
     drift: float
@@ -27,18 +27,16 @@ class AffineHazard(ParametricCurve):
     def with_state(self, value: float) -> Self:
         return replace(self, initial_hazard=value)
 
-    def loadings(self, lags: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """A, B, A′ and B′ at each lag from a time at which λ is known."""
-        zero, one = (replace(self, initial_hazard=value, age=0.0) for value in (0.0, 1.0))
-        a, a_slope = zero.integrated_hazard(lags), zero.hazard(lags)
-        return a, one.integrated_hazard(lags) - a, a_slope, one.hazard(lags) - a_slope
+    @property
+    def has_volatility(self) -> bool:
+        return self.volatility > 0
 
-    @abstractmethod
-    def hazard_law(self, times: Floats, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The law of λ at each time (rows) given survival until then, as values and their probabilities.
+    @property
+    def sharpness(self) -> float:
+        return abs(self.speed)
 
-        `points` and `weights` are a quadrature rule on [0, 1].
-        """
+    def restarted(self, time: float, factors: Floats) -> Self:
+        return replace(self, initial_hazard=factors.item(), age=0.0, rates=self.rates.carried(time))
 
 
 def affine_starts(hints: FitHints, volatility_axis: tuple[float, ...]) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """Default when leverage first reaches one, on Vasicek rates (Gündüz and Uhrig-Homburg, 2.2 and Appendix B)."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -10,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from pricing_core._arrays import Floats, floats
 from pricing_core.errors import InputError
+from pricing_core.models._barrier_grid import BarrierGrid
 from pricing_core.models._crossing import CARRIED, MEAN, TABLE_STEP, VALUE, VARIANCE, solve_crossings
 from pricing_core.models.interface import State
 from pricing_core.models.leverage import LeverageModel
+from pricing_core.models.outlook import Claims, Outlook, StochasticModel
 
 
 def _grid() -> Floats:
@@ -46,7 +49,7 @@ def _cubic(times: Floats, values: Floats) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class FirstPassage(LeverageModel):
+class FirstPassage(LeverageModel, StochasticModel):
     def __post_init__(self) -> None:
         if not self.leverage.value < 1:
             message = f"a leverage of {self.leverage.value:g} has already reached the default barrier, 1"
@@ -120,6 +123,9 @@ class FirstPassage(LeverageModel):
 
     def with_state(self, value: float) -> Self:
         return replace(self, leverage=self.leverage._replace(value=math.exp(value)))
+
+    def outlooks(self, claims: Sequence[Claims], fine: bool) -> Iterator[Outlook]:
+        return BarrierGrid(self, claims).outlooks()
 
     def first_negative_hazard(self, horizon: float) -> None:
         return None

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_core._arrays import NO_TIMES, Floats, floats
+from pricing_core.conventions.arguments import as_instance
 from pricing_core.models._quadrature import integrate, sample
 from pricing_core.rates.curve import DiscountCurve
 
@@ -68,6 +69,11 @@ class CreditModel(ABC):
     def with_state(self, value: float) -> Self: ...
 
     @property
+    def has_volatility(self) -> bool:
+        """Whether future spreads are uncertain on this model."""
+        return False
+
+    @property
     def knots(self) -> Floats:
         """Times at which q jumps or kinks."""
         return NO_TIMES
@@ -75,6 +81,10 @@ class CreditModel(ABC):
     def carried(self, years: float, rates: DiscountCurve | None) -> Self:
         """The model `years` later, on `rates`. One with rates of its own keeps its parameters and state."""
         return self
+
+    def sent_anew(self, years: float, rates: DiscountCurve | None) -> Self:
+        """The model that the same parameters give `years` later: pillars keep their dates, the rest their values."""
+        return self.carried(years if self.last_pillar < np.inf else 0.0, rates)
 
     @property
     def last_pillar(self) -> float:
@@ -106,6 +116,10 @@ class CreditModel(ABC):
 
 
 _SCAN = np.linspace(0.0, 1.0, 129)
+
+
+def as_model(value: object) -> CreditModel:
+    return as_instance(value, "model", CreditModel, "a CreditCurve has it as `model`")
 
 
 @dataclass(frozen=True, eq=False)

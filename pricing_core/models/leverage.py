@@ -149,6 +149,10 @@ class LeverageModel(CreditModel):
     def log_leverage(self) -> float:
         return math.log(self.leverage.value)
 
+    @property
+    def has_volatility(self) -> bool:
+        return bool(self.short_rate.sigma or self.leverage.asset_volatility)
+
     @cached_property
     def _entries(self) -> Floats:
         return floats([value for row in _equations(self.short_rate, self.leverage).values() for value in row.values()])

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from pricing_core._arrays import Floats, floats
 from pricing_core.models.interface import State
 from pricing_core.models.leverage import LeverageModel, Moments
+from pricing_core.models.outlook import FactorModel, normal_law
 
 
 @dataclass(frozen=True, eq=False)
-class LeverageIntensity(LeverageModel):
+class LeverageIntensity(LeverageModel, FactorModel):
     """The hazard is Gaussian, so it can be negative. Every price is the mean of a lognormal."""
 
     a: float
@@ -61,3 +62,22 @@ class LeverageIntensity(LeverageModel):
 
     def with_state(self, value: float) -> Self:
         return replace(self, leverage=self.leverage._replace(value=math.exp(self._sign * value)))
+
+    @property
+    def sharpness(self) -> float:
+        return max(abs(self.short_rate.kappa), abs(self.leverage.kappa))
+
+    def factor_laws(self, times: Floats, points: Floats, weights: Floats) -> list[tuple[Floats, Floats]]:
+        """Two standard normals: that of log leverage, and that of the rate given it."""
+        return [normal_law(len(times), points, weights)] * 2
+
+    def restarted(self, time: float, factors: Floats) -> Self:
+        """Weighting by discount and survival leaves r and l Gaussian, and moves only their means."""
+        m, r0, (first, second) = self.moments(time), self.short_rate.value, factors.tolist()
+        rate = (m.r + m.r_r * r0 - m.ri - self.c * m.rj).item()
+        level = (m.l + m.l_r * r0 + m.l_l * self.log_leverage - m.li - self.c * m.lj).item()
+        deviation = math.sqrt(max(m.ll.item(), 1e-200))
+        lean = m.rl.item() / deviation
+        rate += lean * first + math.sqrt(max(m.rr.item() - lean**2, 0.0)) * second
+        leverage = self.leverage._replace(value=math.exp(level + deviation * first))
+        return replace(self, short_rate=self.short_rate._replace(value=rate), leverage=leverage)

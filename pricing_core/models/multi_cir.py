@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from pricing_core._arrays import Floats, floats
 from pricing_core._jit import kernel
 from pricing_core.errors import InputError
+from pricing_core.models._chi_square import chi_square_rule
 from pricing_core.models._riccati import explosion_time, riccati, riccati_slope
-from pricing_core.models.interface import CreditModel, State
+from pricing_core.models.interface import State
+from pricing_core.models.outlook import FactorModel
 
 
 class Factor(NamedTuple):
@@ -57,7 +59,7 @@ def loadings(factor: Factor, u: float, times: Floats, quantity: str = "the risky
 
 
 @dataclass(frozen=True, eq=False)
-class MultiCir(CreditModel):
+class MultiCir(FactorModel):
     """All factors are independent. The `distress` factor keeps the default loading of one."""
 
     constant: float
@@ -134,3 +136,30 @@ class MultiCir(CreditModel):
 
     def with_state(self, value: float) -> Self:
         return replace(self, distress=self.distress._replace(value=value))
+
+    @property
+    def has_volatility(self) -> bool:
+        return any(factor.sigma for factor in (self.distress, *self.rate_factors))
+
+    @property
+    def sharpness(self) -> float:
+        return max(abs(factor.kappa + factor.risk_price) for factor in (self.distress, *self.rate_factors))
+
+    def factor_laws(self, times: Floats, points: Floats, weights: Floats) -> list[tuple[Floats, Floats]]:
+        """Each factor is σ² C / 4 times a chi-square, as under `cir`.
+
+        A negative drift or value, which the papers' estimates have, has no such law: it only shifts that of zero.
+        """
+        laws = []
+        for index, factor in enumerate((self.distress, *self.rate_factors)):
+            _, c, central, slope = loadings(factor, factor.loading + (index > 0), times)
+            parts = np.stack([central, factor.value * np.maximum(slope, 0.0)])
+            central, shifted = np.maximum(parts, 0.0)
+            values, masses = chi_square_rule(factor.sigma**2 * c / 4, central, shifted, points, weights)
+            laws.append((values + np.minimum(parts, 0.0).sum(axis=0)[:, None], masses))
+        return laws
+
+    def restarted(self, time: float, factors: Floats) -> Self:
+        pairs = zip((self.distress, *self.rate_factors), factors.tolist(), strict=True)
+        distress, *rates = (factor._replace(value=value) for factor, value in pairs)
+        return replace(self, distress=distress, rate_factors=tuple(rates))

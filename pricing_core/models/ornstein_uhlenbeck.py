@@ -12,9 +12,9 @@ from pricing_core._numerics import phi1, phi2, phi3
 from pricing_core.models.affine_hazard import DRIFT, INITIAL_HAZARD, SPEED, AffineHazard, affine_starts
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace
 from pricing_core.models.interface import State
+from pricing_core.models.outlook import normal_law
 
 _DRIFT, _SPEED, _VOLATILITY, _INITIAL = range(4)
-_DEVIATIONS = 9.0
 # Keeps the hazard at the last quote strictly positive.
 _MARGIN = 1 - 1e-9
 _ZERO_HAZARD = "the hazard at the last quote is zero"
@@ -40,12 +40,11 @@ class OrnsteinUhlenbeck(AffineHazard):
     def state(self) -> State:
         return State("initial_hazard", self.initial_hazard, -1.0, 1000.0, 0.02)
 
-    def hazard_law(self, times: Floats, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def factor_laws(self, times: Floats, points: Floats, weights: Floats) -> list[tuple[Floats, Floats]]:
         """Weighting by survival leaves λ Gaussian with the same variance, and moves its mean to the hazard."""
         deviation = self.volatility * np.sqrt(self._memory(times + self.age, 2 * self.speed))
-        z = _DEVIATIONS * (2 * points - 1)
-        masses = weights * np.exp(-z * z / 2)
-        return self.hazard(times)[:, None] + deviation[:, None] * z, np.tile(masses / masses.sum(), (len(times), 1))
+        z, masses = normal_law(len(times), points, weights)
+        return [(self.hazard(times)[:, None] + deviation[:, None] * z, masses)]
 
     def convexity_factor(self, times: Floats) -> Floats:
         """½ σ² C of Leccadito, Tunaru and Urga's equation 6, after Calamaro and Nassar. It needs a positive drift."""

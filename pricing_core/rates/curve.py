@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import lru_cache
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pricing_core._arrays import Floats, floats
 from pricing_core._numerics import linear
+from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance
 from pricing_core.errors import InputError
 
 
@@ -67,8 +68,8 @@ class RateInputs(ABC):
     def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
         """The curve on a date, with every rate moved by `shift` (a decimal)."""
 
-    def next_day(self, valuation_date: date) -> "RateInputs":
-        """The same quotes, fit for use on the day after `valuation_date`."""
+    def requoted(self, quote_date: date, later: date) -> "RateInputs":
+        """The same rates, as they would be sent on a later day."""
         return self
 
 
@@ -92,17 +93,21 @@ class Rates:
     def shifted(self, shift: float) -> "Rates":
         return build_rates(self.inputs, self.quote_date, shift).on(self.valuation_date)
 
-    def next_day(self) -> "Rates":
-        """One calendar day on: the same quotes if they are today's, else the same old curve."""
-        tomorrow = self.valuation_date + timedelta(1)
-        if self.quote_date < self.valuation_date:
-            return self.on(tomorrow)
-        return build_rates(self.inputs.next_day(self.quote_date), tomorrow)
+    def requoted(self, day: date) -> "Rates":
+        """The curve that the same rates give on a day on or after their quote date."""
+        if day == self.quote_date:
+            return self
+        return _built(self.inputs.requoted(self.quote_date, day), day, 0.0)
+
+
+def build_rates(inputs: RateInputs, valuation_date: DateLike, shift: float = 0.0) -> Rates:
+    """Build a discount curve, with every rate moved by `shift`. Every name priced on a day shares it."""
+    as_instance(inputs, "inputs", RateInputs, "FlatRate(0.04) is the simplest")
+    return _built(inputs, as_date(valuation_date, "valuation_date"), as_decimal(shift, "shift", -1))
 
 
 @lru_cache(maxsize=128)
-def build_rates(inputs: RateInputs, valuation_date: date, shift: float = 0.0) -> Rates:
-    """Build a discount curve. Every name priced on a day shares it."""
+def _built(inputs: RateInputs, valuation_date: date, shift: float) -> Rates:
     curve = inputs.curve(valuation_date, shift)
     return Rates(inputs, valuation_date, curve, valuation_date, curve)
 

@@ -1,16 +1,22 @@
 """Discount curves from a flat rate, or from zero rates, discount factors or par yields by maturity."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from enum import StrEnum
 from typing import Self
 
 import numpy as np
 
 from pricing_core._arrays import Floats, floats
+from pricing_core.conventions.arguments import as_decimal, as_maturity, as_number, as_word
 from pricing_core.conventions.tenors import Maturity, Tenor, add_months, days_until, maturity_order
 from pricing_core.errors import InputError, within
 from pricing_core.rates.curve import DiscountCurve, RateInputs, curve_through
+from pricing_core.rates.short_dates import ShortDate, short_date
+
+Point = tuple[Maturity | ShortDate, float]
+_LOWEST_RATE = -0.2
 
 
 class Compounding(StrEnum):
@@ -37,29 +43,70 @@ class FlatRate(RateInputs):
 
     rate: float
 
+    def __post_init__(self) -> None:
+        vars(self)["rate"] = as_decimal(self.rate, "rate", _LOWEST_RATE)
+
     def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
         return DiscountCurve(floats([0, 1]), floats([0, self.rate + shift]))
 
 
+def _end(maturity: Maturity | ShortDate, valuation_date: date) -> date:
+    return maturity if isinstance(maturity, date) else maturity.after(valuation_date)
+
+
 @dataclass(frozen=True)
 class _Points(RateInputs):
-    """Values by maturity, in any order. A tenor counts calendar months from the valuation date."""
+    """Values by maturity, as pairs in any order or as a mapping. Each runs from the valuation date, from which a tenor
+    counts calendar months, and ON and TN one and two weekdays.
+    """
 
-    points: tuple[tuple[Maturity, float], ...]
+    points: tuple[Point, ...]
+
+    def __post_init__(self) -> None:
+        try:
+            pairs = [
+                (key, value)
+                for key, value in (self.points.items() if isinstance(self.points, Mapping) else self.points)
+            ]
+        except (TypeError, ValueError):
+            pairs = []
+        if not pairs:
+            raise InputError("give one or more pairs of a maturity and a value", "points")
+        points = []
+        for index, (key, value) in enumerate(pairs):
+            with within("points", index):
+                maturity = key if isinstance(key, ShortDate) else short_date(key) or as_maturity(key, "maturity")
+                points.append((maturity, self._read(value)))
+        vars(self)["points"] = tuple(points)
+
+    def _read(self, value: object) -> float:
+        return as_decimal(value, "rate", _LOWEST_RATE)
+
+    def _years(self, point: Point, valuation_date: date) -> float:
+        with within("maturity"):
+            return days_until(_end(point[0], valuation_date), valuation_date) / 365
 
     def _sorted(self, valuation_date: date) -> tuple[Floats, Floats]:
         """Times in years, and values."""
         times = []
-        for index, (maturity, _) in enumerate(self.points):
-            with within("points", index, "maturity"):
-                day = maturity.after(valuation_date) if isinstance(maturity, Tenor) else maturity
-                times.append(days_until(day, valuation_date) / 365)
+        for index, point in enumerate(self.points):
+            with within("points", index):
+                times.append(self._years(point, valuation_date))
         order = maturity_order(times, [maturity for maturity, _ in self.points], "points")
         return floats(times)[order], floats([value for _, value in self.points])[order]
 
-    def next_day(self, valuation_date: date) -> Self:
-        alive = tuple(point for point in self.points if point[0] != valuation_date + timedelta(1))
-        return replace(self, points=alive or ((Tenor(0, 1), self.points[0][1]),))
+    def _later(self, point: Point, quote_date: date, later: date) -> Point:
+        return point
+
+    def requoted(self, quote_date: date, later: date) -> Self:
+        """A point that has matured goes, and so does one that another has caught up with."""
+        by_end = {_end(point[0], later): point for point in self.points if _end(point[0], quote_date) > quote_date}
+        alive = [self._later(point, quote_date, later) for end, point in by_end.items() if end > later]
+        if not alive:
+            # The last rate extends, as it would on the old curve.
+            last = max(by_end)
+            alive = [(Tenor(0, (last - quote_date).days), by_end[last][1])]
+        return replace(self, points=tuple(alive))
 
 
 @dataclass(frozen=True)
@@ -68,6 +115,10 @@ class ZeroRates(_Points):
 
     compounding: Compounding = Compounding.CONTINUOUS
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["compounding"] = as_word(self.compounding, "compounding", Compounding)
+
     def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
         times, rates = self._sorted(valuation_date)
         return curve_through(times, self.compounding.integrated(rates + shift, times), "points")
@@ -75,11 +126,30 @@ class ZeroRates(_Points):
 
 @dataclass(frozen=True)
 class DiscountFactors(_Points):
-    """Discount factors. A shift moves their continuously compounded zero rates."""
+    """Discount factors, which may begin with the valuation date's own.
+
+    Each stands for its continuously compounded zero rate: a shift moves that rate, and a later day keeps it.
+    """
+
+    def _read(self, value: object) -> float:
+        return as_number(value, "discount_factor", 5e-324)
+
+    def _years(self, point: Point, valuation_date: date) -> float:
+        if _end(point[0], valuation_date) != valuation_date:
+            return super()._years(point, valuation_date)
+        if point[1] != 1:
+            raise InputError(f"the valuation date's own factor is 1, not {point[1]}; check the date", "discount_factor")
+        return 0.0
+
+    def _later(self, point: Point, quote_date: date, later: date) -> Point:
+        maturity, factor = point
+        return maturity, factor ** ((_end(maturity, later) - later) / (_end(maturity, quote_date) - quote_date))
 
     def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
         times, factors = self._sorted(valuation_date)
-        return curve_through(times, shift * times - np.log(factors), "points")
+        if not times[-1]:
+            raise InputError("add a factor for a day after the valuation date", "points")
+        return curve_through(times[times > 0], (shift * times - np.log(factors))[times > 0], "points")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pricing_core._arrays import Floats, Ints, floats
 from pricing_core.calibration.bootstrap import BUMPED_FLOOR, Bootstrap, bootstrap_table
 from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
-from pricing_core.calibration.quotes import QuoteTable, sort_pillars
+from pricing_core.calibration.quotes import QuoteTable
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid
 from pricing_core.instruments.cds import Legs
@@ -30,7 +30,7 @@ def batch_key(curve: CreditCurve) -> Hashable | None:
 
 
 class StepPositions:
-    """A `Repricer` that gives what `CurvePositions` would, with NaN for the names on which that would raise.
+    """A `CdsRepricer` that gives what `CurvePositions` would, with NaN for the names on which that would raise.
 
     `names` indexes `curves` for each trade, and should be sorted.
     """
@@ -48,21 +48,32 @@ class StepPositions:
     def legs(self) -> Legs:
         return self._legs(self.market, self._quotes, self._hazards, 1 - self._recoveries)[0]
 
+    @property
+    def sizes(self) -> Floats:
+        return self.trades.sizes
+
+    @cached_property
+    def principals(self) -> Floats:
+        return self.legs.upfront(self.trades.coupons)
+
+    @cached_property
+    def _spreads(self) -> QuoteTable:
+        return self._quotes.as_spreads(self._grid, 1 - self._recoveries)
+
     def payouts(self, shock: Shock) -> Floats:
         return 1 - shock.moved_recovery(self._recoveries)[self._names]
 
     def upfronts(self, shock: Shock) -> Floats:
-        if shock == Shock():
-            return self.legs.upfront(self.trades.coupons)
-        market, quotes, grid = shock.moved_market(self.market), self._quotes, self._grid
+        market, grid = shock.moved_market(self.market), self._grid
+        if market == self.market and shock._replace(days_on=None) == Shock():
+            return self.principals
         losses = 1 - shock.moved_recovery(self._recoveries)
-        if shock.moves_spreads:
-            quotes = shock.moved_quotes(quotes, grid, 1 - self._recoveries)
-        if shock.next_day:
-            pillars = sort_pillars(market.schedule, quotes.pillars.maturities)
-            if pillars.labels != self.pillars:
-                raise InputError("the quotes change their order a day on")
-            quotes = QuoteTable(pillars, quotes.values, quotes.kinds, quotes.coupons)
+        quotes = shock.moved_quotes(self._spreads, grid, 1 - self._recoveries)
+        if shock.days_on:
+            alive = quotes.requoted(self.market.schedule, market.schedule)
+            if alive is None:
+                raise InputError("every quote has matured")
+            quotes = alive
         if market != self.market:
             grid = quotes.grid(given_rates(market.discount_curve))
         # Moving one quote leaves the hazards before it as they were.

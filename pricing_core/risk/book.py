@@ -15,7 +15,7 @@ from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import NO_ANNUITY
 from pricing_core.risk._step_positions import StepPositions, batch_key
 from pricing_core.risk.measures import Measure, measure_risk
-from pricing_core.risk.positions import CurvePositions, Repricer, Trades
+from pricing_core.risk.positions import CdsRepricer, CurvePositions, Trades
 from pricing_core.risk.shocks import Shock
 
 VALUES = ("principal", "accrued", "cash_amount", "pv", "par_spread")
@@ -79,7 +79,7 @@ class Book:
         figures.columns["pnl"][list(figures.faults)] = np.nan
         return figures
 
-    def _run(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures) -> None:
+    def _run(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> None:
         """Names are tried together, then those that fail alone, then each of their maturities alone."""
         batches: dict[Hashable | None, list[Ints]] = defaultdict(list)
         for part in _split(rows, self.names):
@@ -92,7 +92,7 @@ class Book:
                 for contract in _split(part, self.contracts):
                     self._alone(contract, work, figures, last_try=True)
 
-    def _together(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures) -> Ints:
+    def _together(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> Ints:
         """Returns the rows that are still to do."""
         schedule = self.curves[self.names[rows[0]]].market.schedule
         for contract in np.unique(self.contracts[rows]).tolist():
@@ -114,7 +114,7 @@ class Book:
         figures.put(rows[good], {name: values[good] for name, values in columns.items()})
         return rows.compress(~good)
 
-    def _alone(self, rows: Ints, work: Callable[[Repricer], Columns], figures: Figures, last_try: bool) -> bool:
+    def _alone(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures, last_try: bool) -> bool:
         try:
             columns = work(CurvePositions(self.curves[self.names[rows[0]]], self._trades(rows)))
             if not _finite(columns).all():
@@ -145,7 +145,7 @@ def _finite(columns: Columns) -> np.ndarray:
     return np.logical_and.reduce([np.isfinite(values) for values in columns.values()])  # type: ignore[no-any-return]
 
 
-def _values(measures: Sequence[Measure], positions: Repricer) -> Columns:
+def _values(measures: Sequence[Measure], positions: CdsRepricer) -> Columns:
     legs, trades = positions.legs, positions.trades
     principal, accrued = trades.sizes * legs.upfront(trades.coupons), -trades.sizes * trades.coupons * legs.accrued
     cash, spread = principal + accrued, np.where(legs.risky_annuity > 0, legs.par_spread, np.nan)
@@ -160,10 +160,10 @@ def _values(measures: Sequence[Measure], positions: Repricer) -> Columns:
     return columns
 
 
-def _pnl(shock: Shock, defaulted: bool, positions: Repricer) -> Columns:
+def _pnl(shock: Shock, defaulted: bool, positions: CdsRepricer) -> Columns:
     if shock.rate_shift and not defaulted and positions.market.rates is None:
         raise InputError(
             "a rate shift moves a discount curve, and this model brings its own rates", code="risk_not_available"
         )
     after = positions.payouts(shock) if defaulted else positions.upfronts(shock)
-    return {"pnl": positions.trades.sizes * (after - positions.legs.upfront(positions.trades.coupons)) + 0.0}
+    return {"pnl": positions.sizes * (after - positions.principals) + 0.0}

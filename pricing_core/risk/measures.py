@@ -1,7 +1,9 @@
-"""The risk measures of a CDS, as Bloomberg's CDSW defines them. Each is a change in principal, in money."""
+"""The risk measures of a CDS or a CMCDS, as Bloomberg's CDSW defines them. Each is a change in principal, in money."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -31,37 +33,35 @@ def measure_risk(positions: Repricer, measures: Iterable[Measure]) -> dict[Measu
     for measure in wanted:
         _check_meaning(positions, measure)
     results: dict[Measure, Floats] = {}
-    base: Floats | None = None
+    # The unmoved curve is rebuilt like the bumped ones, so that a solver's last digits cancel.
+    base = cache(lambda: positions.upfronts(Shock()))
     for measure in wanted:
         try:
-            if base is None:
-                # Rebuilt like the bumped values, so that a solver's last digits cancel.
-                base = positions.upfronts(Shock())
             per_unit = _per_unit(positions, measure, base)
         except InputError as error:
             message = f"{measure} needs the curve rebuilt after a move, which fails: {error.message}"
             raise InputError(message, code="risk_not_available") from error
-        results[measure] = (per_unit.T * positions.trades.sizes).T + 0.0
+        results[measure] = (per_unit.T * positions.sizes).T + 0.0
     return results
 
 
-def _per_unit(positions: Repricer, measure: Measure, base: Floats) -> Floats:
+def _per_unit(positions: Repricer, measure: Measure, base: Callable[[], Floats]) -> Floats:
     upfronts = positions.upfronts
     match measure:
         case Measure.CS01:
-            return upfronts(Shock(spread_shift=BP)) - base
+            return upfronts(Shock(spread_shift=BP)) - base()
         case Measure.CS01_BUCKETS:
             pillars = range(len(positions.pillars))
-            return np.column_stack([upfronts(Shock(spread_shift=BP, pillar=pillar)) - base for pillar in pillars])
+            return np.column_stack([upfronts(Shock(spread_shift=BP, pillar=pillar)) - base() for pillar in pillars])
         case Measure.IR01:
             return (upfronts(Shock(rate_shift=BP)) - upfronts(Shock(rate_shift=-BP))) / 2
         case Measure.RECOVERY01:
             rise = upfronts(Shock(recovery_shift=_RECOVERY_STEP)) - upfronts(Shock(recovery_shift=-_RECOVERY_STEP))
             return rise / (2 * _RECOVERY_STEP) * 0.01
         case Measure.JUMP_TO_DEFAULT:
-            return positions.payouts(Shock()) - positions.legs.upfront(positions.trades.coupons)
+            return positions.payouts(Shock()) - positions.principals
         case Measure.THETA:
-            return upfronts(Shock(next_day=True)) - base
+            return upfronts(Shock(days_on=1)) - upfronts(Shock(days_on=0))
 
 
 def _check_meaning(positions: Repricer, measure: Measure) -> None:
@@ -76,12 +76,15 @@ def _check_meaning(positions: Repricer, measure: Measure) -> None:
         raise InputError(f"{measure} {reason}", code="risk_not_available")
 
 
-def cds_risk(contract: Cds, curve: CreditCurve, measures: Iterable[Measure]) -> dict[str, float | dict[str, float]]:
+def position_risk(position: Repricer, measures: Iterable[Measure]) -> dict[str, Any]:
     """The risk of one contract. `cs01_buckets` is keyed by each quote's tenor or date."""
-    positions = CurvePositions(curve, Trades.of(contract, curve.market.schedule))
     return {
-        measure.value: dict(zip(positions.pillars, values[0].tolist(), strict=True))
+        measure.value: dict(zip(position.pillars, values[0].tolist(), strict=True))
         if values.ndim > 1
         else values.item()
-        for measure, values in measure_risk(positions, measures).items()
+        for measure, values in measure_risk(position, measures).items()
     }
+
+
+def cds_risk(contract: Cds, curve: CreditCurve, measures: Iterable[Measure]) -> dict[str, Any]:
+    return position_risk(CurvePositions(curve, Trades.of(contract, curve.market.schedule)), measures)

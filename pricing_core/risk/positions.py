@@ -7,14 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pricing_core._arrays import Floats, Ints, floats
-from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
-from pricing_core.calibration.quotes import Quote, QuoteTable
-from pricing_core.calibration.state_match import StateMatch
+from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.instruments.cds import Cds, Legs, cds_legs, deliverable_years
 from pricing_core.models.recovery import RecoveryOf
-from pricing_core.risk.shocks import Shock, shocked
+from pricing_core.risk.shocks import Shock, shocked, shocked_for
 
 
 class Trades(NamedTuple):
@@ -48,9 +46,6 @@ class Repricer(Protocol):
     """What the risk measures need of a set of trades and their curves. Arrays have one entry a trade."""
 
     @property
-    def trades(self) -> Trades: ...
-
-    @property
     def market(self) -> Market: ...
 
     @property
@@ -58,7 +53,12 @@ class Repricer(Protocol):
         """The labels of the quotes; empty if there are none."""
 
     @property
-    def legs(self) -> Legs: ...
+    def sizes(self) -> Floats:
+        """Notionals, negative where protection is sold."""
+
+    @property
+    def principals(self) -> Floats:
+        """A buyer's principal per unit notional, as priced."""
 
     def payouts(self, shock: Shock) -> Floats:
         """What a default today pays a buyer, per unit notional, at the recovery after a move."""
@@ -67,12 +67,19 @@ class Repricer(Protocol):
         """A buyer's principal per unit notional after a move."""
 
 
+class CdsRepricer(Repricer, Protocol):
+    @property
+    def trades(self) -> Trades: ...
+
+    @property
+    def legs(self) -> Legs: ...
+
+
 @dataclass(frozen=True, eq=False)
-class CurvePositions:
-    """The `Repricer` for any model. It raises `InputError` where the curve cannot be rebuilt."""
+class OnOneCurve:
+    """What the `Repricer`s of one curve share. They raise `InputError` where it cannot be rebuilt."""
 
     curve: CreditCurve
-    trades: Trades
 
     @property
     def market(self) -> Market:
@@ -82,40 +89,47 @@ class CurvePositions:
     def pillars(self) -> tuple[str, ...]:
         return self.curve.source.quotes.pillars.labels if self.curve.source else ()
 
+    def loss(self, shock: Shock) -> float:
+        """What spot protection pays on a default today, per unit notional."""
+        recovery = self.curve.recovery
+        recovered = shock.checked_recovery(recovery.rate)
+        if recovery.of is RecoveryOf.TREASURY:
+            recovered *= self.curve.model.discount(deliverable_years(recovery, 0.0)).item()
+        return 1 - recovered
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePositions(OnOneCurve):
+    """CDS on any model."""
+
+    trades: Trades
+
+    @property
+    def sizes(self) -> Floats:
+        return self.trades.sizes
+
+    @property
+    def principals(self) -> Floats:
+        return self.legs.upfront(self.trades.coupons)
+
     @cached_property
     def legs(self) -> Legs:
         strip = self.market.schedule.strip(self.trades.maturities, self.trades.start)
         return cds_legs(self.curve.model, self.curve.recovery, strip).take(self.trades.contracts)
 
     def payouts(self, shock: Shock) -> Floats:
-        recovery = self.curve.recovery
-        recovered = shock.checked_recovery(recovery.rate)
-        if recovery.of is RecoveryOf.TREASURY:
-            recovered *= self.curve.model.discount(deliverable_years(recovery, 0.0)).item()
-        return np.full(len(self.trades.sizes), 1 - recovered if self.trades.start is None else 0.0)
+        return np.full(len(self.sizes), self.loss(shock) if self.trades.start is None else 0.0)
 
     def upfronts(self, shock: Shock) -> Floats:
         if self.curve.source or not shock.moves_spreads:
             return self._upfronts_on(shocked(self.curve, shock), self.trades)
-        # With no quotes to move, the state is solved so that each contract's own par spread moves.
-        upfronts = np.empty(len(self.trades.sizes))
+        upfronts = np.empty(len(self.sizes))
         for index, maturity in enumerate(self.trades.maturities):
             held = self.trades.contracts == index
-            trades = Trades(
-                (maturity,),
-                self.trades.contracts[held] * 0,
-                self.trades.coupons[held],
-                upfronts[held],
-                self.trades.start,
-            )
-            upfronts[held] = self._upfronts_on(shocked(self._quoted_at(maturity), shock), trades)
+            _, contracts, coupons, sizes, start = self.trades
+            trades = Trades((maturity,), contracts[held] * 0, coupons[held], sizes[held], start)
+            upfronts[held] = self._upfronts_on(shocked_for(self.curve, shock, maturity), trades)
         return upfronts
-
-    def _quoted_at(self, maturity: Maturity) -> CreditCurve:
-        market, model, recovery = self.curve.market, self.curve.model, self.curve.recovery
-        spread = cds_legs(model, recovery, market.schedule.strip((maturity,))).par_spread.item()
-        quotes = QuoteTable.of(market.schedule, [[Quote(maturity, spread)]])
-        return CreditCurve.from_source(Source(market, quotes, recovery, StateMatch(model)), model)
 
     @staticmethod
     def _upfronts_on(curve: CreditCurve, trades: Trades) -> Floats:

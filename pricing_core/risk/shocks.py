@@ -10,18 +10,22 @@ from pricing_core._arrays import Floats, floats
 from pricing_core.calibration.calibrator import no_flat_hazard
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit
-from pricing_core.calibration.quotes import QuoteTable
-from pricing_core.calibration.state_match import riskless_curve
+from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
+from pricing_core.calibration.state_match import StateMatch, riskless_curve
 from pricing_core.conventions.schedules import cds_schedule
+from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid
-from pricing_core.models.hazard_curve import ParametricCurve
+from pricing_core.instruments.cds import cds_legs
+from pricing_core.models.recovery import RecoveryOf
 
 
 class Shock(NamedTuple):
     """A move in decimals. Spreads are multiplied and then shifted: all of them, or only that of `pillar`.
 
     A `bump` is a small move for a sensitivity, which may take a hazard just below zero; a scenario may not.
+    With `days_on`, the curve's inputs are sent anew that many days after the valuation date, with each quote kept at
+    its maturity date. Zero makes a difference only to a curve of an earlier day.
     """
 
     spread_shift: float = 0.0
@@ -30,7 +34,7 @@ class Shock(NamedTuple):
     rate_shift: float = 0.0
     recovery_shift: float = 0.0
     recovery: float | None = None
-    next_day: bool = False
+    days_on: int | None = None
     bump: bool = True
 
     @property
@@ -50,16 +54,17 @@ class Shock(NamedTuple):
 
     def moved_market(self, market: Market) -> Market:
         schedule, rates = market
+        if self.days_on is not None:
+            day = schedule.valuation_date + timedelta(self.days_on)
+            schedule = cds_schedule(day, schedule.kind, schedule.calendar)
+            rates = rates.requoted(day) if rates else None
         if self.rate_shift and rates:
             rates = rates.shifted(self.rate_shift)
-        if self.next_day:
-            schedule = cds_schedule(schedule.valuation_date + timedelta(1), schedule.kind, schedule.calendar)
-            rates = rates.next_day() if rates else None
         return Market(schedule, rates)
 
     def moved_quotes(self, quotes: QuoteTable, grid: StepGrid, losses: Floats) -> QuoteTable:
-        """An upfront moves through its quoted spread, taken on the market before the move."""
-        spreads = quotes.as_spreads(grid, losses, self.pillar)
+        """An upfront stands for its quoted spread, taken on the market before the move, whatever it is that moves."""
+        spreads = quotes.as_spreads(grid, losses)
         values = spreads.values.copy()
         columns = slice(None) if self.pillar is None else self.pillar
         values[:, columns] = values[:, columns] * self.spread_multiple + self.spread_shift
@@ -67,44 +72,61 @@ class Shock(NamedTuple):
 
 
 def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
-    """The curve after a move, rebuilt from its quotes if it has any. Without quotes, spreads do not move."""
+    """The curve after a move, rebuilt from its quotes. Without any it keeps its parameters, and spreads do not move."""
     market, source = shock.moved_market(curve.market), curve.source
-    rate = shock.checked_recovery(curve.recovery.rate)
     if source is None:
-        moved = replace(curve, recovery=curve.recovery._replace(rate=rate)).on(market)
-        # A day on, pillars keep their dates, while plain parameters keep their values.
-        if curve.model.last_pillar < np.inf or (isinstance(curve.model, ParametricCurve) and curve.model.age):
-            return moved
-        return replace(moved, model=curve.model.carried(0.0, market.discount_curve))
-
-    # Yesterday's quotes stay yesterday's: only a curve of the valuation date is quoted anew a day on.
-    requoted = shock.next_day and source.market.valuation_date == curve.market.valuation_date
-    quote_market = shock._replace(next_day=requoted).moved_market(source.market)
-    quotes, calibrator = _moved_quotes(source, shock), source.calibrator
-    recovery = source.recovery._replace(rate=rate)
-    if requoted:
-        alive = np.flatnonzero(quotes.pillars.strip.maturities[np.argsort(quotes.pillars.positions)] > 1.5 / 365)
-        if not len(alive):
-            raise InputError("every quote has matured a day on; add a longer one")
-        listed = quotes.quotes()
-        quotes = QuoteTable.of(quote_market.schedule, [[listed[index] for index in alive]])
-        if isinstance(calibrator, CurveFit) and isinstance(calibrator.weights, tuple):
-            calibrator = replace(calibrator, weights=tuple(calibrator.weights[index] for index in alive))
-        if recovery.deliverable_years is not None:
-            recovery = recovery._replace(deliverable_years=recovery.deliverable_years - 1 / 365)
+        return _with_its_parameters(curve, shock, market)
+    quotes = _on_quoted_spreads(source, shock)
+    recovery = source.recovery._replace(rate=shock.checked_recovery(curve.recovery.rate))
     near = source.calibration if shock.bump else None
-    calibration = calibrator.calibrate(quotes, quote_market.discount_curve, recovery, near)
-    if not shock.bump and isinstance(calibrator, CurveFit) and not calibration.converged:
+    quote_market = market if shock.days_on is not None else shock.moved_market(source.market)
+    if shock.days_on is not None:
+        alive = quotes.requoted(source.market.schedule, market.schedule)
+        if alive is None:
+            return _with_its_parameters(curve, shock, market)
+        years = (market.valuation_date - source.market.valuation_date).days / 365
+        quotes, recovery = alive, recovery.later(years)
+        near = near and replace(near, model=near.model.sent_anew(years, market.discount_curve))
+    if recovery.of is RecoveryOf.TREASURY and quotes.kinds is not None:
+        # Quoted spreads are a convention of recovery of par, so such a model is given the upfronts that they stand for.
+        quotes = quotes.as_upfronts(_flat_grid(source, quotes, quote_market), floats(1 - recovery.rate))
+    calibration = source.calibrator.calibrate(quotes, quote_market.discount_curve, recovery, near)
+    if isinstance(source.calibrator, CurveFit) and not calibration.converged and (near is None or near.converged):
         raise InputError("the fit to the moved quotes did not converge; hold a parameter fixed", code="not_converged")
     return CreditCurve(quote_market, calibration.model, recovery).on(market)
 
 
-def _moved_quotes(source: Source, shock: Shock) -> QuoteTable:
+def shocked_for(curve: CreditCurve, shock: Shock, maturity: Maturity) -> CreditCurve:
+    """`shocked`, but on a curve without quotes the par spread of the spot contract to `maturity` moves too.
+
+    Rates and recovery move first, on the same parameters, so that a small move of spreads adds only a little to theirs.
+    """
+    moved = shocked(curve, shock)
+    if curve.source or not shock.moves_spreads:
+        return moved
+    market, model, recovery = moved.market, moved.model, moved.recovery
+    spread = cds_legs(model, recovery, market.schedule.strip((maturity,))).par_spread.item()
+    quotes = QuoteTable.of(
+        market.schedule, [[QuoteTerms(maturity, spread * shock.spread_multiple + shock.spread_shift)]]
+    )
+    return replace(moved, model=StateMatch(model).calibrate(quotes, market.discount_curve, recovery).model)
+
+
+def _with_its_parameters(curve: CreditCurve, shock: Shock, market: Market) -> CreditCurve:
+    years = (shock.days_on or 0) / 365
+    recovery = curve.recovery.later(years)._replace(rate=shock.checked_recovery(curve.recovery.rate))
+    return CreditCurve(market, curve.model.sent_anew(years, market.discount_curve), recovery)
+
+
+def _flat_grid(source: Source, quotes: QuoteTable, market: Market) -> StepGrid:
+    """The grid on which quoted spreads convert."""
+    horizon = quotes.pillars.strip.maturities[-1]
+    return quotes.grid(riskless_curve(source.calibration.model, market.discount_curve, horizon))
+
+
+def _on_quoted_spreads(source: Source, shock: Shock) -> QuoteTable:
     quotes = source.quotes
-    if not shock.moves_spreads:
-        return quotes
-    rates = riskless_curve(source.calibration.model, source.market.discount_curve, quotes.pillars.strip.maturities[-1])
-    moved = shock.moved_quotes(quotes, quotes.grid(rates), floats(1 - source.recovery.rate))
+    moved = shock.moved_quotes(quotes, _flat_grid(source, quotes, source.market), floats(1 - source.recovery.rate))
     for pillar in np.flatnonzero(np.isnan(moved.values[0])).tolist():
         raise quotes.refusal(pillar, no_flat_hazard(quotes, pillar))
     return moved

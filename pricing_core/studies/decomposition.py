@@ -9,7 +9,7 @@ import numpy as np
 
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.bond import BondFlows, BondQuote, quote_at_price, yield_of
+from pricing_core.instruments.bond import BondFlows, BondQuote, quote_at_model_price, yield_of
 from pricing_core.instruments.bond_pricing import (
     Liquidity,
     RisklessBond,
@@ -58,12 +58,12 @@ def analyse_bond(
     with within("credit_curve"):
         samples = sample_model(curve.model, curve.recovery, times)
         risky = risky_bond(flows, times, samples, curve.recovery, liquidity, price)
-        model = plain = quote_at_price(flows, risky.price_without_liquidity, compound)
+        model = plain = quote_at_model_price(flows, risky.price_without_liquidity, compound)
     if any(liquidity):
         with within("liquidity"):
             if not risky.dirty_price < 1e12:
                 raise InputError("exp(volatility² t³ / 6) explodes before maturity; use a lower volatility")
-            model = quote_at_price(flows, risky.dirty_price, compound)
+            model = quote_at_model_price(flows, risky.dirty_price, compound)
     riskless = riskless_bond(flows, times, samples.discounts, price)
     _, riskless_yield, spreads, _, _ = _against_rates(flows, riskless, market, compound)
     spreads["default"] = plain.rate - riskless_yield

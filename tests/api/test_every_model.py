@@ -63,7 +63,7 @@ def test_models_side_by_side(api):
         api.ok("/v1/bonds/price", on(m, bond=ZERO)) for m in MODELS
     ]
     exact = api.ok("/v1/models/compare", {**body, "cmcds": {"contract": CMCDS, "convexity": "exact"}})
-    assert [result["model"] for result in exact["results"]] == ["ornstein_uhlenbeck", "cir"]
+    assert [result["model"] for result in exact["results"]] == ["ornstein_uhlenbeck", "cir", *OWN_RATES]
     api.refused(
         "/v1/models/compare",
         {**body, "cds": {"contract": {**CONTRACT, "maturity": "2020-01-01"}}},

@@ -18,7 +18,7 @@ def bearer(key):
 
 @pytest.fixture
 def configured(tmp_path):
-    return lambda **settings: api_client(f"sqlite:///{tmp_path}/test.sqlite3", **settings)
+    return lambda **settings: api_client(f"sqlite:///{tmp_path}/test.sqlite3", log_level="info", **settings)
 
 
 def test_keys_guard_every_route_and_are_never_logged(configured, capsys):

@@ -9,7 +9,10 @@ import { calibrations } from "../lib/stored.js";
 import { figures, table } from "../lib/table.js";
 
 const METHODS = ["lognormal", "none", "approximate", "exact"];
-const MODEL_METHODS = { ornstein_uhlenbeck: ["approximate", "exact"], cir: ["exact"] };
+const MODEL_METHODS = {
+  ornstein_uhlenbeck: ["approximate", "exact"],
+  ...Object.fromEntries(["cir", "multi_cir", "leverage_intensity", "first_passage"].map((name) => [name, ["exact"]])),
+};
 const RATE = { path: "participation_rate", label: "Fair participation", strong: true };
 const RESETS = [
   "date", { path: "years", label: "Reset in" }, "forward_spread_bp", "adjustment_bp", "expected_spread_bp",
@@ -27,7 +30,9 @@ function calls({ convexity, spread_volatility, ...body }) {
   }));
 }
 
-function show(replies, chart, pick) {
+function show(all, chart, pick) {
+  // A contract's own rate must not stand under the heading of the fair one.
+  const replies = all.map((reply) => (reply?.no_fair_rate ? { ...reply, participation_rate: undefined } : reply));
   const [chosen, priced] = [replies[0], replies.filter(Boolean)];
   const { currency, resets } = priced[0];
   const adjusted = priced.filter(({ convexity }) => convexity !== "none");
@@ -66,7 +71,7 @@ export function cmcdsPage() {
         number("contract.fixed_spread_bp", "", { blank: "par" }))),
     group("Convexity", method,
       decimal("spread_volatility", 0.5, { blank: "none" }),
-      note("Approximate needs an Ornstein-Uhlenbeck curve; exact needs that or CIR.")),
+      note("Approximate needs an Ornstein-Uhlenbeck curve; exact needs a model with volatility.")),
     group("Market", market.date), market.credit, market.rates);
   const result = new Result("CMCDS", {
     form: inputs,
