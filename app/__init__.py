@@ -1,1 +1,1 @@
-"""The HTTP service: one folder per feature, around `pricing_core`."""
+"""The HTTP service around `pricing_core`, in layers: docs/architecture.md lists them."""

@@ -5,17 +5,27 @@ import difflib
 import gc
 import ipaddress
 import os
+import re
 import socket
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
-from app.logs import configure_logs
+from app.http.logs import configure_logs
 from app.settings import METRICS_FOLDER, PREFIX, Settings
 from pricing_core import __version__
 
+if TYPE_CHECKING:
+    from app.storage.database import Database
+
 _DRAIN_SECONDS = 25
+# Kubernetes sets these for each service whose name begins with credit-pricer.
+_SERVICE_LINK = re.compile(r".*_(PORT|PORT_\d+_(TCP|UDP|SCTP)\w*|SERVICE_HOST|SERVICE_PORT_\w+)")
 
 
 def main() -> None:
@@ -23,6 +33,11 @@ def main() -> None:
     gc.disable()
     # The matrices here are small, and BLAS's own threads would only compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        # A container with a read-only root still has this.
+        os.environ["TMPDIR"] = "/dev/shm"
     arguments = _parser().parse_args()
     settings = _settings()
     configure_logs(settings)
@@ -32,7 +47,7 @@ def main() -> None:
 def _settings() -> Settings:
     known = [f"{PREFIX}{name.upper()}" for name in Settings.model_fields]
     for name in (name.upper() for name in os.environ):
-        if name.startswith(PREFIX) and name not in known:
+        if name.startswith(PREFIX) and name not in known and not _SERVICE_LINK.fullmatch(name):
             # A misspelt API_KEYS or DATABASE_URL must not pass for an unset one.
             near = difflib.get_close_matches(
                 name.removeprefix(PREFIX), [each.removeprefix(PREFIX) for each in known], 1, 0.8
@@ -60,8 +75,17 @@ def _parser() -> argparse.ArgumentParser:
     worker = commands.add_parser("worker", help="run jobs; start any number on one Postgres database")
     worker.add_argument("--for-serve", action="store_true", help=argparse.SUPPRESS)
     worker.set_defaults(run=_work)
-    commands.add_parser("migrate", help="bring the database schema up to date").set_defaults(run=_migrate)
+    commands.add_parser("migrate", help="bring the schema up to date, and check what jobs need").set_defaults(
+        run=_migrate
+    )
     commands.add_parser("compile", help="compile the kernels now, so that no start has to").set_defaults(run=_compile)
+    prune = commands.add_parser(
+        "prune", help="remove the datasets, ended jobs and idempotency keys stored before a day"
+    )
+    prune.add_argument("--before", required=True, type=date.fromisoformat, metavar="YYYY-MM-DD")
+    prune.add_argument("--curves", action="store_true", help="remove calibrations and discount curves too")
+    prune.add_argument("--dry-run", action="store_true", help="only count")
+    prune.set_defaults(run=_prune)
     return parser
 
 
@@ -72,12 +96,12 @@ def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
         arguments.host, arguments.port, settings.has_keys or settings.allow_open_access or arguments.allow_open_access
     )
     if arguments.workers == 1:
-        _run_server(arguments)
+        _run_server(arguments, settings)
         return
     gc.enable()
     with tempfile.TemporaryDirectory(prefix="credit-pricer-metrics-") as folder:
         os.environ[METRICS_FOLDER] = folder
-        _run_server(arguments)
+        _run_server(arguments, settings)
 
 
 def _check_address(host: str, port: int, may_be_public: bool) -> None:
@@ -95,7 +119,7 @@ def _check_address(host: str, port: int, may_be_public: bool) -> None:
         )
 
 
-def _run_server(arguments: argparse.Namespace) -> None:
+def _run_server(arguments: argparse.Namespace, settings: Settings) -> None:
     import uvicorn
 
     uvicorn.run(
@@ -104,14 +128,16 @@ def _run_server(arguments: argparse.Namespace) -> None:
         host=arguments.host,
         port=arguments.port,
         workers=arguments.workers,
-        http="app.gateway.protocol:HttpProtocol",
+        # httptools drops the body of a request that offers an upgrade to HTTP/2, as Java's client does.
+        http="zttp",
+        timeout_keep_alive=settings.keep_alive,
         ws="none",
         log_config=None,
         access_log=False,
         proxy_headers=False,
         server_header=False,
         timeout_graceful_shutdown=_DRAIN_SECONDS,
-        # A worker that compiles kernels or parses a large book answers its supervisor late.
+        # A worker that compiles kernels answers its supervisor late.
         timeout_worker_healthcheck=60,
     )
 
@@ -120,24 +146,49 @@ def _work(arguments: argparse.Namespace, settings: Settings) -> None:
     if arguments.for_serve and hasattr(os, "nice"):
         os.nice(5)
     from app.jobs.worker import Worker
+    from app.runtime.startup import load_kernels
 
-    Worker(settings).run(until_input_ends=arguments.for_serve)
+    Worker(settings, load_kernels).run(arguments.for_serve)
 
 
 def _compile(_: argparse.Namespace, settings: Settings) -> None:
-    from app.service import load_kernels
+    from app.runtime.startup import load_kernels
 
     gc.enable()
     load_kernels()
 
 
-def _migrate(_: argparse.Namespace, settings: Settings) -> None:
-    from app.database import CANNOT_MIGRATE, Database
-    from app.errors import first_line
+@contextmanager
+def _migrated(settings: Settings) -> Iterator["Database"]:
+    from sqlalchemy.exc import DBAPIError
+
+    from app.http.errors import Problem, first_line
+    from app.storage.database import Database
 
     database = Database(settings.database)
     try:
         database.migrate()
-    except CANNOT_MIGRATE as error:
-        sys.exit(f"Cannot use the database at {database}: {first_line(error)}")
-    print(f"The schema of {database} is up to date.")
+        yield database
+    except (Problem, DBAPIError) as error:
+        sys.exit(f"Cannot use the database at {database}: {getattr(error, 'cause', None) or first_line(error)}")
+
+
+def _migrate(_: argparse.Namespace, settings: Settings) -> None:
+    with _migrated(settings) as database:
+        from app.jobs.worker import launch_queue
+
+        launch_queue(database, "migrate", listen=False)
+    print(f"The schema of {database} is up to date, and jobs can run.", flush=True)
+    # DBOS's threads would take seconds to end.
+    os._exit(0)
+
+
+def _prune(arguments: argparse.Namespace, settings: Settings) -> None:
+    from app.storage.housekeeping import prune
+
+    with _migrated(settings) as database, database.writing() as connection:
+        counts = prune(connection, arguments.before, arguments.curves)
+        if arguments.dry_run:
+            connection.rollback()
+    listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
+    print(f"{'Would remove' if arguments.dry_run else 'Removed'} {listed}.")

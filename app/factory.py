@@ -1,6 +1,5 @@
 """The app factory."""
 
-import warnings
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -11,23 +10,22 @@ from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
-from starlette.types import ASGIApp
 
-from app import health
 from app.books import routes as books
 from app.calibrations import batch
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
 from app.datasets import routes as datasets
-from app.errors import DATABASE_DOWN, Problem, ProblemDocument, as_problem
-from app.gateway.entry import Gateway
+from app.http.errors import Problem, ProblemDocument, as_problem
+from app.http.gateway import Gateway
+from app.http.logs import configure_logs
+from app.http.routing import Route
+from app.http.validation import invalid
 from app.jobs import routes as jobs
-from app.logs import configure_logs
 from app.pricing import bonds, cds, cmcds, comparison, curves
-from app.routing import json_handlers
-from app.service import Service
+from app.runtime import health
+from app.runtime.service import Service
 from app.settings import Settings
-from app.validation import invalid
 from pricing_core import __version__
 from pricing_core.errors import InputError
 
@@ -41,30 +39,16 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 """
 
 
-# FastAPI silences this where it builds a body's validator, but ours are built later, on first use.
-warnings.filterwarnings("ignore", "The 'alias' attribute with value 'body'")
-
+# Routes are matched in order, so the busiest go first.
 _FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health, dashboard)
 
 
-def create_app(settings: Settings | None = None) -> ASGIApp:
+def create_app(settings: Settings | None = None) -> FastAPI:
     if settings is None:
         settings = Settings()
         configure_logs(settings)
     service = Service(settings)
-    gateway = Gateway(_api(service), service, json_handlers(feature.router for feature in _FEATURES))
-    if not settings.cors_origins:
-        return gateway
-    return CORSMiddleware(
-        gateway,
-        settings.cors_origins,
-        allow_methods=["GET", "POST"],
-        allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
-        expose_headers=["Location", "Retry-After", "X-Request-ID", "Idempotent-Replayed"],
-    )
 
-
-def _api(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await service.start()
@@ -82,20 +66,24 @@ def _api(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    for feature in _FEATURES:
-        app.include_router(feature.router)
-    for kind in (
-        Problem,
-        InputError,
-        HTTPException,
-        RequestValidationError,
-        ArithmeticError,
-        *DATABASE_DOWN,
-    ):
+    docs, app.router.routes[:] = app.router.routes[:], []
+    for route in (route for feature in _FEATURES for route in feature.router.routes if isinstance(route, Route)):
+        route.add_to(app)
+    app.router.routes += docs
+    for kind in (Problem, InputError, HTTPException, RequestValidationError, ArithmeticError):
         app.add_exception_handler(kind, _refuse)
-    app.add_exception_handler(Exception, _fail)
+    app.add_middleware(Gateway, settings, service.metrics)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            settings.cors_origins,
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Encoding", "Content-Type", "Idempotency-Key", "X-Request-ID"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID", "Idempotent-Replayed"],
+        )
     _describe_refusals(app)
     return app
 
@@ -104,11 +92,6 @@ async def _refuse(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = invalid([{**item, "loc": item["loc"][1:]} for item in error.errors()])
     return as_problem(error).response()
-
-
-async def _fail(_: Request, error: Exception) -> Response:
-    """The gateway answers and logs what no handler expects."""
-    raise error
 
 
 def _describe_refusals(app: FastAPI) -> None:

@@ -14,6 +14,7 @@ PREFIX = "CREDIT_PRICER_"
 # prometheus-client reads this variable when it is imported.
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _ORIGIN = re.compile(r"https?://[^/\s*]+")
+_KEYS = ("api_keys", "read_only_api_keys", "named_api_keys", "named_read_only_api_keys")
 Listed = Annotated[tuple[str, ...], NoDecode]
 
 
@@ -25,11 +26,19 @@ class Settings(BaseSettings):
     database_url: str | None = Field(None, repr=False)
     api_keys: Listed = Field((), repr=False)
     read_only_api_keys: Listed = Field((), repr=False)
+    named_api_keys: Listed = Field((), repr=False)
+    named_read_only_api_keys: Listed = Field((), repr=False)
     allow_open_access: bool = False
     allowed_hosts: Listed = ()
     cors_origins: Listed = ()
     rate_limit: float | None = Field(None, gt=0, allow_inf_nan=False)
     max_heavy_requests: int = Field(16, ge=1)
+    request_timeout: float = Field(120.0, gt=0, le=86_400)
+    request_memory_mib: int = Field(3072, ge=16)
+    body_timeout: float = Field(10.0, gt=0, le=3600)
+    keep_alive: int = Field(75, ge=1)
+    root_path: str = Field("", pattern=r"^(/[\w.~-]+)*$")
+    database_timeout: float = Field(10.0, ge=1, le=3600)
     max_queued_jobs: int = Field(100, ge=1)
     run_jobs: bool = True
     worker_timeout: float = Field(10.0, ge=2, le=3600)
@@ -42,7 +51,7 @@ class Settings(BaseSettings):
     def _any_case(cls, word: object) -> object:
         return word.lower() if isinstance(word, str) else word
 
-    @field_validator("api_keys", "read_only_api_keys", "allowed_hosts", "cors_origins", mode="before")
+    @field_validator(*_KEYS, "allowed_hosts", "cors_origins", mode="before")
     @classmethod
     def _comma_separated(cls, text: object) -> object:
         if not isinstance(text, str):
@@ -51,6 +60,13 @@ class Settings(BaseSettings):
         if not items or not all(item.isascii() and item.isprintable() and " " not in item for item in items):
             raise ValueError("give one or more ASCII words, separated by commas")
         return items
+
+    @field_validator(*_KEYS[2:])
+    @classmethod
+    def _named(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.@-]{1,64}:.+", key) for key in keys):
+            raise ValueError("write each as name:key, where a name has up to 64 letters, digits and . @ _ -")
+        return keys
 
     @field_validator("cors_origins")
     @classmethod
@@ -62,13 +78,13 @@ class Settings(BaseSettings):
     @field_validator("rate_limit")
     @classmethod
     def _needs_keys(cls, rate: float | None, info: ValidationInfo) -> float | None:
-        if rate and not (info.data.get("api_keys") or info.data.get("read_only_api_keys")):
+        if rate and not any(map(info.data.get, _KEYS)):
             raise ValueError(f"the rate is counted for each key; set {PREFIX}API_KEYS too")
         return rate
 
     @property
     def has_keys(self) -> bool:
-        return bool(self.api_keys or self.read_only_api_keys)
+        return any(getattr(self, name) for name in _KEYS)
 
     @property
     def logs_as_json(self) -> bool:

@@ -14,7 +14,7 @@ from benchmarks import quantlib
 from benchmarks.harness import median_seconds, report, report_ratio, report_time
 from benchmarks.servers import Running, serving
 from benchmarks.synthetic import TENORS, book_request, price_request, spreads_bp, trades
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 
 NAMES, TRADES = 500, 10_000
 _JSON = {"Content-Type": "application/json"}
@@ -37,19 +37,21 @@ def _quantlib(positions: list[dict[str, Any]], spreads: Floats) -> Floats:
     return results
 
 
-def _round_trip(server: Running, positions: list[dict[str, Any]], repeats: int) -> float:
+def _round_trip(server: Running, positions: list[dict[str, Any]], repeats: int, encoding: str = "gzip") -> float:
     """From the request's bytes to the reply's, with fresh quotes each time."""
     bodies = [orjson.dumps(book_request(positions, spreads_bp(NAMES, seed + 1))) for seed in range(repeats + 1)]
 
     def send(number: int) -> None:
-        server.client.post("/v1/cds/portfolio", content=bodies[number], headers=_JSON).raise_for_status()
+        server.client.post(
+            "/v1/cds/portfolio", content=bodies[number], headers=_JSON | {"Accept-Encoding": encoding}
+        ).raise_for_status()
 
     return median_seconds(send, repeats)
 
 
-def _slowest_answers(server: Running, positions: list[dict[str, Any]]) -> float:
-    """The longest that /healthz or a single price waits while the book runs."""
-    slowest, body = 0.0, price_request(spreads_bp(1, 0)[0].tolist())
+def _slowest_answers(server: Running, positions: list[dict[str, Any]]) -> tuple[float, float]:
+    """The longest that /healthz or a single price waits while the book runs, and the most memory seen."""
+    slowest, memory, body = 0.0, 0.0, price_request(spreads_bp(1, 0)[0].tolist())
     with ThreadPoolExecutor(1) as pool, httpx.Client(base_url=server.client.base_url, trust_env=False) as other:
         book = pool.submit(_round_trip, server, positions, 2)
         while not book.done():
@@ -57,23 +59,28 @@ def _slowest_answers(server: Running, positions: list[dict[str, Any]]) -> float:
                 start = time.perf_counter()
                 ask().raise_for_status()
                 slowest = max(slowest, time.perf_counter() - start)
-            time.sleep(0.01)
+            memory = max(memory, server.memory_mib())
         book.result()
-    return slowest
+    return slowest, memory
 
 
 def run() -> None:
     positions, large, spreads = trades(TRADES, NAMES), trades(10 * TRADES, NAMES), spreads_bp(NAMES, 0)
-    start = time.perf_counter()
-    theirs = _quantlib(positions, spreads)
-    slow = time.perf_counter() - start
+    rounds = []
     with serving() as server:
-        fast = _round_trip(server, positions, 9)
+        # The two sides take turns, since the machine's speed drifts.
+        for _ in range(3):
+            start = time.perf_counter()
+            theirs = _quantlib(positions, spreads)
+            slow = time.perf_counter() - start
+            rounds.append([slow, *(_round_trip(server, positions, 9, each) for each in ("gzip", "identity"))])
+        slow, fast, plain = np.median(rounds, axis=0).tolist()
         rows = server.client.post("/v1/cds/portfolio", json=book_request(positions, spreads)).json()["trades"]
-        longer, waited, memory = _round_trip(server, large, 3), _slowest_answers(server, large), server.memory_mib()
+        longer, (waited, memory) = _round_trip(server, large, 3), _slowest_answers(server, large)
     report_time(f"QuantLib in process, {TRADES:,} trades on {NAMES} names", slow)
-    report_time("credit-pricer over HTTP", fast)
-    report_ratio("speed", slow / fast, 40)
+    for label, seconds in (("with the reply in gzip", fast), ("uncompressed", plain)):
+        report_time(f"credit-pricer over HTTP, {label}", seconds)
+        report_ratio("speed", slow / seconds, 40)
     ours, sizes = np.array([row["risk"]["cs01"] for row in rows]), np.array([trade["notional"] for trade in positions])
     report("median difference in cs01 on 10 million", f"{np.median(np.abs(ours - theirs[:, 1]) / sizes * 1e7):.2f}")
     report_time(f"credit-pricer over HTTP, {10 * TRADES:,} trades", longer)

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks import quantlib
 from benchmarks.harness import median_seconds, report, report_ratio, report_time
 from benchmarks.synthetic import RECOVERY, TENORS, market, spreads_bp
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 from pricing_core.calibration.bootstrap import bootstrap_table
 from pricing_core.calibration.quotes import QuoteTable, sort_pillars
 from pricing_core.conventions.tenors import parse_tenor

@@ -1,20 +1,23 @@
-"""Five minutes of mixed load on one server with keys and Postgres: errors, latency and memory."""
+"""Mixed load on one server with keys and Postgres: errors, latency and memory. Then a price beside a hostile client."""
 
 import itertools
+import socket
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import httpx
 import numpy as np
+import orjson
 
 from app.examples import KODAK, SYNTHETIC_BOND
 from benchmarks.harness import duration, report
 from benchmarks.jobs import scratch_database
 from benchmarks.servers import serving
-from benchmarks.synthetic import book_request, price_request, spreads_bp, trades
+from benchmarks.synthetic import book_request, heaviest_requests, price_request, spreads_bp, trades
 
 SECONDS, CLIENTS, KEY = 300, 4, "synthetic-load-key"
 _BOOK = trades(1000, 50)
@@ -45,7 +48,40 @@ _MIX: dict[str, tuple[int, str, Callable[[int], dict[str, Any]]]] = {
 }
 
 
+def _beside_the_heaviest() -> None:
+    """One client keeps 40 of the heaviest requests and 16 stalled bodies open, and renews them every five seconds."""
+    head = b"POST %b HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer other\r\nContent-Length: %d\r\n\r\n%b"
+    heavy = [(path.encode(), orjson.dumps(body)) for path, body in heaviest_requests().values()]
+    messages = [head % (path, len(body), body) for path, body in (heavy * 40)[:40]]
+    messages += [head % (b"/v1/cds/portfolio", 1000, b"{")] * 16
+    seconds: dict[str, list[float]] = defaultdict(list)
+    with serving(core=None, api_keys=f"{KEY},other") as server:
+        server.client.headers["Authorization"], memory = f"Bearer {KEY}", 0.0
+        for _ in range(6):
+            with ExitStack() as stack:
+                for message in messages:
+                    with suppress(OSError):
+                        stack.enter_context(socket.create_connection(("127.0.0.1", server.port))).sendall(message)
+                end = time.monotonic() + 5
+                while time.monotonic() < end:
+                    for kind in ("price", "price with risk"):
+                        body, start = _MIX[kind][2](len(seconds[kind])), time.perf_counter()
+                        server.client.post(_MIX[kind][1], json=body).raise_for_status()
+                        seconds[kind].append(time.perf_counter() - start)
+                memory = max(memory, server.memory_mib())
+    for kind, times in seconds.items():
+        report(
+            f"beside the heaviest requests, {kind}: p50, p99", ", ".join(map(duration, np.percentile(times, [50, 99])))
+        )
+    report("most memory seen meanwhile", f"{memory:.0f} MiB")
+
+
 def run() -> None:
+    _beside_the_heaviest()
+    _mixed()
+
+
+def _mixed() -> None:
     seconds: dict[str, list[float]] = defaultdict(list)
     statuses, seeds = Counter[int](), itertools.count()
     kinds = (
@@ -71,7 +107,7 @@ def run() -> None:
             clients, memory = [pool.submit(send) for _ in range(CLIENTS)], []
             for _ in range(5):
                 time.sleep(SECONDS / 5)
-                memory.append(server.memory_mib("VmRSS"))
+                memory.append(server.memory_mib())
             for client in clients:
                 client.result()
     errors = sum(count for status, count in statuses.items() if status >= 300)

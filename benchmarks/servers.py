@@ -7,11 +7,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import httpx
+import psutil
 
 from benchmarks.harness import CORES, pin
 
@@ -23,10 +24,13 @@ class Running(NamedTuple):
     port: int
     client: httpx.Client
 
-    def memory_mib(self, kind: str = "VmHWM") -> float:
-        """The peak resident memory, or with `VmRSS` the present one. Linux only."""
-        lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(kind)) / 1024
+    def memory_mib(self) -> float:
+        """That of the server and its helpers now, with the pages that they share counted once. Linux only."""
+        total, server = 0, psutil.Process(self.pid)
+        for each in (server, *server.children(recursive=True)):
+            with suppress(psutil.Error):
+                total += each.memory_full_info().pss
+        return total / 2**20
 
 
 @contextmanager

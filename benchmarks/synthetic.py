@@ -1,11 +1,11 @@
 """The synthetic market that both sides of every benchmark work on."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 from pricing_core.calibration.credit_curve import Market
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import parse_tenor
@@ -75,4 +75,43 @@ def price_request(spreads: list[float]) -> dict[str, Any]:
         "discount_curve": DISCOUNT_CURVE,
         "credit_curve": curve(spreads),
         "contract": {"maturity": "2031-12-20", "coupon_bp": 100, "notional": 1e7, "side": "buy"},
+    }
+
+
+def heaviest_requests() -> dict[str, tuple[str, dict[str, Any]]]:
+    """Routes and bodies that are small for the time or the memory that they take."""
+    market = {"valuation_date": str(TODAY), "discount_curve": {"type": "flat", "rate": 0.04}}
+    rate = {"kappa": 0.247, "theta": 0.061, "sigma": 0.012, "value": 0.02}
+    leverage = {"kappa": 0.105, "nu_bar": 0.555, "asset_volatility": 0.255, "correlation": 0.045, "value": 0.5841}
+    passage = {"model": "first_passage", "recovery": 0.4, "parameters": {"short_rate": rate, "leverage": leverage}}
+    square_root = {"drift": 0.006, "speed": 40, "volatility": 0.3, "initial_hazard": 0.01}
+    floating = {"maturity": "50Y", "reference_tenor": "49Y", "notional": 1e7, "cap_bp": 800}
+    swap = {"maturity": "30Y", "coupon_bp": 100, "notional": 1e7, "side": "buy"}
+    swaps = [{"instrument": "swap", "tenor": f"{years}Y", "rate": 0.04} for years in range(1, 101)]
+    bond = {"coupon_rate": 0.05, "issue_date": "2020-01-15", "maturity": "2120-01-15", "frequency": 12}
+
+    def book(curves: list[dict[str, Any]], **more: Any) -> tuple[str, dict[str, Any]]:
+        positions = [{"id": n, "curve": f"N{n}", **swap} for n in range(len(curves))]
+        named = {f"N{n}": curve for n, curve in enumerate(curves)}
+        return "/v1/cds/portfolio", market | {"credit_curves": named, "trades": positions, **more}
+
+    def quoted(*days: int) -> dict[str, Any]:
+        quotes = [{"maturity": str(TODAY + timedelta(day)), "par_spread_bp": 100} for day in days]
+        return {"model": "piecewise", "recovery": 0.4, "quotes": quotes}
+
+    cmcds = {"credit_curve": {"model": "cir", "recovery": 0.4, "parameters": square_root}, "contract": floating}
+    rates = {"type": "swap_curve", "convention": "HKD-HIBOR", "quotes": swaps}
+    return {
+        "CMCDS": ("/v1/cmcds/price", market | cmcds | {"convexity": "exact", "risk": ["cs01", "ir01", "theta"]}),
+        "slow book": book([passage] * 400, risk=["cs01"]),
+        "swap curve": (
+            "/v1/cds/price",
+            market | {"discount_curve": rates, "credit_curve": quoted(999), "contract": swap},
+        ),
+        "own dates": book([quoted(*range(n + 1, 16_000, 2000)) for n in range(2000)], risk=["cs01_buckets"]),
+        "empty trades": book([quoted(999)], trades=[{}] * 200_000),
+        "cash flows": (
+            "/v1/bonds/issuer",
+            market | {"bonds": [{"bond": bond | {"day_count": "30/360"}}] * 2000, "cashflows": True},
+        ),
     }

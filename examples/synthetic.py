@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
 from pricing_core.conventions.tenors import Tenor

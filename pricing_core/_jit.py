@@ -1,9 +1,12 @@
 """The decorator for compiled kernels, and the folder that keeps their machine code."""
 
+import atexit
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -27,12 +30,21 @@ def cache_folder() -> Path | None:
             digest.update(source)
     root = os.environ.get("CREDIT_PRICER_CACHE_DIR") or platformdirs.user_cache_dir("credit-pricer")
     folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-    try:
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+        return folder
+    # numba reads only a cache that it can also write, so a read-only one is copied. Child processes share the copy.
+    with suppress(OSError):
+        root = tempfile.mkdtemp(prefix="credit-pricer-")
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+        (copy := Path(root) / folder.name).mkdir()
+        for path in folder.glob("*/*.nb?"):
+            (copy / path.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(path, copy / path.relative_to(folder))
+        os.environ["CREDIT_PRICER_CACHE_DIR"] = root
+        return copy
+    return None
 
 
 def kernel(function: Function) -> Function:

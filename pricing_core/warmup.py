@@ -1,9 +1,11 @@
 """Compiling every kernel, or loading it from the cache, before the first request needs it."""
 
+import pickletools
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 from numba.core import event
@@ -36,7 +38,24 @@ from pricing_core.studies.decomposition import analyse_bond
 def compile_kernels(on_compile: Callable[[], object] = lambda: None) -> None:
     """Run each kernel once. `on_compile` is called once, first, if the cache does not hold them all."""
     with _turn_at_the_cache(), event.install_listener("numba:compile", _FirstCompile(on_compile)):
-        _exercise()
+        try:
+            _exercise()
+        except Exception:
+            # A file of the cache that was cut short raises whatever its reader meets. Any other fault will come again.
+            folder = cache_folder()
+            files = list(folder.glob("*/*.nb?")) if folder else []
+            for path in list(filter(_is_cut_short, files)) or files:
+                path.unlink(missing_ok=True)
+            _exercise()
+
+
+def _is_cut_short(path: Path) -> bool:
+    """Each file is one or more pickles, which are scanned here but not loaded."""
+    with path.open("rb") as file, suppress(ValueError):
+        while list(pickletools.genops(file)):
+            if not file.peek(1):
+                return False
+    return True
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

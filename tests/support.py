@@ -1,6 +1,7 @@
 """Helpers shared by the tests."""
 
 import contextlib
+import http.client
 import json
 import os
 import signal
@@ -11,6 +12,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 from fastapi.testclient import TestClient
 
@@ -84,6 +86,19 @@ def api_client(database_url, **settings):
     )
 
 
+def quick_job(client):
+    """A request for a job that takes a moment."""
+    table = client.post("/v1/datasets?kind=table", content="x,y\n" + "".join(f"{n},{n * n % 7}\n" for n in range(20)))
+    return {"kind": "regression", "data": {"dataset": table.json()["id"]}, "dependent": "y", "regressors": ["x"]}
+
+
+def answer_on(connection):
+    """The status and the JSON of the next reply on a socket."""
+    response = http.client.HTTPResponse(connection)
+    response.begin()
+    return response.status, json.loads(response.read())
+
+
 def free_port():
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
@@ -126,6 +141,26 @@ class Server:
             return self.client.get(path).status_code
         except httpx.TransportError:
             return None
+
+    def family(self):
+        server = psutil.Process(self.process.pid)
+        return [server, *server.children(recursive=True)]
+
+    def total(self, measure):
+        """A measure summed over the server and the processes under it."""
+        total = 0
+        for process in self.family():
+            with contextlib.suppress(psutil.Error):
+                total += measure(process)
+        return total
+
+    def send(self, path, body, *headers, length=None):
+        """A POST on a socket of its own, which is left open."""
+        content = body if isinstance(body, bytes) else json.dumps(body).encode()
+        lines = [f"POST {path} HTTP/1.1", "Host: localhost", f"Content-Length: {length or len(content)}", *headers]
+        connection = socket.create_connection(("127.0.0.1", self.port), timeout=60)
+        connection.sendall("\r\n".join([*lines, "", ""]).encode() + content)
+        return connection
 
     def wait_until_ready(self):
         eventually(lambda: self.status("/readyz") == 200, 240, "/readyz")

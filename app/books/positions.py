@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from app.books.schemas import MOST_TRADES, PortfolioRequest, ScenarioSpec, TradeError
-from app.database import Database
-from app.datasets.inline import skip_doubts
-from app.datasets.reader.records import QUALIFIERS, standard_code
-from app.datasets.storage import dataset_rows, get_dataset
-from app.errors import ITEM_FAULTS, item_error
+from app.files.records import QUALIFIERS, standard_code
+from app.http.errors import ITEM_FAULTS, item_error
+from app.http.lists import Faulty
 from app.market.doubts import bp_doubts
+from app.market.from_datasets import skip_doubts
 from app.market.named_curves import CurveSet
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
-from app.validators import Faulty
-from pricing_core._arrays import Ints, floats
+from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
+from pricing_core.arrays import Ints, floats
 from pricing_core.conventions.tenors import Maturity, parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.risk.book import Book, Scenario

@@ -8,8 +8,10 @@ from app.books.positions import Positions
 from app.books.report import BookReport
 from app.books.schemas import PortfolioReply, PortfolioRequest
 from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, TESCO_OU, USD_RATES_2005
-from app.routing import Call, examples, feature_router, json_response
-from app.tables import CSV_REPLY, FORMAT_PARAMETER, csv_response, wants_csv
+from app.http.replies import json_response
+from app.http.routing import examples, feature_router
+from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, csv_response, wants_csv
+from app.storage.database import Call
 from pricing_core.risk.measures import Measure
 
 router = feature_router("CDS")
@@ -35,6 +37,6 @@ _EXAMPLE = {
 )
 def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMPLE)], call: Call) -> Response:
     """Value a book with its risk, totals and scenarios. A trade or curve at fault costs only the trades concerned."""
-    as_csv = wants_csv(call.request)
-    report = BookReport(Positions(body, call.service.database), [Measure(name) for name in body.risk], body.scenarios)
+    as_csv = wants_csv(call)
+    report = BookReport(Positions(body, call.database), [Measure(name) for name in body.risk], body.scenarios)
     return csv_response(*report.table(), "book") if as_csv else json_response(report.reply())

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any, NotRequired, Self
 from pydantic import Field, field_validator, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.datasets.references import DatasetReference
-from app.errors import FieldError
-from app.fields import STRICT, BasisPoints, MaturityText, Name, Notional, RecoveryRate, Schema, SideText
+from app.http.errors import FieldError
+from app.http.fields import STRICT, BasisPoints, MaturityText, Name, Notional, RecoveryRate, Schema, SideText
+from app.http.lists import lenient
 from app.market.named_curves import MOST_CURVES, NamedCurves
+from app.market.references import DatasetReference
 from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
 from app.market.unions import or_dataset
 from app.pricing.cds_schemas import Risk, RiskNames
-from app.validators import lenient
 from pricing_core.risk.shocks import Shock
 
 MOST_TRADES = 200_000
@@ -58,9 +58,7 @@ class ScenarioSpec(Schema):
 if TYPE_CHECKING:
     TradeList = list[Any] | DatasetReference
 else:
-    TradeList = or_dataset(
-        Annotated[list[Trade], Field(max_length=MOST_TRADES), lenient(MOST_TRADES)], DatasetReference
-    )
+    TradeList = or_dataset(lenient(list[Trade], MOST_TRADES), DatasetReference)
 
 
 class PortfolioRequest(MarketRequest):
@@ -68,7 +66,7 @@ class PortfolioRequest(MarketRequest):
     trades: TradeList
     risk: RiskNames = []
     scenarios: Annotated[list[ScenarioSpec], Field(max_length=MOST_SCENARIOS)] = []
-    heavy = True
+    large = True
 
     @field_validator("scenarios")
     @classmethod

@@ -10,25 +10,25 @@ from fastapi import Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.calibrations.records import calibration_record
-from app.calibrations.storage import CALIBRATIONS, Record
-from app.database import Database
-from app.datasets.inline import grouped, no_rows, skip_doubts
-from app.datasets.kinds.cds_quotes import full_name
-from app.datasets.reader.records import QUALIFIERS
-from app.datasets.references import DatasetCurves
-from app.datasets.storage import dataset_rows, get_dataset
-from app.errors import ITEM_FAULTS, FieldError, Problem, item_error
 from app.examples import ABITIBI_CURVE, TESCO_OU, USD_RATES_2005
-from app.fields import Day
-from app.idempotency import RETRYABLE, Change, store_once
+from app.files.kinds.cds_quotes import full_name
+from app.files.records import QUALIFIERS
+from app.http.errors import ITEM_FAULTS, FieldError, Problem, item_error
+from app.http.fields import Day
+from app.http.routing import examples, feature_router
+from app.http.validation import parse_json
 from app.market.credit_curves import BestEffortText, PiecewiseCurve
+from app.market.from_datasets import grouped, no_rows, skip_doubts
 from app.market.named_curves import MOST_CURVES, CurveSet, NamedCurves
+from app.market.records import calibration_record
+from app.market.references import DatasetCurves
 from app.market.requests import MarketRequest
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
-from app.routing import Call, examples, feature_router
-from app.validation import parse_json
+from app.storage.curves import CALIBRATIONS, Record
+from app.storage.database import Call, Database
+from app.storage.datasets import dataset_rows, get_dataset
+from app.storage.idempotency import RETRYABLE, Change, store_once
 from pricing_core.errors import InputError
 
 router = feature_router("stored curves")
@@ -38,7 +38,7 @@ class BatchRequest(MarketRequest):
     credit_curves: NamedCurves
     start: Day | None = Field(None, description="With a dataset: calibrate every day from this to the valuation date")
     best_effort: BestEffortText | None = Field(None, description="For every piecewise curve that does not say")
-    heavy = True
+    large = True
 
 
 class BatchItem(TypedDict):
@@ -74,14 +74,14 @@ def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE
     """Calibrate many names, and store those that fit in one transaction. `errors` names the others."""
 
     def prepare() -> Change:
-        batch = _Batch(body, call.service.database)
+        batch = _Batch(body, call.database)
         if not batch.records:
             first, *more = batch.reply["errors"][:100]
             faults: list[FieldError] = [{"field": each["field"], "message": each["message"]} for each in more]
             raise Problem(422, first["code"], first["message"], first["field"], more=faults)
-        return Change(batch.reply, lambda connection: CALIBRATIONS.add(connection, batch.records))
+        return Change(batch.reply, lambda connection: CALIBRATIONS.add(connection, batch.records, call.key))
 
-    return store_once(call, json.dumps(parse_json(call.text), sort_keys=True).encode(), prepare)
+    return store_once(call, json.dumps(parse_json(call.content), sort_keys=True).encode(), prepare)
 
 
 class _Batch:

@@ -6,10 +6,10 @@ from typing import Any, NotRequired, cast
 import orjson
 from typing_extensions import TypedDict
 
-from app.calibrations.records import load_discount_curve
-from app.calibrations.storage import Record
-from app.database import timestamp
+from app.market.records import load_discount_curve
 from app.market.resolved import FitReport
+from app.storage.curves import Record
+from app.storage.database import timestamp
 
 
 class StoredRecord(TypedDict):
@@ -20,6 +20,8 @@ class StoredRecord(TypedDict):
     created_at: str
     withdrawn: bool
     withdrawn_at: NotRequired[str]
+    created_by: NotRequired[str]
+    withdrawn_by: NotRequired[str]
     engine_version: str
     warnings: list[str]
 
@@ -68,6 +70,8 @@ def _common(record: Record, document: dict[str, Any]) -> dict[str, Any]:
         "created_at": timestamp(record.created_at),
         "withdrawn": record.withdrawn_at is not None,
         "withdrawn_at": record.withdrawn_at and timestamp(record.withdrawn_at),
+        "created_by": record.created_by,
+        "withdrawn_by": record.withdrawn_by,
         "engine_version": document["engine_version"],
         "warnings": document["warnings"],
     }

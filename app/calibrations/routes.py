@@ -1,10 +1,10 @@
 """Routes that store, read, list and withdraw curves."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.calibrations.records import calibration_record, discount_record
 from app.calibrations.replies import (
     CalibrationPage,
     CalibrationRecord,
@@ -13,16 +13,18 @@ from app.calibrations.replies import (
     show_calibration,
     show_discount_curve,
 )
-from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
 from app.examples import ABITIBI, USD_RATES_2005
-from app.fields import Currency, Day, Id, Name
-from app.idempotency import RETRYABLE, Change, store_once
+from app.http.fields import Currency, Day, Id, Name
+from app.http.routing import examples, feature_router
 from app.market.credit_curves import ModelName, NewCreditCurve
 from app.market.discount_curves import DiscountType
+from app.market.records import calibration_record, discount_record
 from app.market.requests import DiscountCurveRequest, MarketRequest
 from app.market.resolver import Resolver, inline_rates
-from app.paging import PageQuery
-from app.routing import Call, examples, feature_router
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
+from app.storage.database import Call
+from app.storage.idempotency import RETRYABLE, Change, store_once
+from app.storage.paging import PageQuery
 from pricing_core.errors import within
 
 router = feature_router("stored curves")
@@ -43,7 +45,7 @@ class CurveFilter(PageQuery):
 
     def find(self, call: Call, shelf: Shelf, kind: str | None) -> tuple[list[Record], str | None]:
         equal: dict[str, object] = {"kind": kind, **self.model_dump(include={"name", "currency", "valuation_date"})}
-        with call.service.database.reading() as connection:
+        with call.database.reading() as connection:
             return shelf.page(connection, self, equal, self.start, self.end, self.include_withdrawn)
 
 
@@ -55,8 +57,9 @@ class DiscountCurveFilter(CurveFilter):
     type: DiscountType | None = None
 
 
-def _addition(shelf: Shelf, record: Record, reply: object) -> Change:
-    return Change(reply, lambda connection: shelf.add(connection, [record]), f"{shelf.route}/{record.id}")
+def _addition(call: Call, shelf: Shelf, record: Record, show: Callable[[Record], object]) -> Change:
+    reply = show(record._replace(created_by=call.key))
+    return Change(reply, lambda connection: shelf.add(connection, [record], call.key), f"{shelf.route}/{record.id}")
 
 
 @router.post("/calibrations", status_code=201, response_model=CalibrationRecord, openapi_extra=RETRYABLE)
@@ -66,9 +69,9 @@ def store_calibration(
     """Calibrate a credit curve and keep it. The record never changes, and prices as it did when stored."""
 
     def prepare() -> Change:
-        resolver = Resolver(body, call.service.database)
+        resolver = Resolver(body, call.database)
         record = calibration_record(body.name, resolver.credit(body.credit_curve, resolver.discount))
-        return _addition(CALIBRATIONS, record, show_calibration(record))
+        return _addition(call, CALIBRATIONS, record, show_calibration)
 
     return store_once(call, body, prepare)
 
@@ -82,15 +85,15 @@ def list_calibrations(query: Annotated[CalibrationFilter, Query()], call: Call) 
 
 @router.get("/calibrations/{id}")
 def read_calibration(id: Id, call: Call) -> CalibrationRecord:
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         return show_calibration(CALIBRATIONS.get(connection, id))
 
 
 @router.post("/calibrations/{id}/withdraw")
 def withdraw_calibration(id: Id, call: Call) -> CalibrationRecord:
     """Take a mistaken calibration out of look-ups by name and out of lists. Its id keeps working."""
-    with call.service.database.writing() as connection:
-        return show_calibration(CALIBRATIONS.withdraw(connection, id))
+    with call.database.writing() as connection:
+        return show_calibration(CALIBRATIONS.withdraw(connection, id, call.key))
 
 
 _RATES_EXAMPLE = {"name": "USD", "valuation_date": "2005-10-03", "discount_curve": USD_RATES_2005}
@@ -103,7 +106,7 @@ def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RAT
     def prepare() -> Change:
         with within("discount_curve"):
             record = discount_record(body.name, inline_rates(body.discount_curve, body.valuation_date))
-        return _addition(DISCOUNT_CURVES, record, show_discount_curve(record))
+        return _addition(call, DISCOUNT_CURVES, record, show_discount_curve)
 
     return store_once(call, body, prepare)
 
@@ -117,12 +120,12 @@ def list_discount_curves(query: Annotated[DiscountCurveFilter, Query()], call: C
 
 @router.get("/discount-curves/{id}")
 def read_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         return show_discount_curve(DISCOUNT_CURVES.get(connection, id))
 
 
 @router.post("/discount-curves/{id}/withdraw")
 def withdraw_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
     """Take a mistaken curve out of look-ups by name and out of lists. Calibrations made on it keep their copy."""
-    with call.service.database.writing() as connection:
-        return show_discount_curve(DISCOUNT_CURVES.withdraw(connection, id))
+    with call.database.writing() as connection:
+        return show_discount_curve(DISCOUNT_CURVES.withdraw(connection, id, call.key))

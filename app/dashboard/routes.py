@@ -5,11 +5,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, RedirectResponse
 
-from app.errors import Problem
+from app.http.errors import Problem
+from app.http.routing import Route
 
-router = APIRouter(include_in_schema=False)
+router = APIRouter(include_in_schema=False, route_class=Route)
 
 _STATIC = Path(__file__).with_name("static")
 # Not left to the system's table, since a browser refuses a module of the wrong type.
@@ -50,13 +51,16 @@ def _files() -> dict[str, Path]:
     return files
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
-def dashboard_page(request: Request) -> Response:
-    return dashboard_file("index.html", request)
+@router.get("/")
+async def dashboard_page(request: Request) -> Response:
+    if (root := request.scope.get("root_path")) and request.scope.get("raw_path") == root.encode():
+        # The page's links are relative to the folder.
+        return RedirectResponse(f"{root}/")
+    return await dashboard_file("index.html", request)
 
 
-@router.api_route("/dashboard/{name:path}", methods=["GET", "HEAD"])
-def dashboard_file(name: str, request: Request) -> Response:
+@router.get("/dashboard/{name:path}")
+async def dashboard_file(name: str, request: Request) -> Response:
     path = _files().get(name)
     if path is None:
         raise Problem(404, "not_found", "the dashboard has no such file; it starts at /")

@@ -1,32 +1,32 @@
 """Routes that upload, list and read datasets."""
 
+import asyncio
 import hashlib
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 from sqlalchemy import Connection
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
+from starlette.types import Message
 from typing_extensions import TypedDict
 
-from app.calibrations.records import discount_record
-from app.calibrations.storage import DISCOUNT_CURVES, Record
-from app.datasets.kinds import read_file
-from app.datasets.reader.options import Kind, ReadOptions, Skipped, unreadable
-from app.datasets.reader.records import Item
-from app.datasets.storage import Dataset, NewDataset, get_dataset, list_datasets, numbered_rows, original_file
-from app.errors import ITEM_FAULTS, item_error
-from app.fields import Day, Id, Name
-from app.idempotency import RETRYABLE, Change, store_once
+from app.files.kinds import read_file
+from app.files.options import Kind, ReadOptions, Skipped, unreadable
+from app.files.records import Item
+from app.http.errors import ITEM_FAULTS, item_error
+from app.http.fields import Day, Id, Name
+from app.http.routing import feature_router
+from app.http.validation import validate
+from app.market.records import discount_record
 from app.market.requests import DiscountCurveRequest
 from app.market.resolver import inline_rates
-from app.paging import PageQuery
-from app.routing import Call, CallInfo, feature_router, json_response
-from app.validation import validate
+from app.storage.curves import DISCOUNT_CURVES, Record
+from app.storage.database import Call
+from app.storage.datasets import DATASETS, Dataset, NewDataset, get_dataset, list_datasets, numbered_rows, original_file
+from app.storage.housekeeping import delete_one
+from app.storage.idempotency import RETRYABLE, Change, store_once
+from app.storage.paging import PageQuery, RowPage
 
 router = feature_router("datasets")
 
@@ -72,59 +72,66 @@ class Preview(TypedDict):
     warnings: list[str]
 
 
-class RowPage(TypedDict):
-    items: list[dict[str, Any]]
-    next: str | None
-
-
 @router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY)
-async def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
+def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
     """Read a CSV, TSV or xlsx file, or Markit's rate-curve XML, and keep it.
 
     The XML is also stored as a discount curve, under the dataset's id.
     """
-    return await _with_file(call, partial(_store, call, options))
+    content = _file(call)
 
-
-@router.post("/datasets/preview", response_model=Preview, openapi_extra=_FILE_BODY)
-async def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
-    """Read a file as an upload would, and store nothing."""
-
-    def preview(content: bytes) -> Response:
-        items, report = read_file(content, options)
-        return json_response({"rows": len(items), "items": items[:_MOST_PREVIEWED], **asdict(report)})
-
-    return await _with_file(call, preview)
-
-
-async def _with_file(call: CallInfo, work: Callable[[bytes], Response]) -> Response:
-    if call.request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        async with call.request.form(max_files=1, max_fields=0) as form:
-            file = form.get("file")
-            if not isinstance(file, UploadFile):
-                raise unreadable("the form has no file in a field named `file`; options go in the query string")
-            content = await file.read()
-    else:
-        content = await call.request.body()
-    await call.service.wait_for_kernels()
-    async with call.service.heavy_work.turn:
-        return await run_in_threadpool(work, content)
-
-
-def _store(call: CallInfo, options: ReadOptions, content: bytes) -> Response:
     def prepare() -> Change:
         items, report = read_file(content, options)
-        dataset = NewDataset(content, options, items, report)
+        dataset = NewDataset(content, options, items, report, call.key)
         curves = [_as_discount_curve(dataset, items, options)] if options.kind == "discount_curve" else []
 
         def write(connection: Connection) -> None:
             dataset.write(connection)
-            DISCOUNT_CURVES.add(connection, curves)
+            DISCOUNT_CURVES.add(connection, curves, call.key)
 
         return Change(dataset.summary, write, f"/v1/datasets/{dataset.id}")
 
     fingerprint = options.model_dump_json(exclude_defaults=True).encode() + hashlib.sha256(content).digest()
     return store_once(call, fingerprint, prepare)
+
+
+@router.post("/datasets/preview", openapi_extra=_FILE_BODY)
+def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Preview:
+    """Read a file as an upload would, and store nothing."""
+    items, report = read_file(_file(call), options)
+    return Preview(
+        rows=len(items),
+        items=items[:_MOST_PREVIEWED],
+        read_as=report.read_as,
+        skipped=report.skipped,
+        skipped_count=report.skipped_count,
+        warnings=report.warnings,
+    )
+
+
+def _file(call: Call) -> bytes:
+    """The body, or the `file` of a form."""
+    if not call.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return call.content
+
+    async def body() -> Message:
+        return {"type": "http.request", "body": call.content}
+
+    async def from_form() -> bytes:
+        request = Request(
+            {
+                "type": "http",
+                "headers": [(b"content-type", call.headers["content-type"].encode("latin-1"))],
+                "app": None,
+            },
+            body,
+        )
+        async with request.form(max_files=1, max_fields=0) as form:
+            if not isinstance(file := form.get("file"), UploadFile):
+                raise unreadable("the form has no file in a field named `file`; options go in the query string")
+            return await file.read()
+
+    return asyncio.run(from_form())
 
 
 def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOptions) -> Record:
@@ -148,21 +155,30 @@ def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOpt
 @router.get("/datasets")
 def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call) -> DatasetPage:
     """Last stored first."""
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         items, cursor = list_datasets(connection, query, kind=query.kind, name=query.name)
     return {"items": items, "next": cursor}
 
 
 @router.get("/datasets/{id}")
 def read_dataset(id: Id, call: Call) -> Dataset:
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         return get_dataset(connection, id, "id")
+
+
+@router.delete("/datasets/{id}", status_code=204)
+def delete_dataset(id: Id, call: Call) -> Response:
+    """Curves stored from it stay as they are. One that an unfinished job reads gets a 409."""
+    with call.database.writing() as connection:
+        get_dataset(connection, id, "id")
+        delete_one(connection, DATASETS, id)
+    return Response(status_code=204)
 
 
 @router.get("/datasets/{id}/rows")
 def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
     """The rows as read, in the file's order. A missing value is left out of its row."""
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         get_dataset(connection, id, "id")
         rows = numbered_rows(connection, id, query.start, query.end, int(query.cursor or 0))
         named = (
@@ -182,6 +198,6 @@ def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) 
 )
 def download_dataset(id: Id, call: Call) -> Response:
     """The file, byte for byte as it was uploaded."""
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         content = original_file(connection, id)
     return Response(content, media_type="application/octet-stream", headers={"Content-Disposition": "attachment"})

@@ -7,22 +7,35 @@ from pydantic import RootModel
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
-from app.datasets.routes import RowPage
-from app.errors import Problem
-from app.fields import Id, Name
-from app.idempotency import RETRYABLE, Change, store_once
+from app.http.errors import Problem
+from app.http.fields import Id, Name
+from app.http.replies import json_response
+from app.http.routing import RequestTraits, examples, feature_router
+from app.http.tables import CSV_REPLY, csv_response, wants_csv
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
-from app.jobs.storage import Job, NewJob, Status, count_jobs, end_job, get_job, list_jobs, table_rows
-from app.paging import PageQuery
-from app.routing import Call, RequestTraits, examples, feature_router, json_response
-from app.tables import CSV_REPLY, csv_response, wants_csv
+from app.storage.database import JOBS_LOCK, Call, take_turns
+from app.storage.housekeeping import delete_one
+from app.storage.idempotency import RETRYABLE, Change, store_once
+from app.storage.jobs import (
+    JOBS,
+    Job,
+    NewJob,
+    Status,
+    count_jobs,
+    end_job,
+    get_job,
+    list_jobs,
+    queue_schema,
+    table_rows,
+)
+from app.storage.paging import PageQuery, RowPage
 
 router = feature_router("jobs")
 
 
 class JobRequest(RootModel[AnyJob], RequestTraits):
-    heavy = True
+    large = True
 
 
 class JobFilter(PageQuery):
@@ -42,50 +55,61 @@ class JobPage(TypedDict):
 @router.post("/jobs", status_code=202, response_model=Job, openapi_extra=RETRYABLE)
 def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) -> Response:
     """Check the inputs and queue the job. The examples need your own datasets' and jobs' ids."""
-    service, spec = call.service, body.root
+    spec = body.root
 
     def check_room(connection: Connection) -> None:
-        most = service.settings.max_queued_jobs
+        most = call.settings.max_queued_jobs
         if sum(count_jobs(connection).values()) >= most:
             message = f"the limit of {most} queued and running jobs is reached; wait, or cancel some"
             raise Problem(429, "too_many_jobs", message, headers={"Retry-After": "10"})
 
     def prepare() -> Change:
-        with service.database.reading() as connection:
+        with call.database.reading() as connection:
+            queue_schema(connection)
             check_room(connection)
         job = NewJob(
-            spec.model_dump(mode="json", exclude_unset=True), [list(task) for task in spec.plan(service.database)]
+            spec.model_dump(mode="json", exclude_unset=True),
+            [list(task) for task in spec.plan(call.database)],
+            call.key,
         )
 
         def write(connection: Connection) -> None:
+            take_turns(connection, JOBS_LOCK)
             check_room(connection)
             job.write(connection)
 
         return Change(job.summary, write, f"/v1/jobs/{job.summary['id']}", 202)
 
-    response = store_once(call, spec, prepare)
-    service.launcher.wake()
-    return response
+    return store_once(call, spec, prepare)
 
 
 @router.get("/jobs")
 def list_submitted_jobs(query: Annotated[JobFilter, Query()], call: Call) -> JobPage:
     """Last submitted first, without their results."""
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         items, cursor = list_jobs(connection, query, kind=query.kind, status=query.status)
     return {"items": items, "next": cursor}
 
 
 @router.get("/jobs/{id}")
 def read_job(id: Id, call: Call) -> Job:
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         return get_job(connection, id)
+
+
+@router.delete("/jobs/{id}", status_code=204)
+def delete_job(id: Id, call: Call) -> Response:
+    """Its tables go with it, and the curves that it stored stay. One that has not ended gets a 409."""
+    with call.database.writing() as connection:
+        get_job(connection, id)
+        delete_one(connection, JOBS, id)
+    return Response(status_code=204)
 
 
 @router.post("/jobs/{id}/cancel")
 def cancel_job(id: Id, call: Call) -> Job:
     """A cancelled job stores nothing. One that has already ended otherwise gets a 409."""
-    with call.service.database.writing() as connection:
+    with call.database.writing() as connection:
         end_job(connection, id, "cancelled", {}, {})
         job = get_job(connection, id)
     if job["status"] != "cancelled":
@@ -96,9 +120,9 @@ def cancel_job(id: Id, call: Call) -> Job:
 @router.get("/jobs/{id}/tables/{name}", response_model=RowPage, responses=CSV_REPLY)
 def read_job_table(id: Id, name: Id, query: Annotated[TableQuery, Query()], call: Call) -> Response:
     """A page of rows, or with `format=csv` or `Accept: text/csv` the whole table."""
-    with call.service.database.reading() as connection:
+    with call.database.reading() as connection:
         rows = table_rows(connection, id, name)
-    if wants_csv(call.request):
+    if wants_csv(call):
         header = list(dict.fromkeys(key for row in rows for key in row))
         return csv_response(header, ([row.get(key) for key in header] for row in rows), name)
     first = int(query.cursor or 0)

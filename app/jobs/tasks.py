@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from sqlalchemy import func, select, update
 
-from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record
-from app.database import Database, now
-from app.errors import DATABASE_DOWN, ITEM_FAULTS, ItemError, Problem, item_error
+from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
 from app.jobs.kinds import KINDS
 from app.jobs.kinds.planning import raise_refusal
 from app.jobs.kinds.results import finite
 from app.jobs.kinds.spec import Context, JobSpec, Output
-from app.jobs.storage import JOBS, TASKS, Status, end_job, get_job, pack, unpack
 from app.market.credit_curves import MODELS
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record
+from app.storage.database import Database, DatabaseDown, now
+from app.storage.jobs import JOBS, TASKS, Status, end_job, get_job, pack, unpack
 
 log = logging.getLogger(__name__)
 # A task that brings its worker down this often is given up.
@@ -34,7 +34,7 @@ def _spec(database: Database, job: str) -> JobSpec:
 
 
 def _fault(name: str, error: Exception) -> ItemError:
-    if isinstance(error, DATABASE_DOWN) or (isinstance(error, Problem) and error.status == 503):
+    if isinstance(error, DatabaseDown):
         raise error
     if isinstance(error, ITEM_FAULTS):
         return item_error(name, error)
@@ -104,17 +104,21 @@ def finish_if_complete(database: Database, job: str) -> None:
     records = [_record(*fields) for fields in whole.records] if status == "succeeded" else []
     with database.writing() as connection:
         if end_job(connection, job, status, outcome, tables):
-            CALIBRATIONS.add(connection, [record for record in records if record.kind in MODELS])
-            DISCOUNT_CURVES.add(connection, [record for record in records if record.kind not in MODELS])
+            by = get_job(connection, job).get("created_by")
+            CALIBRATIONS.add(connection, [record for record in records if record.kind in MODELS], by)
+            DISCOUNT_CURVES.add(connection, [record for record in records if record.kind not in MODELS], by)
 
 
-def give_up(database: Database, job: str) -> None:
-    error = {
-        "id": job,
-        "code": "worker_lost",
-        "field": "",
-        "message": "no worker could finish it; their logs have the cause",
-    }
+def hand_back(database: Database, job: str, number: int) -> None:
+    """A worker that is told to stop has not failed at its task."""
+    with database.writing() as connection:
+        connection.execute(
+            update(TASKS).where(TASKS.c.job == job, TASKS.c.number == number).values(attempts=TASKS.c.attempts - 1)
+        )
+
+
+def give_up(database: Database, job: str, cause: str = "their logs have the cause") -> None:
+    error = {"id": job, "code": "worker_lost", "field": "", "message": f"no worker could finish it; {cause}"}
     with database.writing() as connection:
         end_job(connection, job, "failed", {"error": error}, {})
 

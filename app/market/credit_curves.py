@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
-from app.datasets.references import DatasetCurve
-from app.fields import STRICT, Caseless, MaturityText, Schema
+from app.http.fields import STRICT, Caseless, MaturityText, Schema
 from app.market.curve_spec import MOST_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
+from app.market.references import DatasetCurve
 from app.market.stochastic_curves import FirstPassageCurve, LeverageIntensityCurve, MultiCirCurve
 from app.market.unions import StoredCurve, tagged_union
 from pricing_core.calibration.best_effort import BestEffort
@@ -58,6 +58,11 @@ class PiecewiseCurve(QuotedSpec):
             if self.quotes is None
             else (self.quotes, BestEffort(self.best_effort) if self.best_effort else Bootstrap())
         )
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is the plain bootstrap of quotes."""
+        return bool(self.quotes) and not (self.best_effort or self.deliverable_maturity) and self.recovery_of == "par"
 
     def build_model(self, parameters: PiecewiseParameters, market: Market) -> CreditModel:
         steps = parameters.hazards

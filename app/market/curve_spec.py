@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, NotRequired, Self
 from pydantic import Field, field_validator, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.fields import STRICT, BasisPoints, Caseless, MaturityText, Points, RecoveryRate, Schema
-from pricing_core._arrays import Floats
+from app.http.fields import STRICT, BasisPoints, Caseless, MaturityText, Points, RecoveryRate, Schema
+from pricing_core.arrays import Floats
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit, Objective
@@ -42,7 +42,7 @@ def read_quotes(quotes: Sequence[CdsQuote], schedule: CdsSchedule) -> QuoteTable
     maturities = parse_each(parse_maturity, [quote["maturity"] for quote in quotes], "quotes", "maturity")
     spreads = [quote["par_spread_bp"] / 1e4 for quote in quotes if len(quote) == 2 and "par_spread_bp" in quote]
     if len(spreads) == len(quotes):
-        return QuoteTable.of_par_spreads(schedule, maturities, spreads)
+        return QuoteTable.of_par_spreads(schedule, maturities, [spreads])
     read = []
     for quote, maturity in zip(quotes, maturities, strict=True):
         if len(quote) == 2 and "par_spread_bp" in quote:

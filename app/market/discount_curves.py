@@ -2,17 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.datasets.references import DatasetRates
-from app.fields import STRICT, Caseless, Currency, Day, Holidays, MaturityText, Rate, Schema, TenorText
+from app.http.fields import (
+    STRICT,
+    Caseless,
+    CompoundingText,
+    Currency,
+    Day,
+    Holidays,
+    MaturityText,
+    Rate,
+    Schema,
+    TenorText,
+)
+from app.http.lists import remembered
+from app.market.references import DatasetRates
 from app.market.unions import StoredCurve, tagged_union
-from app.validators import remembered
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
+from pricing_core.errors import InputError
 from pricing_core.rates.curve import RateInputs
 from pricing_core.rates.points import Compounding, DiscountFactors, FlatRate, ParYields, ZeroRates
 from pricing_core.rates.short_dates import ShortDate, short_date
@@ -21,7 +34,6 @@ from pricing_core.rates.swaps import SWAP_CONVENTIONS, SwapQuotes
 
 Item = TypeVar("Item")
 CurvePoints = Annotated[list[Item], Field(min_length=1, max_length=1000)]
-CompoundingText = Caseless[Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]]
 Years = Annotated[float, Field(ge=0.01, le=1000)]
 # Svensson's humps often come as a large pair that nearly cancels.
 Hump = Annotated[float, Field(gt=-100, lt=100, description="A decimal")]
@@ -87,6 +99,14 @@ class SwapCurve(DiscountSpec):
     @property
     def implied_currency(self) -> str:
         return self.convention[:3]
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether it builds in about a millisecond, as a day's usual quotes do."""
+        with suppress(InputError):
+            months = sum(getattr(_rate_tenor(quote["tenor"]), "months", 0) + 24 for quote in self.quotes)
+            return self.holidays is None and months <= 600 * SWAP_CONVENTIONS[self.convention].fixed_months
+        return False
 
     def inputs(self) -> RateInputs:
         quotes = self.quotes

@@ -1,20 +1,20 @@
 """`credit_curves`: many curves by name, written out or taken from a dataset. One that fails costs only itself."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
 
-from app.datasets.inline import CurveFinder, quotes_by_name
-from app.datasets.reader.records import Item
-from app.datasets.references import DatasetCurve, DatasetCurves
-from app.errors import Problem
-from app.fields import Name, Schema
-from app.market.credit_curves import MODELS
+from app.files.records import Item
+from app.http.errors import Problem
+from app.http.fields import Name, Schema
+from app.http.lists import Faulty, lenient
+from app.market.credit_curves import MODELS, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve
+from app.market.from_datasets import CurveFinder, quotes_by_name
+from app.market.references import DatasetCurve, DatasetCurves
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve, or_dataset, tagged_union
-from app.validators import Faulty, lenient
 from pricing_core.errors import InputError, within
 
 MOST_CURVES = 20_000
@@ -34,9 +34,7 @@ else:
         _with_own_rates(StoredCurve),
         _with_own_rates(DatasetCurve),
     )
-    NamedCurves = or_dataset(
-        Annotated[dict[Name, _ENTRY], Field(min_length=1, max_length=MOST_CURVES), lenient(MOST_CURVES)], DatasetCurves
-    )
+    NamedCurves = or_dataset(lenient(dict[Name, _ENTRY], MOST_CURVES, 1), DatasetCurves)
 
 
 class CurveSet:
@@ -53,6 +51,12 @@ class CurveSet:
         else:
             with within("credit_curves"), resolver.database.reading() as connection:
                 self.entries = quotes_by_name(connection, curves, resolver.today)
+        plain = {
+            name: each
+            for name, each in self.entries.items()
+            if isinstance(each, PiecewiseCurve) and not vars(each)["discount_curve"]
+        }
+        self._standard = resolver.standard_curves(plain, resolver.discount) if resolver.discount else {}
         self._finder = CurveFinder(self.entries) if self._reference else None
 
     def find(self, name: str, qualifiers: Item | None = None) -> str:
@@ -68,6 +72,8 @@ class CurveSet:
         return full if full in self.entries else name
 
     def build(self, name: str) -> ResolvedCurve:
+        if name in self._standard:
+            return self._standard[name]
         resolver, entry, field = self._resolver, self.entries[name], f"credit_curves.{name}"
         if self._reference:
             return resolver.quoted_in(entry, self._reference, resolver.discount, field)

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.fields import Caseless, Holidays, Name, ValuationDate
+from app.http.fields import Caseless, Holidays, Name, ValuationDate
+from app.http.routing import RequestBody
 from app.market.credit_curves import AnyCreditCurve, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve, FlatCurve, InlineDiscountCurve, SwapCurve
-from app.routing import RequestBody
 
 
 class MarketRequest(RequestBody):
@@ -24,7 +24,8 @@ class MarketRequest(RequestBody):
     holidays: Holidays | None = None
 
     def has_light_rates(self) -> bool:
-        return type(self.discount_curve) in (FlatCurve, SwapCurve)
+        rates = self.discount_curve
+        return self.holidays is None and (type(rates) is FlatCurve or (type(rates) is SwapCurve and rates.is_small))
 
 
 class CurveRequest(MarketRequest):
@@ -34,6 +35,7 @@ class CurveRequest(MarketRequest):
         curve = self.credit_curve
         return (
             type(curve) is PiecewiseCurve
+            and len(curve.quotes or ()) <= 24
             and curve.match is None
             and curve.best_effort is None
             and curve.recovery_of == "par"

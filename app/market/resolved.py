@@ -42,10 +42,8 @@ class Provenance(TypedDict):
     warnings: list[str]
 
 
-def with_provenance(reply: dict[str, Any], provenance: Provenance) -> Any:
-    """A reply's own fields, followed by those that every reply has."""
-    reply.update(provenance)
-    return reply
+class Fitted(TypedDict, total=False):
+    fit: FitReport
 
 
 class DateRules(NamedTuple):
@@ -102,6 +100,10 @@ class ResolvedCurve:
         """A stored curve's is that of the day it was stored."""
         source = self.original.source
         return self.stored_fit if self.stored_fit or source is None else _fit_report(source)
+
+    @property
+    def fitted(self) -> Fitted:
+        return {"fit": fit} if (fit := self.fit) else {}
 
     @property
     def currency(self) -> str | None:

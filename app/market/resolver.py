@@ -1,27 +1,32 @@
 """From the curves that a request writes or names to curves on its valuation date."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from app.calibrations.records import load_calibration, load_discount_curve
-from app.calibrations.storage import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
-from app.database import Database
-from app.datasets.inline import CurveFinder, inline_curve, inline_yields, quotes_by_name, skip_doubts
-from app.datasets.reader.records import Item
-from app.datasets.references import DatasetCurve, DatasetCurves, DatasetRates
-from app.datasets.storage import get_dataset
-from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve
+from app.files.records import Item
+from app.http.validation import validate_as
+from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve, PiecewiseCurve
 from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
-from app.market.doubts import quote_doubts, rate_doubts
+from app.market.doubts import bp_doubts, quote_doubts, rate_doubts
+from app.market.from_datasets import CurveFinder, inline_curve, inline_yields, quotes_by_name, skip_doubts
+from app.market.records import load_calibration, load_discount_curve
+from app.market.references import DatasetCurve, DatasetCurves, DatasetRates
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.market.unions import StoredCurve
-from app.validation import validate_as
-from pricing_core.calibration.credit_curve import Market
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
+from app.storage.database import Database
+from app.storage.datasets import get_dataset
+from pricing_core.arrays import floats
+from pricing_core.calibration.credit_curve import CreditCurve, Market
+from pricing_core.calibration.quotes import QuoteTable
 from pricing_core.conventions.calendars import HolidayList, default_lists
 from pricing_core.conventions.schedules import ScheduleKind
+from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.rates.curve import build_rates
 
@@ -120,6 +125,27 @@ class Resolver:
         if curve.source:
             warnings += [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
         return ResolvedCurve(spec, curve, curve, rules, discount, None, warnings)
+
+    def standard_curves(self, specs: Mapping[str, PiecewiseCurve], discount: ResolvedRates) -> dict[str, ResolvedCurve]:
+        """What `credit` gives for those of par spreads, but built together. Any with a fault is left for it to word."""
+        (rules, market), built = self._dates(discount), {}
+        groups: dict[tuple[str, ...], dict[str, list[float]]] = defaultdict(dict)
+        for name, spec in specs.items():
+            quotes = spec.quotes or ()
+            if spec.is_standard and sum(map(len, quotes)) == 2 * len(quotes):
+                with suppress(KeyError):
+                    spreads = [quote["par_spread_bp"] for quote in quotes]
+                    groups[tuple([quote["maturity"] for quote in quotes])][name] = spreads
+        for labels, names in groups.items():
+            with suppress(InputError):
+                spreads_bp = floats(list(names.values()))
+                table = QuoteTable.of_par_spreads(market.schedule, tuple(map(parse_maturity, labels)), spreads_bp / 1e4)
+                curves = CreditCurve.bootstrap_many(market, table, [specs[name].recovery for name in names])
+                for name, curve, widest in zip(names, curves, spreads_bp.max(axis=1).tolist(), strict=True):
+                    if curve:
+                        doubts = bp_doubts("the widest par_spread_bp", widest)
+                        built[name] = ResolvedCurve(specs[name], curve, curve, rules, discount, None, doubts)
+        return built
 
     def quoted_in(
         self, rows: list[Item], reference: DatasetCurves, discount: ResolvedRates | None, field: str

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from app.fields import Caseless, Currency, Rate, Schema
+from app.http.fields import Caseless, Currency, Rate, Schema
 from app.market.curve_spec import CurveSpec
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 from pricing_core.calibration.credit_curve import Market
 from pricing_core.models.first_passage import FirstPassage
 from pricing_core.models.interface import CreditModel

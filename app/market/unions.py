@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, Union
 
 from pydantic import Discriminator, Tag, model_validator
 
-from app.fields import Id, Name, Schema
+from app.http.fields import Id, Name, Schema
 
 
 class StoredCurve(Schema):

@@ -6,9 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.market.resolved import Provenance, ResolvedCurve, ResolvedRates
-from app.pricing.bond_schemas import BondCashflow, BondFigures, BondOptions, BondTerms, MarketQuote
-from app.tables import as_rows
+from app.http.tables import as_rows
+from app.market.resolved import Fitted, Provenance, ResolvedCurve, ResolvedRates
+from app.pricing.bond_schemas import (
+    BondCashflow,
+    BondFigures,
+    BondOptions,
+    BondSpreads,
+    BondTerms,
+    MarketQuote,
+    PriceAndYield,
+)
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.bond import BondFlows, BondQuote, as_dates, bond_flows, quote_at_price, quote_at_yield
 from pricing_core.instruments.bond_pricing import Liquidity
@@ -34,6 +42,10 @@ class BondPricer(NamedTuple):
         curves = self.credit or self.discount
         return curves.provenance(horizon) if curves else {"warnings": []}
 
+    @property
+    def fitted(self) -> Fitted:
+        return self.credit.fitted if self.credit else {}
+
     def figures(self, terms: BondTerms, quote: MarketQuote | None) -> tuple[BondFigures, list[str]]:
         """The figures, and the warnings that concern this bond alone."""
         options, compound = self.options, self.options.last_period_yield == "compound"
@@ -41,7 +53,7 @@ class BondPricer(NamedTuple):
             flows = bond_flows(terms.terms(), options.settlement_date or self.valuation_date)
         with within("market"):
             market = _market(flows, quote, compound) if quote else None
-        figures: Any = {
+        figures: BondFigures = {
             "settlement_date": flows.settlement,
             "years_to_maturity": (terms.maturity - self.valuation_date).days / 365,
             "accrued": flows.accrued,
@@ -54,16 +66,20 @@ class BondPricer(NamedTuple):
             liquidity = Liquidity(**options.liquidity.model_dump()) if options.liquidity else Liquidity()
             analysis = analyse_bond(flows, self.valuation_date, curve, market, liquidity, compound)
             if analysis.model and analysis.risky:
-                parts = zip(("coupon_value", "principal_value", "recovery_value"), analysis.risky[1:4], strict=True)
-                figures["model"] = _price_and_yield(analysis.model) | dict(parts)
+                _, coupons, principal, recovery, *_ = analysis.risky
+                figures["model"] = {
+                    **_price_and_yield(analysis.model),
+                    "coupon_value": coupons,
+                    "principal_value": principal,
+                    "recovery_value": recovery,
+                }
             figures["riskless"] = {"dirty_price": analysis.riskless.dirty_price, "yield": analysis.riskless_yield}
-            spreads = {f"{name}_bp": value * 1e4 for name, value in analysis.spreads.items()}
-            figures["spreads"] = {name: value for name, value in spreads.items() if math.isfinite(value)}
-            warnings += [
-                f"{name} is left out: no spread or hazard up to 400% a year gives the market price"
-                for name in spreads
-                if name not in figures["spreads"]
-            ]
+            figures["spreads"] = {}
+            for name in BondSpreads.__annotations__:
+                if math.isfinite(spread := analysis.spreads.get(name.removesuffix("_bp"), math.inf)):
+                    figures["spreads"][name] = spread * 1e4  # type: ignore[literal-required]
+                elif name.removesuffix("_bp") in analysis.spreads:
+                    warnings.append(f"{name} is left out: no spread or hazard up to 400% a year gives the market price")
             years = figures["years_to_maturity"]
             if liquidity.volatility**2 * years**2 / 6 > max(liquidity.spread, 0) + 1e-3:
                 warnings.append("the liquidity volatility outweighs its spread before maturity, and raises the price")
@@ -87,7 +103,7 @@ def _doubts(terms: BondTerms, market: BondQuote | None) -> list[str]:
     return doubts
 
 
-def _price_and_yield(quote: BondQuote) -> dict[str, float]:
+def _price_and_yield(quote: BondQuote) -> PriceAndYield:
     return {
         "clean_price": quote.clean_price,
         "dirty_price": quote.dirty_price,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
-from app.fields import Caseless, Day, Schema
+from app.http.fields import Caseless, Day, Schema
 from app.market.credit_curves import AnyCreditCurve
 from app.market.requests import MarketRequest
 from pricing_core.conventions.payment_calendars import PaymentCalendar

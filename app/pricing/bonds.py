@@ -6,25 +6,26 @@ from typing import TYPE_CHECKING, Annotated, Any, NotRequired
 from pydantic import Field, SkipValidation
 from typing_extensions import TypedDict
 
-from app.database import Database
-from app.datasets.inline import bond_quote, bond_terms, issuer_bonds
-from app.datasets.references import DatasetBonds
-from app.datasets.storage import dataset_rows, get_dataset
-from app.errors import ITEM_FAULTS, ItemError, item_error
 from app.examples import ABITIBI, SYNTHETIC_BOND
-from app.fields import Name, Schema
-from app.market.resolved import FitReport, Provenance, with_provenance
+from app.http.errors import ITEM_FAULTS, ItemError, item_error
+from app.http.fields import Name, Schema
+from app.http.replies import to_json
+from app.http.routing import examples, feature_router
+from app.http.validation import validate
+from app.market.from_datasets import bond_quote, bond_terms, issuer_bonds
+from app.market.references import DatasetBonds
+from app.market.resolved import FitReport, Provenance
 from app.market.resolver import Resolver
 from app.market.unions import or_dataset
 from app.pricing.bond_figures import BondPricer
 from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest, BondTerms, MarketQuote
-from app.routing import Call, examples, feature_router, to_json
-from app.validation import validate
+from app.storage.database import Call, Database
+from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError, within
 from pricing_core.studies.decomposition import regress_on_maturity
 
 router = feature_router("bonds")
-MOST_BONDS = 2000
+MOST_BONDS, MOST_CASHFLOWS = 2000, 250_000
 
 
 class OneBond(BondOptions):
@@ -56,7 +57,7 @@ else:
 
 
 class IssuerRequest(BondsRequest):
-    heavy = True
+    large = True
 
     bonds: BondList
     regression_years: Annotated[float, Field(gt=0, le=100, description="The maturity of the issuer's figures")] = 5.0
@@ -79,11 +80,15 @@ class IssuerRegression(TypedDict):
     slopes: dict[str, float]
 
 
-class IssuerReply(Provenance):
+class _Figures(TypedDict):
     bonds: list[IssuerBondFigures]
     regression: NotRequired[IssuerRegression]
     errors: list[ItemError]
     fit: NotRequired[FitReport]
+
+
+class IssuerReply(_Figures, Provenance):
+    pass
 
 
 def _pricer(body: BondsRequest, database: Database) -> BondPricer:
@@ -92,12 +97,6 @@ def _pricer(body: BondsRequest, database: Database) -> BondPricer:
     pricer = BondPricer(body.valuation_date, body, resolver.discount, credit)
     pricer.check()
     return pricer
-
-
-def _with_fit(reply: Any, pricer: BondPricer) -> Any:
-    if pricer.credit and pricer.credit.fit:
-        reply["fit"] = pricer.credit.fit
-    return reply
 
 
 _QUOTED = {"bond": SYNTHETIC_BOND, "market": {"clean_price": 94.5}}
@@ -115,15 +114,14 @@ def price_bond(
     call: Call,
 ) -> BondReply:
     """Price to yield and back; with curves, the model price and the split of the spread."""
-    return bond_on(_pricer(body, call.service.database), body)
+    return bond_on(_pricer(body, call.database), body)
 
 
 def bond_on(pricer: BondPricer, body: OneBond) -> BondReply:
     figures, warnings = pricer.figures(body.bond, body.market)
     provenance = pricer.provenance(figures["years_to_maturity"])
     provenance["warnings"] += warnings
-    reply: BondReply = _with_fit(with_provenance(dict(figures), provenance), pricer)
-    return reply
+    return {**figures, **provenance, **pricer.fitted}
 
 
 _ISSUER = [
@@ -141,14 +139,14 @@ def price_issuer_bonds(
     body: Annotated[IssuerRequest, examples(three_bonds={**ABITIBI, "bonds": _ISSUER})], call: Call
 ) -> IssuerReply:
     """Many bonds on one credit curve, and the issuer's default and nondefault spreads by regression on maturity."""
-    pricer = _pricer(body, call.service.database)
+    pricer = _pricer(body, call.database)
     bonds: list[IssuerBondFigures] = []
     errors: list[ItemError] = []
-    items = body.bonds
+    items, cashflows = body.bonds, 0
     if isinstance(items, DatasetBonds):
         with within("bonds"):
             items = _from_datasets(
-                items, body.valuation_date, pricer.provenance(0).get("currency"), call.service.database, errors
+                items, body.valuation_date, pricer.provenance(0).get("currency"), call.database, errors
             )
     for index, item in enumerate(items):
         named = isinstance(item, dict) and isinstance(item.get("id"), str)
@@ -160,11 +158,16 @@ def price_issuer_bonds(
             bonds.append({"id": name, **figures, "warnings": warnings})
         except ITEM_FAULTS as error:
             errors.append(item_error(name, error))
+        else:
+            cashflows += len(figures.get("cashflows", ()))
+        if cashflows > MOST_CASHFLOWS:
+            message = f"the reply would hold over {MOST_CASHFLOWS:,} cash flows, the limit; send fewer bonds"
+            raise InputError(message, "cashflows", "limit_exceeded")
     provenance = pricer.provenance(max((bond["years_to_maturity"] for bond in bonds), default=0.0))
-    reply: IssuerReply = _with_fit(with_provenance({"bonds": bonds, "errors": errors}, provenance), pricer)
+    reply: _Figures = {"bonds": bonds, "errors": errors}
     if pricer.credit:
-        _add_regression(reply, body.regression_years)
-    return reply
+        _add_regression(reply, provenance["warnings"], body.regression_years)
+    return {**reply, **provenance, **pricer.fitted}
 
 
 def _from_datasets(
@@ -189,18 +192,18 @@ def _from_datasets(
     return items
 
 
-def _add_regression(reply: IssuerReply, at: float) -> None:
+def _add_regression(reply: _Figures, warnings: list[str], at: float) -> None:
     split: list[Any] = [bond for bond in reply["bonds"] if "nondefault_bp" in bond.get("spreads", {})]
     years = [bond["years_to_maturity"] for bond in split]
     regression: Any = {"years": at, "bonds": len(split), "slopes": {}}
     for name in ("yield_spread_bp", "default_bp", "nondefault_bp"):
         line = regress_on_maturity(years, [bond["spreads"][name] for bond in split], at)
         if line is None:
-            reply["warnings"].append("the regression needs market quotes on bonds of at least two maturities")
+            warnings.append("the regression needs market quotes on bonds of at least two maturities")
             return
         regression[name], regression["slopes"][name] = line
     if regression["yield_spread_bp"] > 0:
         regression["default_share"] = regression["default_bp"] / regression["yield_spread_bp"]
     if not min(years) <= at <= max(years):
-        reply["warnings"].append(f"the bonds do not bracket {at:g} years, so the regression is extrapolated")
+        warnings.append(f"the bonds do not bracket {at:g} years, so the regression is extrapolated")
     reply["regression"] = regression

@@ -1,27 +1,29 @@
 """Routes for one CDS: its value on a credit curve, and the conversion between its quotes."""
 
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from app.examples import ABITIBI, FIVE_YEAR_CDS, USD_RATES_2005
-from app.fields import BasisPoints, Points, RecoveryRate, Schema
+from app.http.fields import BasisPoints, Points, RecoveryRate, Schema
+from app.http.routing import examples, feature_router
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.doubts import bp_doubts
 from app.market.requests import CurveRequest, MarketRequest
-from app.market.resolved import Provenance, ResolvedCurve, with_provenance
+from app.market.resolved import Provenance, ResolvedCurve
 from app.market.resolver import Resolver, resolve
-from app.pricing.cds_schemas import Cashflow, CdsContract, CdsReply, ConvertReply, RiskNames
+from app.pricing.cds_schemas import Cashflow, CdsContract, CdsFigures, CdsReply, ConvertReply, RiskNames, risk_of
 from app.pricing.simulation import SimulationOptions
-from app.routing import Call, examples, feature_router
-from pricing_core._arrays import NO_TIMES
+from app.storage.database import Call
+from pricing_core.arrays import NO_TIMES
 from pricing_core.calibration.conversion import flat_curve
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.quotes import QuoteKind, QuoteTerms
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, Strip
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import Cds, premium_flows, value_cds
-from pricing_core.risk.measures import Measure, cds_risk
+from pricing_core.risk.measures import Measure
+from pricing_core.risk.positions import CurvePositions, Trades
 
 router = feature_router("CDS")
 
@@ -34,9 +36,6 @@ class CdsOptions(Schema):
 
 class PriceRequest(CdsOptions, CurveRequest):
     simulation: SimulationOptions | None = None
-
-    def is_heavy(self) -> bool:
-        return self.simulation is not None
 
     def is_light(self) -> bool:
         return not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
@@ -77,19 +76,19 @@ def price_cds(
     call: Call,
 ) -> CdsReply:
     """Value a CDS on a credit curve of any model."""
-    return cds_on(resolve(body, call.service.database), body, body.simulation)
+    return cds_on(resolve(body, call.database), body, body.simulation)
 
 
 def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationOptions | None = None) -> CdsReply:
     contract, strip = read_contract(options.contract, resolved.curve.market.schedule)
     with within("contract", "maturity"):
         provenance = resolved.provenance(strip.maturities.item())
-    reply = cds_reply(contract, strip, resolved.curve, provenance, options)
+    figures = cds_figures(contract, strip, resolved.curve, provenance, options)
     if simulation:
-        reply["simulation"] = simulation.run(resolved.curve, NO_TIMES, strip)[1][0]
+        figures["simulation"] = simulation.run(resolved.curve, NO_TIMES, strip)[1][0]
     if fit := resolved.fit:
-        reply["fit"] = fit
-    return reply
+        figures["fit"] = fit
+    return {**figures, **provenance}
 
 
 _CONVERT_EXAMPLE = {
@@ -112,7 +111,7 @@ def convert_cds_quote(
     call: Call,
 ) -> ConvertReply:
     """Turn a quoted spread into an upfront, or back, through the one flat hazard that the market agrees on."""
-    resolver = Resolver(body, call.service.database)
+    resolver = Resolver(body, call.database)
     discount = resolver.required_discount()
     market = resolver.market(discount)
     contract, strip = read_contract(body.contract, market.schedule)
@@ -131,7 +130,8 @@ def convert_cds_quote(
     provenance = discount.provenance(strip.maturities.item())
     provenance["warnings"] += bp_doubts("quoted_spread_bp", body.quoted_spread_bp or 0)
     return {
-        **cds_reply(contract, strip, curve, provenance, body),
+        **cds_figures(contract, strip, curve, provenance, body),
+        **provenance,
         "quoted_spread_bp": spread * 1e4 if body.quoted_spread_bp is None else body.quoted_spread_bp,
         "flat_hazard": curve.model.state.value,
     }
@@ -143,13 +143,16 @@ def read_contract(contract: CdsContract, schedule: CdsSchedule) -> tuple[Cds, St
         return terms, terms.strip(schedule)
 
 
-def cds_reply(contract: Cds, strip: Strip, curve: CreditCurve, provenance: Provenance, options: CdsOptions) -> CdsReply:
+def cds_figures(
+    contract: Cds, strip: Strip, curve: CreditCurve, provenance: Provenance, options: CdsOptions
+) -> CdsFigures:
+    """Adds its doubts to `provenance`."""
     schedule = curve.market.schedule
     with within("credit_curve"):
         value = value_cds(contract, curve.model, curve.recovery, schedule)
     maturity = schedule.pin(contract.maturity)
     provenance["warnings"] += bp_doubts("coupon_bp", contract.coupon * 1e4) + schedule.maturity_doubts(maturity)
-    fields = {
+    figures: CdsFigures = {
         "maturity": str(maturity),
         "accrual_start": schedule.accrual_start(strip),
         "cash_settlement_date": schedule.date_at(strip.settlement),
@@ -164,15 +167,11 @@ def cds_reply(contract: Cds, strip: Strip, curve: CreditCurve, provenance: Prove
         "protection_leg": value.protection_leg,
         "premium_leg": value.premium_leg,
         "risky_annuity": value.risky_annuity,
-        "risk": {},
+        "risk": risk_of(CurvePositions(curve, Trades.of(contract, schedule)), options.risk) if options.risk else {},
     }
-    reply: CdsReply = with_provenance(fields, provenance)
-    if options.risk:
-        with within("risk"):
-            reply["risk"] = cast(Any, cds_risk(contract, curve, [Measure(name) for name in options.risk]))
     if options.cashflows:
-        reply["cashflows"] = _cashflows(contract, curve)
-    return reply
+        figures["cashflows"] = _cashflows(contract, curve)
+    return figures
 
 
 def _cashflows(contract: Cds, curve: CreditCurve) -> list[Cashflow]:

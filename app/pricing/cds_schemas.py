@@ -1,21 +1,25 @@
 """The contract and the reply of the CDS routes."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText
+from app.http.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText
 from app.market.resolved import FitReport, Provenance
 from app.pricing.simulation import SimulatedSpread
 from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Cds, Side
+from pricing_core.risk.measures import Measure, position_risk
+from pricing_core.risk.positions import Repricer
 
+RiskName = Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]
 RiskNames = Annotated[
-    list[Caseless[Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]]],
+    list[Caseless[RiskName]],
     Field(max_length=20, description="Each is a change in `principal`, with the credit curve rebuilt from its quotes"),
 ]
 
@@ -49,6 +53,15 @@ class Risk(TypedDict, total=False):
     theta: float
 
 
+def risk_of(position: Repricer, names: Sequence[RiskName]) -> Risk:
+    risk = Risk()
+    with within("risk"):
+        figures = position_risk(position, list(map(Measure, names)))
+    for name in names:
+        risk[name] = figures[name]
+    return risk
+
+
 class Cashflow(TypedDict):
     """One coupon. `accrual_end` is the first day that it does not cover. The idealized schedule has no dates."""
 
@@ -64,12 +77,7 @@ class Cashflow(TypedDict):
     pv: float
 
 
-class CdsReply(Provenance):
-    """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`.
-
-    `risky_annuity` is in years and net of accrued, so that the par spread is the protection leg over it.
-    """
-
+class CdsFigures(TypedDict):
     maturity: str
     accrual_start: date
     cash_settlement_date: date
@@ -88,6 +96,13 @@ class CdsReply(Provenance):
     cashflows: NotRequired[list[Cashflow]]
     fit: NotRequired[FitReport]
     simulation: NotRequired[SimulatedSpread]
+
+
+class CdsReply(CdsFigures, Provenance):
+    """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`.
+
+    `risky_annuity` is in years and net of accrued, so that the par spread is the protection leg over it.
+    """
 
 
 class ConvertReply(CdsReply):

@@ -8,14 +8,15 @@ from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI, TESCO_OU
-from app.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText, TenorText
+from app.http.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText, TenorText
+from app.http.routing import examples, feature_router
+from app.http.tables import as_rows
 from app.market.doubts import bp_doubts
 from app.market.requests import CurveRequest
-from app.market.resolved import FitReport, Provenance, ResolvedCurve, with_provenance
+from app.market.resolved import FitReport, Provenance, ResolvedCurve
 from app.market.resolver import resolve
-from app.pricing.cds_schemas import Risk, RiskNames
-from app.routing import Call, examples, feature_router
-from app.tables import as_rows
+from app.pricing.cds_schemas import Risk, RiskNames, risk_of
+from app.storage.database import Call
 from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import parse_maturity, parse_tenor
@@ -24,7 +25,6 @@ from pricing_core.instruments.cds import Side
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
 from pricing_core.instruments.convexity import Convexity, convexity_doubts, supported
 from pricing_core.risk.cmcds_position import CmcdsPosition
-from pricing_core.risk.measures import Measure, position_risk
 
 router = feature_router("CMCDS")
 
@@ -95,12 +95,7 @@ class Reset(TypedDict):
     coupon_bp: float
 
 
-class CmcdsReply(Provenance):
-    """`participation_rate` is the fair one. Money follows the CDS route: `pv` includes `accrued`.
-
-    Where no rate would be fair, as past its cap, a traded contract has `no_fair_rate` and repeats its own.
-    """
-
+class _Figures(TypedDict):
     maturity: str
     participation_rate: float
     no_fair_rate: NotRequired[bool]
@@ -117,6 +112,13 @@ class CmcdsReply(Provenance):
     resets: list[Reset]
     risk: Risk
     fit: NotRequired[FitReport]
+
+
+class CmcdsReply(_Figures, Provenance):
+    """`participation_rate` is the fair one. Money follows the CDS route: `pv` includes `accrued`.
+
+    Where no rate would be fair, as past its cap, a traded contract has `no_fair_rate` and repeats its own.
+    """
 
 
 _CONTRACT = {"maturity": "5Y", "reference_tenor": "5Y", "notional": 10_000_000}
@@ -142,7 +144,7 @@ def price_cmcds(
     call: Call,
 ) -> CmcdsReply:
     """The fair participation rate of a CMCDS, and the value of a traded one, on any model."""
-    return cmcds_on(resolve(body, call.service.database), body)
+    return cmcds_on(resolve(body, call.database), body)
 
 
 def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
@@ -155,12 +157,10 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     provenance["warnings"] += schedule.maturity_doubts(schedule.pin(contract.maturity)) + _doubts(contract, value)
     if len(value.weights) > 1:
         provenance["warnings"] += convexity_doubts(method, curve.model, contract.cap is not None)
-    with within("risk"):
-        position = CmcdsPosition(curve, contract, value, method, body.spread_volatility)
-        risk = position_risk(position, [Measure(name) for name in body.risk])
-    fields = {
+    fair = value.fair_participation
+    reply: _Figures = {
         "maturity": str(schedule.pin(contract.maturity)),
-        "participation_rate": value.fair_participation,
+        "participation_rate": contract.participation or 0.0 if math.isnan(fair) else fair,
         "fixed_spread_bp": value.fixed_spread * 1e4,
         "par_spread_bp": value.par_spread * 1e4,
         "pv": value.pv,
@@ -170,16 +170,13 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
         "accrued": value.accrued,
         "cash_amount": value.cash_amount,
         "convexity": body.convexity,
-        "supported_convexity": supported(type(curve.model)),
+        "supported_convexity": list(supported(type(curve.model))),
         "resets": _resets(value),
-        "risk": risk,
+        "risk": risk_of(CmcdsPosition(curve, contract, value, method, body.spread_volatility), body.risk),
     }
-    if math.isnan(value.fair_participation):
-        fields |= {"participation_rate": contract.participation, "no_fair_rate": True}
-    reply: CmcdsReply = with_provenance(fields, provenance)
-    if resolved.fit:
-        reply["fit"] = resolved.fit
-    return reply
+    if math.isnan(fair):
+        reply["no_fair_rate"] = True
+    return {**reply, **provenance, **resolved.fitted}
 
 
 def _doubts(contract: Cmcds, value: CmcdsValue) -> list[str]:

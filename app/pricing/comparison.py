@@ -5,8 +5,10 @@ from typing import Annotated, Any, NotRequired, Self
 from pydantic import model_validator
 from typing_extensions import TypedDict
 
-from app.errors import ITEM_FAULTS, ItemError, Problem, item_error
 from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, KODAK, SYNTHETIC_BOND, USD_RATES_2005
+from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
+from app.http.replies import to_json
+from app.http.routing import examples, feature_router
 from app.market.named_curves import CurveSet, NamedCurves
 from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
@@ -16,7 +18,7 @@ from app.pricing.bonds import BondReply, OneBond, bond_on
 from app.pricing.cds import CdsOptions, cds_on
 from app.pricing.cds_schemas import CdsReply
 from app.pricing.cmcds import CmcdsOptions, CmcdsReply, cmcds_on
-from app.routing import Call, examples, feature_router, to_json
+from app.storage.database import Call
 from pricing_core.errors import InputError
 
 router = feature_router("curves")
@@ -33,7 +35,7 @@ class CompareRequest(MarketRequest):
     cmcds: CmcdsOptions | None = None
     bond: OneBond | None = None
 
-    heavy = True
+    large = True
 
     @model_validator(mode="after")
     def _one_instrument(self) -> Self:
@@ -41,14 +43,17 @@ class CompareRequest(MarketRequest):
             raise ValueError("give exactly one of cds, cmcds and bond")
         return self
 
-    def price(self, resolved: ResolvedCurve) -> dict[str, Any]:
+    def priced(self, name: str, resolved: ResolvedCurve) -> "Compared":
+        result: Compared = {"curve": name, "model": resolved.spec.model, "parameters": resolved.parameters}
         if self.bond:
             pricer = BondPricer(self.valuation_date, self.bond, resolved.discount, resolved)
             pricer.check()
-            return {"bond": bond_on(pricer, self.bond)}
-        if self.cmcds:
-            return {"cmcds": cmcds_on(resolved, self.cmcds)}
-        return {"cds": self.cds and cds_on(resolved, self.cds)}
+            result["bond"] = bond_on(pricer, self.bond)
+        elif self.cmcds:
+            result["cmcds"] = cmcds_on(resolved, self.cmcds)
+        elif self.cds:
+            result["cds"] = cds_on(resolved, self.cds)
+        return result
 
 
 class Compared(TypedDict):
@@ -85,17 +90,15 @@ _EXAMPLES = {
 @router.post("/models/compare")
 def compare_models(body: Annotated[CompareRequest, examples(**_EXAMPLES)], call: Call) -> CompareReply:
     """One CDS, CMCDS or bond on each curve. A curve that fails costs only itself, unless all do."""
-    curves = CurveSet(body.credit_curves, Resolver(body, call.service.database))
+    curves = CurveSet(body.credit_curves, Resolver(body, call.database))
     if len(curves.entries) > MOST_COMPARED:
         raise InputError(f"the limit is {MOST_COMPARED} curves", "credit_curves", "limit_exceeded")
     instrument = "bond" if body.bond else "cmcds" if body.cmcds else "cds"
     reply: CompareReply = {"results": [], "errors": []}
     for name in curves.entries:
         try:
-            resolved = curves.build(name)
-            result: Any = {"curve": name, "model": resolved.spec.model, "parameters": resolved.parameters}
-            to_json(priced := body.price(resolved))
-            reply["results"].append(result | priced)
+            to_json(result := body.priced(name, curves.build(name)))
+            reply["results"].append(result)
         except ITEM_FAULTS as error:
             fault = item_error(name, error)
             if fault["field"] in ("", "credit_curve"):

@@ -9,13 +9,14 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI, KODAK
-from app.fields import MaturityText
+from app.http.fields import MaturityText
+from app.http.routing import examples, feature_router
+from app.http.tables import as_rows
 from app.market.requests import CurveRequest
-from app.market.resolved import FitReport, Provenance, with_provenance
+from app.market.resolved import FitReport, Provenance
 from app.market.resolver import resolve
 from app.pricing.simulation import SimulatedPoint, SimulatedSpread, SimulationOptions
-from app.routing import Call, examples, feature_router
-from app.tables import as_rows
+from app.storage.database import Call
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import days_until, parse_each, parse_maturity
@@ -44,9 +45,6 @@ class EvaluateRequest(CurveRequest):
     ] = []
     simulation: SimulationOptions | None = None
     recursion: bool = Field(False, description="For `first_passage`: add the paper's recursion to up to 50 points")
-
-    def is_heavy(self) -> bool:
-        return self.simulation is not None
 
 
 class CurvePoint(TypedDict):
@@ -77,15 +75,17 @@ class SpreadPoint(TypedDict):
     simulation: NotRequired[SimulatedSpread]
 
 
-class EvaluateReply(Provenance):
-    """`parameters` are those of the curve's own date, and can be sent back as they are."""
-
+class _Figures(TypedDict):
     model: str
     points: list[CurvePoint]
     spreads: NotRequired[list[SpreadPoint]]
     parameters: dict[str, Any]
     spread_risk_premium_bp: NotRequired[Annotated[float, Field(description="Of `multi_cir`, over one year")]]
     fit: NotRequired[FitReport]
+
+
+class EvaluateReply(_Figures, Provenance):
+    """`parameters` are those of the curve's own date, and can be sent back as they are."""
 
 
 _EXAMPLES = {
@@ -103,7 +103,7 @@ _EXAMPLES = {
 @router.post("/credit-curves/evaluate")
 def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)], call: Call) -> EvaluateReply:
     """Survival, hazard and discount factors, with the curve's parameters and fit."""
-    resolved = resolve(body, call.service.database)
+    resolved = resolve(body, call.database)
     curve, model, schedule = resolved.curve, resolved.curve.model, resolved.curve.market.schedule
     times = np.array([_years(when, index, schedule) for index, when in enumerate(body.at)], float)
     with within("at"):
@@ -126,16 +126,13 @@ def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)
         spreads = {"maturity": body.maturities, **_spreads(curve, strip)} if strip else {}
     if body.simulation:
         points["simulation"], spreads["simulation"] = body.simulation.run(curve, times, strip)
-    fields = {"model": resolved.spec.model, "points": as_rows(points), "parameters": resolved.parameters}
-    reply: EvaluateReply = with_provenance(fields, resolved.provenance(horizon))
+    reply: _Figures = {"model": resolved.spec.model, "points": as_rows(points), "parameters": resolved.parameters}
     if strip:
         reply["spreads"] = as_rows(spreads)
     if isinstance(model, MultiCir):
         with within("credit_curve"):
             reply["spread_risk_premium_bp"] = model.spread_risk_premium().item() * 1e4
-    if fit := resolved.fit:
-        reply["fit"] = fit
-    return reply
+    return {**reply, **resolved.provenance(horizon), **resolved.fitted}
 
 
 def _years(when: float | str, index: int, schedule: CdsSchedule) -> float:

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.fields import Schema
-from app.tables import as_rows
-from pricing_core._arrays import Floats
+from app.http.fields import Schema
+from app.http.tables import as_rows
+from pricing_core.arrays import Floats
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.schedules import Strip
 from pricing_core.errors import InputError, within

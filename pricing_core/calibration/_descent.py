@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats, Ints
 
 _SEARCHING, _ABANDONED, _STALLED, _SETTLED = range(4)
 _MOST_ITERATIONS = 400

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration._descent import Optimum
 
 Residuals = Callable[[Floats], Floats]
@@ -63,8 +63,8 @@ def finish(
         errors, slopes, bends = _derivatives(residuals, point, free, upper)
         cost = cost_of(errors)
         if not np.isfinite(bends).all():
-            # The model's constraints end within a difference step, so the search's own answer stands.
-            return Optimum(point, cost, start.converged)
+            # A constraint that is not a side of the box lies within a difference step, and blocks any search.
+            return Optimum(point, cost, False)
         if cost < (1e-9 if absolute else 1e-18):
             return Optimum(point, cost, True)
         # On these axes a unit step moves the errors by about one.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR
 
 # Simpson's rule on each quarter: its error is a millionth of the spread at a hazard of 100% a year.

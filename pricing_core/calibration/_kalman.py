@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel
 from pricing_core._numerics import phi1
+from pricing_core.arrays import Floats
 from pricing_core.models._riccati import riccati
 from pricing_core.models.ornstein_uhlenbeck import gaussian_integrals
 

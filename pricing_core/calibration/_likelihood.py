@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 
 # From points (rows) to each date's term of the log-likelihood (columns).
 Terms = Callable[[Floats], Floats]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.schedules import Strip
 from pricing_core.instruments.cds import deliverable_years, sum_legs
 from pricing_core.models.recovery import Recovery, RecoveryOf

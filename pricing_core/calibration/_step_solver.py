@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, Records
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats, Ints, Records
 from pricing_core.instruments._step_legs import ANNUITY, DEFAULT_VALUE, RISKY_DISCOUNT, finish, new_sums, sweep
 from pricing_core.models.piecewise import HIGHEST_HAZARD
 

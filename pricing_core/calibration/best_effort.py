@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pricing_core._arrays import BP, floats
+from pricing_core.arrays import BP, floats
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets
 from pricing_core.calibration.quotes import InfeasibleQuote, QuoteTable

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration._step_solver import TOO_HIGH, TOO_LOW, bootstrap_name, bootstrap_rows
 from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
 from pricing_core.calibration.quotes import QuoteKind, QuoteTable
@@ -91,6 +91,9 @@ class Bootstrap(Calibrator):
             if miss(floor, pillar) < 0:
                 hazards[pillar] = brentq(miss, floor, high, args=(pillar,), xtol=1e-15)
         return Piecewise(strip.maturities, hazards, rates=rates), 0
+
+
+STANDARD = Bootstrap()
 
 
 def _infeasible(quotes: QuoteTable, model: Piecewise, recovery: Recovery, pillar: int, too_low: bool) -> InputError:

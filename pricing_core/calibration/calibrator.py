@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.quotes import QuoteKind, QuoteTable
 from pricing_core.errors import InputError
 from pricing_core.instruments.cds import Legs, cds_legs

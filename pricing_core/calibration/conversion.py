@@ -1,6 +1,6 @@
 """The market's conversion between a quoted spread and an upfront, through one flat hazard."""
 
-from pricing_core._arrays import floats
+from pricing_core.arrays import floats
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import given_rates, no_flat_hazard
 from pricing_core.calibration.credit_curve import CreditCurve, Market

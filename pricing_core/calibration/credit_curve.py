@@ -1,18 +1,21 @@
 """A credit model on a valuation date, with all that is needed to rebuild it when the market moves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from pricing_core.calibration.calibrator import Calibration, Calibrator
+from pricing_core.arrays import floats
+from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
+from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
 from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
 from pricing_core.conventions.arguments import as_instance
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.errors import InputError
 from pricing_core.models.interface import CreditModel
-from pricing_core.models.recovery import Recovery, as_recovery
+from pricing_core.models.piecewise import Piecewise
+from pricing_core.models.recovery import Recovery, RecoveryOf, as_recovery
 from pricing_core.rates.curve import DiscountCurve, Rates
 
 
@@ -85,6 +88,24 @@ class CreditCurve:
         """A curve whose `model` was built from `source` before. It is rebuilt only for risk."""
         quoted_to = min(source.quotes.pillars.strip.maturities.item(-1), model.last_pillar)
         return cls(source.market, model, source.recovery, source, quoted_to)
+
+    @classmethod
+    def bootstrap_many(
+        cls, market: Market, quotes: QuoteTable, recoveries: Sequence[float]
+    ) -> list["CreditCurve | None"]:
+        """The standard curve of each name (row) of a table, all in one pass. None for a name that no hazard fits."""
+        rates, ends = given_rates(market.discount_curve), quotes.pillars.strip.maturities
+        hazards, statuses = bootstrap_table(quotes, quotes.grid(rates), 1 - floats(recoveries))
+        curves: list[CreditCurve | None] = []
+        for name, (rate, failed) in enumerate(zip(recoveries, statuses.tolist(), strict=True)):
+            recovery = Recovery._make((rate, RecoveryOf.PAR, None))
+            source = Source(market, quotes.of_name(name), recovery, STANDARD)
+            curves.append(
+                None
+                if failed
+                else cls(market, Piecewise(ends, hazards[name], rates=rates), recovery, source, ends.item(-1))
+            )
+        return curves
 
     def on(self, market: Market) -> "CreditCurve":
         """The curve on another market of the same or a later date. It keeps its dates and is not refitted."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pricing_core._arrays import BP, Floats, floats
+from pricing_core.arrays import BP, Floats, floats
 from pricing_core.calibration._descent import Optimum, descend
 from pricing_core.calibration._finish import TIE, finish
 from pricing_core.calibration._spread_map import spread_map

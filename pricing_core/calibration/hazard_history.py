@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import BP, Floats, Ints, floats
+from pricing_core.arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._inversion import Inversion, invert, nodes
 from pricing_core.calibration._likelihood import Progress, climb, ignore_progress, standard_errors
 from pricing_core.errors import InputError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration._likelihood import Progress, ignore_progress, least_squares_errors
 from pricing_core.calibration.bond_panel import BondPanel
 from pricing_core.errors import InputError

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pricing_core._arrays import BP, Floats, Ints, floats
+from pricing_core.arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._step_solver import flat_rows
 from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word
 from pricing_core.conventions.schedules import CdsSchedule, Strip
@@ -101,11 +103,17 @@ class QuoteTable:
 
     @classmethod
     def of_par_spreads(
-        cls, schedule: CdsSchedule, maturities: tuple[Maturity, ...], spreads: list[float]
+        cls, schedule: CdsSchedule, maturities: tuple[Maturity, ...], spreads: ArrayLike
     ) -> "QuoteTable":
-        """One name's par spreads, as decimals."""
+        """Par spreads as decimals, with a row for each name."""
         pillars = sort_pillars(schedule, maturities)
-        return cls(pillars, np.array([spreads]).take(pillars.positions, axis=1))
+        return cls(pillars, floats(spreads).take(pillars.positions, axis=1))
+
+    def of_name(self, name: int) -> "QuoteTable":
+        row = slice(name, name + 1)
+        if self.kinds is None or self.coupons is None:
+            return QuoteTable(self.pillars, self.values[row])
+        return QuoteTable(self.pillars, self.values[row], self.kinds[row], self.coupons[row])
 
     def kind(self, pillar: int) -> QuoteKind:
         """The kind of the first name's quote."""
@@ -131,10 +139,10 @@ class QuoteTable:
             return QuoteTable(pillars, self.values.take(kept, axis=1))
         return QuoteTable(pillars, self.values.take(kept, 1), self.kinds.take(kept, 1), self.coupons.take(kept, 1))
 
-    def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule) -> "QuoteTable | None":
-        """The same quotes on a later schedule, each at the maturity date that it had. None if all have matured."""
+    def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule, after: date) -> "QuoteTable | None":
+        """Those that mature `after` a day, on a later schedule and each at the date that it had. None if none does."""
         days = [quoted_on.date_at(years) for years in self.pillars.strip.maturities.tolist()]
-        kept = [pillar for pillar, day in enumerate(days) if day > schedule.valuation_date]
+        kept = [pillar for pillar, day in enumerate(days) if day > after]
         if not kept:
             return None
         table = self.keeping(kept)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import BP, Floats, floats
+from pricing_core.arrays import BP, Floats, floats
 from pricing_core.calibration._kalman import DRIFT, KAPPA, SIGMA, SPEED, THETA, filter_yields
 from pricing_core.calibration._likelihood import Peak, Progress, climb, ignore_progress, standard_errors
 

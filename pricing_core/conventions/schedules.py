@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, Records
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats, Ints, Records
 from pricing_core.conventions.arguments import DateLike, as_date, as_instance, as_word
 from pricing_core.conventions.calendars import Calendar
 from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor, add_months, days_until, maturity_order

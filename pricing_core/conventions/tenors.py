@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 from pricing_core.errors import InputError, within
 
 LONGEST_YEARS = 100

@@ -2,8 +2,8 @@
 
 import math
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats
 
 
 @kernel_part

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, Records
 from pricing_core._jit import kernel, kernel_part
 from pricing_core._numerics import linear_at, phi2
+from pricing_core.arrays import Floats, Ints, Records
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, Strip
 from pricing_core.rates.curve import DiscountCurve
 

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
-from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance, as_number, as_word
 from pricing_core.conventions.day_counts import DayCount
 from pricing_core.conventions.payment_calendars import PaymentCalendar, payment_dates

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import NO_TIMES, Floats, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR
 from pricing_core.conventions.tenors import add_months, monthly_ordinals
 from pricing_core.errors import InputError

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Records
+from pricing_core.arrays import Floats, Records
 from pricing_core.conventions.arguments import as_decimal, as_instance, as_maturity, as_number, as_word
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip, as_schedule
 from pricing_core.conventions.tenors import Maturity
@@ -194,7 +194,7 @@ class CdsValue(NamedTuple):
 def value_cds(contract: Cds, model: CreditModel, recovery: Recovery | float, schedule: CdsSchedule) -> CdsValue:
     """Value one contract."""
     strip = as_instance(contract, "contract", Cds, "build one from its terms").strip(as_schedule(schedule))
-    legs = cds_legs(as_model(model), as_recovery(recovery), strip)
+    legs = cds_legs(as_model(model, schedule.valuation_date), as_recovery(recovery), strip)
     protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
     size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
     risky_annuity = annuity - discount * fraction

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import BP, Floats
+from pricing_core.arrays import BP, Floats
 from pricing_core.conventions.arguments import as_decimal, as_instance, as_maturity, as_tenor, as_word, unchecked
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.conventions.tenors import LONGEST_YEARS, Maturity, Tenor
@@ -106,7 +106,7 @@ def value_cmcds(
 ) -> CmcdsValue:
     """The fair participation rate (3) from forward spreads (4) and their convexity, and the contract's value."""
     as_instance(contract, "contract", Cmcds, "build one from its terms")
-    model, recovery, schedule = as_model(model), as_recovery(recovery), as_schedule(schedule)
+    model, recovery = as_model(model, as_schedule(schedule).valuation_date), as_recovery(recovery)
     convexity = as_word(convexity, "convexity", list(Convexity))
     if spread_volatility is not None:
         spread_volatility = as_decimal(spread_volatility, "spread_volatility", below=5)

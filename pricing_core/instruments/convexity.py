@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, Records, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import BP, Floats, Ints, Records, floats
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
@@ -160,10 +160,10 @@ def _exact(
         raise InputError(
             "the state spreads too widely at the later resets; use a lower volatility or a shorter maturity"
         )
-    if not np.abs(missed).sum() <= _MOST_MISSED * np.abs(forwards).sum() + 1e-9:
+    if not np.abs(missed).sum() <= _MOST_MISSED * np.abs(forwards).sum() + 0.1 * BP * len(forwards):
         raise InputError(
             f"the model's later states miss its own forward spreads by over {_MOST_MISSED:.0%}, as they do with a "
-            "negative distress factor or drift, or next to no asset volatility; use lognormal"
+            "negative distress factor or drift, or a low asset volatility; use lognormal"
         )
     return table[:, 0], table[:, 1]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import NO_TIMES, Floats, floats
+from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.schedules import Strip
 from pricing_core.errors import InputError
 from pricing_core.instruments.cds import sum_legs

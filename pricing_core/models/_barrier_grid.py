@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.errors import InputError
 from pricing_core.models.leverage import LeverageModel
 from pricing_core.models.outlook import Claims, Outlook

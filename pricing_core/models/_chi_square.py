@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats
 
 _DEVIATIONS = 8.5
 # Past this mean, in units of its scale, the chi-square is so narrow that its shape no longer matters.

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats
 
 # The table's rows are at lags (k × TABLE_STEP)². Columns after the first two are divided by the lag.
 TABLE_STEP = 1 / 400

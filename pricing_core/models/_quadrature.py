@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints
 from pricing_core._jit import kernel, kernel_part
+from pricing_core.arrays import Floats, Ints
 from pricing_core.errors import InputError
 
 # The 7-point Kronrod extension of the 4-point Lobatto rule (Gander and Gautschi, 2000), on [0, 1]. It samples

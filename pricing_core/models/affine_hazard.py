@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 from pricing_core.models.hazard_curve import Coordinate, FitHints, ParametricCurve
 from pricing_core.models.outlook import FactorModel
 

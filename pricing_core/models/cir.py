@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import Floats
 from pricing_core.errors import InputError
 from pricing_core.models._chi_square import chi_square_rule
 from pricing_core.models._riccati import riccati, riccati_slope

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.errors import InputError
 from pricing_core.models._barrier_grid import BarrierGrid
 from pricing_core.models._crossing import CARRIED, MEAN, TABLE_STEP, VALUE, VARIANCE, solve_crossings

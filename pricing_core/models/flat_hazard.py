@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace, ParametricCurve
 from pricing_core.models.interface import State
 from pricing_core.models.piecewise import HIGHEST_HAZARD

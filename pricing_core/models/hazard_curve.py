@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.models.interface import CreditModel
 from pricing_core.rates.curve import DiscountCurve
 
@@ -28,6 +29,10 @@ class HazardCurve(CreditModel):
     def steps(self) -> tuple[Floats, Floats] | None:
         """Segment ends and their hazards, if the hazard is a step function. The last segment has no end."""
         return None
+
+    @property
+    def day(self) -> date | None:
+        return self.rates.day
 
     @property
     def knots(self) -> Floats:

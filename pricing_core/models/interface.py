@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import NO_TIMES, Floats, floats
+from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.arguments import as_instance
+from pricing_core.errors import InputError
 from pricing_core.models._quadrature import integrate, sample
 from pricing_core.rates.curve import DiscountCurve
 
@@ -69,6 +71,11 @@ class CreditModel(ABC):
     def with_state(self, value: float) -> Self: ...
 
     @property
+    def day(self) -> date | None:
+        """That of time zero, where it is known."""
+        return None
+
+    @property
     def has_volatility(self) -> bool:
         """Whether future spreads are uncertain on this model."""
         return False
@@ -118,8 +125,14 @@ class CreditModel(ABC):
 _SCAN = np.linspace(0.0, 1.0, 129)
 
 
-def as_model(value: object) -> CreditModel:
-    return as_instance(value, "model", CreditModel, "a CreditCurve has it as `model`")
+def as_model(value: object, valuation_date: date) -> CreditModel:
+    model = as_instance(value, "model", CreditModel, "a CreditCurve has it as `model`")
+    if model.day not in (None, valuation_date):
+        message = (
+            f"this is of {valuation_date}, but the model of {model.day}; carry its curve there with curve.on(market)"
+        )
+        raise InputError(message, "schedule")
+    return model
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, Ints, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.models.interface import State
 from pricing_core.models.leverage import LeverageModel, Moments
 from pricing_core.models.outlook import FactorModel, normal_law

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
 from pricing_core._jit import kernel
+from pricing_core.arrays import Floats, floats
 from pricing_core.errors import InputError
 from pricing_core.models._chi_square import chi_square_rule
 from pricing_core.models._riccati import explosion_time, riccati, riccati_slope

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel
 from pricing_core._numerics import phi1
+from pricing_core.arrays import Floats
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace, ParametricCurve
 from pricing_core.models.interface import State
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing_core._arrays import Floats
 from pricing_core._jit import kernel, kernel_part
 from pricing_core._numerics import phi1, phi2, phi3
+from pricing_core.arrays import Floats
 from pricing_core.models.affine_hazard import DRIFT, INITIAL_HAZARD, SPEED, AffineHazard, affine_starts
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace
 from pricing_core.models.interface import State
@@ -60,7 +60,7 @@ class OrnsteinUhlenbeck(AffineHazard):
         coordinates = [
             DRIFT,
             SPEED,
-            Coordinate(0.0, 1.0, "volatility is at its lower bound", _ZERO_HAZARD),
+            Coordinate(0.0, 1.0, "volatility is at its lower bound", f"{_ZERO_HAZARD}, or the volatility is 5"),
             INITIAL_HAZARD,
         ]
         if slack in (_DRIFT, _INITIAL):
@@ -102,7 +102,7 @@ def _constrained(points: Floats, slack: int, horizon: float) -> Floats:
         b, remaining = horizon * phi1(p[_SPEED] * horizon), math.exp(-p[_SPEED] * horizon)
         mean, pull = p[_INITIAL] * remaining + p[_DRIFT] * b, (p[_VOLATILITY] * b) ** 2 / 2 / _MARGIN
         if slack == _VOLATILITY:
-            p[_VOLATILITY] = math.sqrt(2 * _MARGIN * p[_VOLATILITY] * mean) / b
+            p[_VOLATILITY] = math.sqrt(p[_VOLATILITY] * min(2 * _MARGIN * mean / b**2, 25.0))
         elif slack == _DRIFT:
             p[_DRIFT] += max(0.0, (pull - p[_INITIAL] * remaining) / b)
         elif slack == _INITIAL:

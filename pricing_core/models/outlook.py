@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.models.interface import CreditModel
 
 # The points of the second, third and fourth factor by their effect on the hazard: for smooth values, and for a kink.

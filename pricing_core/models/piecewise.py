@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
 from pricing_core._jit import kernel
 from pricing_core._numerics import linear, linear_at
+from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.models.hazard_curve import HazardCurve

@@ -1,7 +1,7 @@
 """The discount curve, and the interface of the inputs that build one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
 from typing import ClassVar
@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import Floats, floats
 from pricing_core._numerics import linear
+from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance
 from pricing_core.errors import InputError
 
@@ -20,12 +20,13 @@ class DiscountCurve:
     """P(t), with −ln P linear between nodes and along the last segment beyond them.
 
     `times` are ACT/365F years and start at zero; `integrated_rates` are −ln P there. `quoted_to` is the time
-    past which the curve is extrapolated.
+    past which the curve is extrapolated. `day` is that of time zero, where it is known.
     """
 
     times: Floats
     integrated_rates: Floats
     quoted_to: float = np.inf
+    day: date | None = field(default=None, kw_only=True)
     is_log_linear: ClassVar[bool] = True
 
     @property
@@ -108,7 +109,7 @@ def build_rates(inputs: RateInputs, valuation_date: DateLike, shift: float = 0.0
 
 @lru_cache(maxsize=128)
 def _built(inputs: RateInputs, valuation_date: date, shift: float) -> Rates:
-    curve = inputs.curve(valuation_date, shift)
+    curve = replace(inputs.curve(valuation_date, shift), day=valuation_date)
     return Rates(inputs, valuation_date, curve, valuation_date, curve)
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.arguments import as_decimal, as_maturity, as_number, as_word
 from pricing_core.conventions.tenors import Maturity, Tenor, add_months, days_until, maturity_order
 from pricing_core.errors import InputError, within

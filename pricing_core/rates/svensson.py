@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_core._arrays import NO_TIMES, Floats, floats
+from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.tenors import LONGEST_DAYS
 from pricing_core.errors import InputError
 from pricing_core.rates.curve import DiscountCurve, RateInputs

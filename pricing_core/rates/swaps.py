@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
 from pricing_core._jit import kernel
 from pricing_core._numerics import linear, linear_at
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.conventions.calendars import Calendar, HolidayList, cds_calendar
 from pricing_core.conventions.day_counts import DayCount
 from pricing_core.conventions.tenors import Tenor, add_months, maturity_order

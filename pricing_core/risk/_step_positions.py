@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
-from pricing_core.calibration.bootstrap import BUMPED_FLOOR, Bootstrap, bootstrap_table
+from pricing_core.arrays import Floats, Ints, floats
+from pricing_core.calibration.bootstrap import BUMPED_FLOOR, STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.quotes import QuoteTable
@@ -18,13 +18,11 @@ from pricing_core.models.recovery import RecoveryOf
 from pricing_core.risk.positions import Trades
 from pricing_core.risk.shocks import Shock
 
-_PLAIN = Bootstrap()
-
 
 def batch_key(curve: CreditCurve) -> Hashable | None:
     """Curves with equal keys can share one `StepPositions`. None for a curve that cannot be in one."""
     source = curve.source
-    if source is None or source.calibrator != _PLAIN or curve.recovery.of is not RecoveryOf.PAR:
+    if source is None or source.calibrator != STANDARD or curve.recovery.of is not RecoveryOf.PAR:
         return None
     return (curve.market, source.quotes.pillars.maturities) if source.market == curve.market else None
 
@@ -70,7 +68,7 @@ class StepPositions:
         losses = 1 - shock.moved_recovery(self._recoveries)
         quotes = shock.moved_quotes(self._spreads, grid, 1 - self._recoveries)
         if shock.days_on:
-            alive = quotes.requoted(self.market.schedule, market.schedule)
+            alive = quotes.requoted(self.market.schedule, market.schedule, market.valuation_date)
             if alive is None:
                 raise InputError("every quote has matured")
             quotes = alive

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints
+from pricing_core.arrays import Floats, Ints
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
@@ -34,7 +34,7 @@ class Scenario(NamedTuple):
 class Figures:
     """Columns with one entry a trade, in money to the holder. A trade with a fault has NaN.
 
-    A column of `cs01_buckets` is named after its pillar, as `cs01_buckets.5Y`, and is NaN on curves without it.
+    `cs01_buckets.0` is of each curve's own first quote, and so on. It is NaN on a curve with fewer.
     """
 
     size: int
@@ -156,7 +156,7 @@ def _values(measures: Sequence[Measure], positions: CdsRepricer) -> Columns:
         if values.ndim == 1:
             columns[measure.value] = values
         else:
-            columns.update({f"{measure}.{label}": values[:, i] for i, label in enumerate(positions.pillars)})
+            columns.update({f"{measure}.{pillar}": column for pillar, column in enumerate(values.T)})
     return columns
 
 

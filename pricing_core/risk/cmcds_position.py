@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
 from pricing_core.instruments.convexity import Convexity
 from pricing_core.risk.positions import OnOneCurve

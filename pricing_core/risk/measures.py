@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pricing_core._arrays import BP, Floats
-from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.arrays import BP, Floats
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.errors import InputError
-from pricing_core.instruments.cds import Cds
-from pricing_core.risk.positions import CurvePositions, Repricer, Trades
+from pricing_core.risk.positions import Repricer
 from pricing_core.risk.shocks import Shock
 
 _RECOVERY_STEP = 1e-4
@@ -84,7 +82,3 @@ def position_risk(position: Repricer, measures: Iterable[Measure]) -> dict[str, 
         else values.item()
         for measure, values in measure_risk(position, measures).items()
     }
-
-
-def cds_risk(contract: Cds, curve: CreditCurve, measures: Iterable[Measure]) -> dict[str, Any]:
-    return position_risk(CurvePositions(curve, Trades.of(contract, curve.market.schedule)), measures)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.calibrator import no_flat_hazard
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit
@@ -81,7 +81,9 @@ def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
     near = source.calibration if shock.bump else None
     quote_market = market if shock.days_on is not None else shock.moved_market(source.market)
     if shock.days_on is not None:
-        alive = quotes.requoted(source.market.schedule, market.schedule)
+        # A fit jumps when it loses a quote, and that is no effect of time: one on its last day is left out of both.
+        days = max(shock.days_on, isinstance(source.calibrator, CurveFit))
+        alive = quotes.requoted(source.market.schedule, market.schedule, curve.market.valuation_date + timedelta(days))
         if alive is None:
             return _with_its_parameters(curve, shock, market)
         years = (market.valuation_date - source.market.valuation_date).days / 365

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints
+from pricing_core.arrays import Floats, Ints
 from pricing_core.conventions.tenors import add_months
 from pricing_core.errors import InputError
 

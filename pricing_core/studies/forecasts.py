@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricing_core._arrays import Floats
+from pricing_core.arrays import Floats
 
 
 def error_summary(model: Floats, market: Floats, parameters: int | None = None) -> dict[str, float]:

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, Ints, floats
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.errors import InputError
 
 Effects = Literal["none", "fixed", "two_way", "random"]

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pricing_core._arrays import Floats, floats
+from pricing_core.arrays import Floats, floats
 
 Form = Literal["none", "intercept", "trend"]
 FORMS: tuple[Form, ...] = ("none", "intercept", "trend")

@@ -187,3 +187,24 @@ def test_a_start_in_the_past_is_told_to_go(api):
 def test_an_unknown_field_is_told_the_fields_of_its_own_object(api, route, body, field, words):
     errors = api.post(route, json=body).json()["errors"]
     assert words in next(error["message"] for error in errors if error["field"] == field)
+
+
+@pytest.mark.parametrize("objective", ["squared", "absolute"])
+def test_risk_of_a_distressed_fit_whose_volatility_is_at_its_limit(api, objective):
+    """Delta Air Lines on 6 June 2005."""
+    spreads = {"6M": 6179, "1Y": 6952, "2Y": 5813, "3Y": 5219, "5Y": 4920, "7Y": 4635, "10Y": 4431}
+
+    def reply(shift):
+        curve = quoted({k: v + shift for k, v in spreads.items()}, "ornstein_uhlenbeck", objective=objective)
+        return api.ok(PRICE, cds(curve, discount_curve=FLAT, valuation_date="2005-06-06", risk=["cs01"]))
+
+    assert reply(0)["risk"]["cs01"] == pytest.approx(reply(1)["principal"] - reply(0)["principal"], abs=0.5)
+    assert warns(reply(0), "ended on a bound")
+
+
+@pytest.mark.parametrize("model", ["flat_hazard", "nelson_siegel", "cir"])
+def test_a_fit_that_loses_a_quote_tomorrow_has_the_theta_of_its_others(api, model):
+    def theta(spreads):
+        return api.ok(PRICE, cds(quoted(spreads, model), valuation_date="2026-03-19", risk=["theta"]))["risk"]["theta"]
+
+    assert theta({"3M": 60, **STEEP}) == pytest.approx(theta(STEEP), abs=0.5)

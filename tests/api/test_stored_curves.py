@@ -4,8 +4,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from app.database import Database, metadata
 from app.settings import Settings
+from app.storage.database import Database, metadata
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.curve_fit import CurveFit
 from tests.markets import CONTRACT, FLAT, SOFR, TODAY, cds, given, market, quoted

@@ -94,6 +94,7 @@ def test_convexity_as_text(method):
         (lambda: Cds("5Y", 0.01, 1e7, "long"), "side"),
         (lambda: value_cds(SWAP, MARKET, 0.4, SCHEDULE), "model"),
         (lambda: value_cds(SWAP, MODEL, 0.4, TODAY), "schedule"),
+        (lambda: value_cds(SWAP, MODEL, 0.4, cds_schedule("2027-12-20")), "schedule"),
         (lambda: value_cds(FLOATING, MODEL, 0.4, SCHEDULE), "contract"),
         (lambda: Cmcds("5Y", TODAY, 1e7), "reference_tenor"),
         (lambda: Cmcds("5Y", "5Y", 1e7, cap=800), "cap"),

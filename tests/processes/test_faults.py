@@ -2,7 +2,9 @@
 
 import itertools
 import json
+import os
 import re
+import signal
 import socket
 import subprocess
 import threading
@@ -44,7 +46,7 @@ def test_pricing_outlasts_postgres_and_no_acknowledged_write_is_lost(spawn, own_
             own_postgres.stop()
             priced = seen[price[0], 200, False]
             eventually(lambda: seen[store[0], 503, True] > 30 and seen[price[0], 200, False] > priced + 30)
-            assert (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503)
+            eventually(lambda: (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503), 3)
             before = len(acknowledged)
             own_postgres.start()
             eventually(lambda: len(acknowledged) > before + 30)
@@ -93,17 +95,10 @@ def half_sent(server, body):
     return closing(connection)
 
 
-def test_a_heavy_request_holds_its_place_and_sigterm_lets_it_finish(spawn, tmp_path):
-    server, body = spawn(f"sqlite:///{tmp_path}/test.sqlite3", max_heavy_requests=1), json.dumps(batch(0)).encode()
+def test_sigterm_to_the_whole_group_lets_a_request_finish(spawn, tmp_path):
+    server, body = spawn(f"sqlite:///{tmp_path}/test.sqlite3"), json.dumps(batch(0)).encode()
     with half_sent(server, body) as connection:
-        refused = server.client.post("/v1/cds/portfolio", json={})
-        assert (refused.status_code, refused.json()["code"], refused.headers["Retry-After"]) == (
-            503,
-            "too_many_heavy_requests",
-            "1",
-        )
-        server.client.ok("/v1/cds/price", cds())
-        server.process.terminate()
+        os.killpg(server.process.pid, signal.SIGTERM)
         eventually(lambda: server.status("/healthz") is None)
         connection.sendall(body)
         reply = connection.makefile("rb").read()

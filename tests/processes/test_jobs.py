@@ -1,11 +1,14 @@
 """Jobs outlive the processes that run them."""
 
+import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from examples import synthetic
 from tests.markets import cds
-from tests.support import ROOT, eventually
+from tests.support import ROOT, eventually, quick_job
 
 NAMES, DATES = 8, 60
 
@@ -51,6 +54,44 @@ def test_a_cancelled_job_stores_nothing_and_the_next_one_runs(spawn, tmp_path):
     assert client.ok(f"/v1/jobs/{id}/cancel", {})["status"] == "cancelled"
     client.run(**client.ok("/v1/jobs?kind=cir_rates")["items"][0]["request"])
     assert (client.ok(f"/v1/jobs/{id}")["status"], client.ok("/v1/calibrations")["items"]) == ("cancelled", [])
+
+
+def test_a_small_job_passes_a_large_one_and_sigterm_is_no_failed_attempt(spawn, tmp_path):
+    server = spawn(f"sqlite:///{tmp_path}/db")
+    client = server.client
+    yields = client.upload(synthetic.entrop(synthetic.weeks(300), names=0).files())["yields"]
+    large = client.ok(
+        "/v1/jobs", {"kind": "cir_rates", "yields": yields, "tenors": ["1Y", "2Y", "5Y", "10Y"], "starts": 20}
+    )["id"]
+    eventually(lambda: client.ok(f"/v1/jobs/{large}")["status"] == "running")
+    client.run(**quick_job(client))
+    assert client.ok(f"/v1/jobs/{large}")["status"] == "running"
+    server.process.terminate()
+    server.process.wait(30)
+    with closing(sqlite3.connect(tmp_path / "db")) as database:
+        assert database.execute("SELECT max(attempts) FROM job_tasks WHERE output IS NULL").fetchone() == (0,)
+
+
+def test_jobs_that_a_restored_backup_has_open_are_run_again(spawn, tmp_path):
+    url = f"sqlite:///{tmp_path}/db"
+    server = spawn(url, run_jobs=False)
+    id = server.client.ok("/v1/jobs", quick_job(server.client))["id"]
+    with closing(sqlite3.connect(tmp_path / "db")) as live, closing(sqlite3.connect(":memory:")) as backup:
+        live.backup(backup)
+        for _ in range(2):
+            worker = spawn(url, "worker", wait=False)
+            assert server.client.ended(id)["status"] == "succeeded"
+            worker.kill()
+            backup.backup(live)
+            assert server.client.ok(f"/v1/jobs/{id}")["status"] == "queued"
+
+
+def test_the_limit_on_queued_jobs_holds_under_a_rush(spawn, database_url):
+    client = spawn(database_url, run_jobs=False, max_queued_jobs=3).client
+    body = quick_job(client)
+    with ThreadPoolExecutor(16) as pool:
+        statuses = list(pool.map(lambda _: client.post("/v1/jobs", json=body).status_code, range(32)))
+    assert (statuses.count(202), statuses.count(429)) == (3, 29)
 
 
 def test_each_papers_example_runs(spawn, tmp_path):

@@ -2,7 +2,9 @@
 
 import copy
 import gzip
+import hashlib
 import json
+from datetime import datetime
 from importlib.resources import files
 
 import pytest
@@ -11,8 +13,8 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData, Table, create_engine, select
 
-from app.database import Database
 from app.settings import Settings
+from app.storage.database import Database
 from tests.promises.record import HERE
 from tests.promises.surface import breaks, surface
 from tests.support import api_client
@@ -87,3 +89,20 @@ def test_a_database_of_each_release_opens_and_prices(database_url, tmp_path, rev
     with api_client(database_url) as client:
         for path, body, reply in json.loads((HERE / f"stored-{revision}.json").read_text()).values():
             assert_holds(reply, client.ok(path, body))
+
+
+def test_an_idempotency_key_of_the_first_release_replays_for_any_api_key(database_url):
+    """The fingerprint is the first release's for this request."""
+    body = {"name": "USD", "valuation_date": "2026-12-18", "discount_curve": {"type": "flat", "rate": 0.03}}
+    fingerprint = hashlib.sha256(json.dumps(body, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    config, row = (
+        migrations(),
+        ("/v1/discount-curves", "k", fingerprint, 201, "/there", '{"id":"first"}', datetime(2020, 1, 1)),
+    )
+    with Database(Settings(database_url=database_url).database).engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0003")
+        connection.execute(Table("idempotency_keys", MetaData(), autoload_with=connection).insert().values(row))
+    with api_client(database_url, named_api_keys="alice:secret") as client:
+        headers = {"Authorization": "Bearer secret", "Idempotency-Key": "k"}
+        assert client.ok("/v1/discount-curves", body, headers=headers) == {"id": "first"}

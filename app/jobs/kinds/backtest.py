@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from app.database import Database
-from app.errors import ITEM_FAULTS, item_error
-from app.fields import BasisPoints, TenorText, ValuationDate
+from app.http.errors import ITEM_FAULTS, item_error
+from app.http.fields import BasisPoints, TenorText, ValuationDate
+from app.http.tables import as_rows
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
@@ -17,8 +17,8 @@ from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.credit_curves import MODELS
 from app.market.resolved import ResolvedCurve
 from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
-from app.tables import as_rows
-from pricing_core._arrays import floats
+from app.storage.database import Database
+from pricing_core.arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds

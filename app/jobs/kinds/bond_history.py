@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.datasets.inline import bond_quote, bond_terms, grouped
-from app.datasets.storage import dataset_rows, get_dataset
-from app.errors import ITEM_FAULTS, item_error
-from app.fields import Id, Schema
+from app.http.errors import ITEM_FAULTS, item_error
+from app.http.fields import Id, Schema
+from app.http.validation import validate
 from app.jobs.kinds.history import Series, sample
 from app.jobs.kinds.spec import Json
+from app.market.from_datasets import bond_quote, bond_terms, grouped
 from app.pricing.bond_schemas import BondTerms
-from app.validation import validate
+from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.errors import InputError
 from pricing_core.instruments.bond import bond_flows, quote_at_price, quote_at_yield

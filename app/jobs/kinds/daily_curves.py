@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from app.database import Database
-from app.datasets.references import FitOptions, QuotedModel
-from app.fields import Id, TenorText
+from app.http.fields import Id, TenorText
+from app.http.validation import validate_as
 from app.jobs.kinds.history import QuoteHistory, Recoveries, sample
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Task
 from app.market.credit_curves import InlineCreditCurve
 from app.market.discount_curves import AnyDiscountCurve, InlineDiscountCurve
+from app.market.references import FitOptions, QuotedModel
 from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
-from app.validation import validate_as
+from app.storage.database import Database
 from pricing_core.errors import InputError
 
 # A day's curve may take quotes of up to a week before it, as on a holiday.

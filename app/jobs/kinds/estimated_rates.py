@@ -10,8 +10,8 @@ from app.jobs.kinds.history import (
     check_count,
 )
 from app.jobs.kinds.rates import FACTOR_FIELDS
-from app.jobs.storage import get_job, table_rows
-from pricing_core._arrays import Floats, floats
+from app.storage.jobs import get_job, table_rows
+from pricing_core.arrays import Floats, floats
 from pricing_core.errors import InputError
 
 

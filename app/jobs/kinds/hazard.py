@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.database import Database
-from app.fields import Id, TenorText
+from app.http.fields import Id, TenorText
+from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
 from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.history import (
@@ -24,8 +24,8 @@ from app.jobs.kinds.planning import tasks_by_name
 from app.jobs.kinds.results import fit_warnings, in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task
 from app.market.stochastic_curves import describe_multi_cir
-from app.tables import as_rows
-from pricing_core._arrays import floats
+from app.storage.database import Database
+from pricing_core.arrays import floats
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.hazard_history import HazardEstimate, HazardHistory
 from pricing_core.conventions.tenors import Tenor

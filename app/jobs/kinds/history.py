@@ -13,11 +13,11 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.datasets.inline import CurveFinder, no_rows
-from app.datasets.reader.records import Item
-from app.datasets.storage import get_dataset, numbered_rows
-from app.fields import RecoveryRate, Schema, TenorText, ValuationDate
-from pricing_core._arrays import Floats, floats
+from app.files.records import Item
+from app.http.fields import RecoveryRate, Schema, TenorText, ValuationDate
+from app.market.from_datasets import CurveFinder, no_rows
+from app.storage.datasets import get_dataset, numbered_rows
+from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
 from pricing_core.errors import InputError
 

@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.database import Database
-from app.datasets.storage import dataset_rows, get_dataset
-from app.fields import Id, Name, RecoveryRate, Schema, TenorText
+from app.http.fields import Id, Name, RecoveryRate, Schema, TenorText
+from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
 from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.history import QuoteHistory, Series, Window, check_count, read_tenors, sample, years_from_first
@@ -18,8 +17,9 @@ from app.jobs.kinds.planning import check_column, tasks_by_name
 from app.jobs.kinds.results import fit_warnings, in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Task
 from app.market.stochastic_curves import describe_leverage
-from app.tables import as_rows
-from pricing_core._arrays import Floats, floats
+from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.bond_panel import BondPanel
 from pricing_core.calibration.leverage_history import LeverageFit, LeverageHistory, leverage_dynamics
 from pricing_core.errors import InputError, within

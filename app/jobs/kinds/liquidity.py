@@ -6,10 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.database import Database
-from app.datasets.inline import grouped
-from app.datasets.storage import get_dataset
-from app.fields import Id, TenorText
+from app.http.fields import Id, TenorText
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
 from app.jobs.kinds.history import (
     QuoteHistory,
@@ -25,7 +22,10 @@ from app.jobs.kinds.planning import check_rates, tasks_by_name
 from app.jobs.kinds.results import fit_warnings, in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task
 from app.market.discount_curves import AnyDiscountCurve
-from pricing_core._arrays import floats
+from app.market.from_datasets import grouped
+from app.storage.database import Database
+from app.storage.datasets import get_dataset
+from pricing_core.arrays import floats
 from pricing_core.calibration.bond_panel import BondObservation, BondPanel
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.liquidity_history import LiquidityHistory

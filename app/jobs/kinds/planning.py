@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
 
-from app.database import Database
-from app.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_FAULTS, item_error
 from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.requests import MarketRequest
 from app.market.resolver import Resolver
+from app.storage.database import Database
 from pricing_core.errors import InputError
 
 MOST_STORED = 100_000

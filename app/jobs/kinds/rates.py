@@ -7,11 +7,9 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from app.calibrations.records import discount_record
-from app.database import Database
-from app.datasets.inline import grouped, in_currency, no_rows, yield_compounding, yield_curve
-from app.datasets.storage import dataset_rows, get_dataset
-from app.fields import Currency, Id
+from app.http.fields import Currency, Id
+from app.http.tables import as_rows
+from app.http.validation import validate_as
 from app.jobs.kinds.history import (
     Series,
     Tenors,
@@ -26,10 +24,12 @@ from app.jobs.kinds.history import (
 from app.jobs.kinds.results import fit_warnings, in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
+from app.market.from_datasets import grouped, in_currency, no_rows, yield_compounding, yield_curve
+from app.market.records import discount_record
 from app.market.resolver import inline_rates
-from app.tables import as_rows
-from app.validation import validate_as
-from pricing_core._arrays import Floats, floats
+from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.rate_history import RateEstimate, RateHistory
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError

@@ -9,15 +9,15 @@ import numpy as np
 from pydantic import Field, model_validator
 from sqlalchemy import Connection
 
-from app.database import Database
-from app.datasets.storage import dataset_rows, get_dataset
-from app.fields import Id, Name, Schema
+from app.http.fields import Id, Name, Schema
+from app.http.tables import as_rows
 from app.jobs.kinds.history import StaleDays
 from app.jobs.kinds.planning import check_column
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
-from app.jobs.storage import table_rows
-from app.tables import as_rows
-from pricing_core._arrays import floats
+from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
+from app.storage.jobs import table_rows
+from pricing_core.arrays import floats
 from pricing_core.errors import InputError, within
 from pricing_core.studies.regression import Effects, Errors, Sample
 

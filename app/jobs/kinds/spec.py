@@ -8,16 +8,16 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from app.calibrations.records import calibration_record
-from app.calibrations.storage import Record
-from app.database import Database
-from app.errors import ItemError
-from app.fields import Name, Schema
+from app.http.errors import ItemError
+from app.http.fields import Name, Schema
+from app.http.validation import validate_as
 from app.market.credit_curves import InlineCreditCurve
+from app.market.records import calibration_record
 from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
-from app.validation import validate_as
+from app.storage.curves import Record
+from app.storage.database import Database
 
 Json = dict[str, Any]
 Seed = Annotated[int, Field(ge=0, le=2**53)]

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.database import Database
-from app.datasets.inline import grouped
-from app.errors import item_error
-from app.fields import ValuationDate
+from app.http.errors import item_error
+from app.http.fields import ValuationDate
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
 from app.jobs.kinds.spec import Context, Json, Output, Seed, Task
-from pricing_core._arrays import floats
+from app.market.from_datasets import grouped
+from app.storage.database import Database
+from pricing_core.arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.instruments.cds import cds_legs

@@ -49,7 +49,8 @@ export function askForKey(reason) {
 }
 
 function address({ path, query = {} }) {
-  const url = new URL(path, location.origin);
+  // Relative to the page, which a proxy may serve under a prefix.
+  const url = new URL(`.${path}`, location.href);
   for (const [name, value] of Object.entries(query)) {
     for (const each of [value ?? []].flat()) url.searchParams.append(name, each);
   }

@@ -27,7 +27,7 @@ function loadPlotly() {
       reject(new Error("the chart library could not be loaded"));
     };
     const load = () => resolve(window.Plotly);
-    document.head.append(h("script", { id: MAP_STYLES_ID, src: "/dashboard/plotly.min.js", load, error }));
+    document.head.append(h("script", { id: MAP_STYLES_ID, src: "dashboard/plotly.min.js", load, error }));
   });
   return loading;
 }

@@ -1,0 +1,37 @@
+"""What each kind of dataset takes from a table."""
+
+from collections.abc import Callable
+
+from app.files.kinds.bonds import read_bond_prices, read_bonds
+from app.files.kinds.cds_quotes import read_cds_quotes
+from app.files.kinds.markit_rates import read_markit_rates
+from app.files.kinds.plain_table import read_plain_table
+from app.files.kinds.trades import read_trades
+from app.files.kinds.yields import read_yields
+from app.files.options import Kind, ReadOptions, Report, unreadable
+from app.files.records import Item
+
+_READERS: dict[Kind, Callable[[bytes, ReadOptions, Report], list[Item]]] = {
+    "cds_quotes": read_cds_quotes,
+    "yields": read_yields,
+    "trades": read_trades,
+    "bonds": read_bonds,
+    "bond_prices": read_bond_prices,
+    "table": read_plain_table,
+    "discount_curve": read_markit_rates,
+}
+
+
+def read_file(content: bytes, options: ReadOptions) -> tuple[list[Item], Report]:
+    """A file's rows, and how it was read."""
+    if not content.strip():
+        raise unreadable("the file is empty; send it as the body (curl --data-binary @file) or as a form field `file`")
+    report = Report()
+    items = _READERS[options.kind](content, options, report)
+    report.skipped.sort(key=lambda entry: entry["line"])
+    if not items:
+        first = f"; line {report.skipped[0]['line']}: {report.skipped[0]['reason']}" if report.skipped else ""
+        raise unreadable(f"no row could be read{first}")
+    if report.skipped_count:
+        report.warnings.append(f"{report.skipped_count:,} rows or cells were skipped; `skipped` gives lines and causes")
+    return items, report

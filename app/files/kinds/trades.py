@@ -1,0 +1,133 @@
+"""CDS trades, one a row."""
+
+import re
+from datetime import date
+from typing import Any
+
+from app.files import cells
+from app.files.columns import Bad, Dates, Numbers, read_column
+from app.files.headers import Spellings
+from app.files.options import ReadOptions, Report, ambiguous
+from app.files.records import (
+    QUALIFIERS,
+    Item,
+    codes,
+    complete_rows,
+    count_known,
+    labels,
+    one_of,
+    within_range,
+    without_duplicates,
+)
+from app.files.table import Table, open_table
+from pricing_core.conventions.schedules import roll_maturity
+from pricing_core.conventions.tenors import parse_tenor
+
+_SCALES = {
+    **dict.fromkeys(("k", "000s", "thousands"), 3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "million", "millions"), 6),
+    **dict.fromkeys(("bn", "billions"), 9),
+}
+_CURRENCIES = ("usd", "eur", "gbp", "jpy", "chf", "aud", "cad", "hkd", "sgd")
+# A notional's header may add a currency and a scale.
+_NOTIONALS = {
+    f"{word}{currency}{scale}": _SCALES.get(scale, 0)
+    for word in ("notional", "notionalamount", "nominal", "amount")
+    for currency in ("", *_CURRENCIES)
+    for scale in ("", *_SCALES)
+}
+_FIELDS: Spellings = {
+    "id": ("id", "tradeid", "dealid", "trade", "tradenumber", "tradeno", "traderef", "positionid"),
+    "curve": (
+        *("curve", "creditcurve", "curvename", "ticker", "referenceentity", "referencename", "obligor", "issuer"),
+        *("entity", "name"),
+    ),
+    **QUALIFIERS,
+    "maturity": (
+        *("maturity", "maturitydate", "scheduledterminationdate", "enddate", "terminationdate", "expiry", "expirydate"),
+        "tenor",
+    ),
+    "trade_date": ("tradedate",),
+    "effective_date": ("effectivedate", "startdate"),
+    "status": ("status", "tradestatus"),
+    "coupon_bp": ("coupon", "runningcoupon", "fixedrate", "couponrate", "premium"),
+    "notional": tuple(_NOTIONALS),
+    "side": ("side", "buysell", "direction", "protection", "bs"),
+}
+_ENDED = re.compile(r"cancel|terminat|matured|expired|void|delet|reject|closed|unwound|dead|inactive")
+_AMOUNT = re.compile(r"(.*\d) ?([a-z]+)")
+# "Long" is left out: it means buying protection on some desks, and selling it on others.
+_SIDES = {
+    **dict.fromkeys(("buy", "b", "bought", "buyer", "buy protection", "protection buyer"), "buy"),
+    **dict.fromkeys(("sell", "s", "sold", "seller", "sell protection", "protection seller"), "sell"),
+}
+_REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
+
+
+def read_trades(content: bytes, options: ReadOptions, report: Report) -> list[Item]:
+    table = open_table(content, options, report, count_known(_FIELDS), "id, curve, maturity, coupon_bp, notional, side")
+    found = table.locate(_FIELDS)
+    table.require(found, *_REQUIRED)
+    table.note_columns(found)
+    title = table.headers[found["notional"]]
+    currency = next((code.upper() for code in _CURRENCIES if code in title.key), None)
+    if "currency" in found and currency and len(set(table.column(found["currency"]))) > 1:
+        raise ambiguous(
+            "column", f"{title.text!r} is in one currency, and the trades in several; give each trade's own notional"
+        )
+    numbers = Numbers(table, [found["coupon_bp"], found["notional"]], [found["notional"]])
+    dates = Dates(table, [found[name] for name in ("maturity", "trade_date", "effective_date") if name in found])
+    maturities = dates.maturities(found["maturity"])
+    if "trade_date" in found and any(isinstance(each, str) and each[-1].isalpha() for each in maturities):
+        maturities = list(map(_from_trade_date, maturities, dates.days(found["trade_date"])))
+        report.read_as["tenors"] = "counted from the trade date"
+    columns = {
+        "id": [str(number) for number in range(1, len(table.rows) + 1)],
+        **labels(table, found, "id", "curve"),
+        "currency": [currency] * len(table.rows),
+        **codes(table, found, *QUALIFIERS),
+        "maturity": maturities,
+        **{name: dates.days(found[name]) for name in ("effective_date",) if name in found},
+        **{name: read_column(table, found[name], _live) for name in ("status",) if name in found},
+        "coupon_bp": numbers.scaled([found["coupon_bp"]], "bp", "unit")[0],
+        "notional": _notionals(table, found["notional"], numbers),
+        "side": read_column(table, found["side"], one_of(_SIDES, "is neither buy nor sell (of protection)")),
+    }
+    items = (item for _, item in complete_rows(table, columns, ("id", *_REQUIRED)))
+    return without_duplicates(
+        within_range(items, report, {"coupon_bp": (0, 1e6), "notional": (0.01, 1e15)}), report, ["id"]
+    )
+
+
+def _live(cell: Any) -> None:
+    if _ENDED.search(cells.plain(cell)):
+        raise ValueError("is not a live trade")
+
+
+def _from_trade_date(maturity: Any, traded: Any) -> Any:
+    if not (isinstance(maturity, str) and maturity[-1].isalpha()):
+        return maturity
+    if not isinstance(traded, str) or parse_tenor(maturity).days:
+        return Bad(f"the tenor {maturity} needs a trade date, and months or years")
+    return roll_maturity(date.fromisoformat(traded), parse_tenor(maturity)).isoformat()
+
+
+def _notionals(table: Table, index: int, numbers: Numbers) -> list[Any]:
+    """Scaled by the cell, as in 10MM, or else by the header, as in Notional (mm)."""
+    header = table.headers[index]
+    powers = {_SCALES[word] for word in re.findall(r"[a-z0-9]+", header.text.lower()) if word in _SCALES}
+    if len(powers) > 1:
+        raise ambiguous("column", f"{header.text!r} names two scales; write the amounts in full")
+    power = next(iter(powers), _NOTIONALS.get(header.key, 0))
+    if power:
+        table.report.read_as["notional_scale"] = 10**power
+
+    def parse(cell: Any) -> float:
+        match = _AMOUNT.fullmatch(cells.plain(cell))
+        digits, scale = (match[1], _SCALES[match[2]]) if match and match[2] in _SCALES else (cell, power)
+        value, unit = cells.number(digits, numbers.mark)
+        if unit:
+            raise ValueError("is not an amount")
+        return float(value.scaleb(scale))
+
+    return read_column(table, index, parse)

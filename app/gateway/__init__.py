@@ -1,1 +1,0 @@
-"""What every request passes first: access, limits, its id, metrics and the access log."""

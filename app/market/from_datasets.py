@@ -1,0 +1,168 @@
+"""From a dataset's rows to what a request would have written inline."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import Any, cast
+
+from sqlalchemy import Connection
+
+from app.files.kinds.cds_quotes import full_name
+from app.files.records import QUALIFIERS, Item, standard_code
+from app.market.references import DatasetBonds, DatasetCurves
+from app.storage.datasets import Dataset, dataset_rows, get_dataset
+from pricing_core.errors import InputError
+
+_QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
+_TERMS = ("coupon_rate", "issue_date", "first_coupon_date", "maturity", "frequency", "day_count")
+_BULLETS = (None, "AT MATURITY", "NORMAL", "BULLET")
+
+
+def grouped(rows: Iterable[Item], field: str) -> dict[Any, list[Item]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.get(field)].append(row)
+    return groups
+
+
+def skip_doubts(dataset: Dataset, what: str) -> list[str]:
+    count = dataset["skipped_count"]
+    return [f"{count:,} rows or cells of the {what} file were skipped at upload; see its `skipped`"] * bool(count)
+
+
+def in_currency(rows: list[Item], currency: str | None) -> tuple[list[Item], str | None]:
+    """The yields of one currency, and that currency."""
+    groups = grouped(rows, "currency")
+    if None in groups or not rows:
+        return rows, currency
+    if currency not in groups and (currency or len(groups) > 1):
+        raise InputError(f"the yields are in {', '.join(groups)}; give one of them", "currency", "currency_mismatch")
+    chosen = currency or next(iter(groups))
+    return groups[chosen], chosen
+
+
+def no_rows(dataset: Dataset, when: object, field: str = "dataset") -> InputError:
+    span = f"it runs from {dataset.get('first_date')} to {dataset.get('last_date')}"
+    return InputError(f"the dataset has no rows for {when}; {span}", field, "missing_data")
+
+
+def quotes_by_name(connection: Connection, reference: DatasetCurves, valuation_date: date) -> dict[str, list[Item]]:
+    dataset, day = get_dataset(connection, reference.dataset, "dataset", "cds_quotes"), reference.date or valuation_date
+    if day > valuation_date:
+        raise InputError(f"{day} is after the valuation date; use quotes of that day or before", "date")
+    rows = dataset_rows(connection, reference.dataset, day, day)
+    if not rows:
+        raise no_rows(dataset, f"{day} (`date` takes an earlier day's quotes)")
+    return grouped(rows, "name")
+
+
+class CurveFinder:
+    """Finds a dataset's curve by its name, its full name, or a ticker with some of its qualifiers."""
+
+    def __init__(self, curves: dict[str, list[Item]]) -> None:
+        self._firsts = {name: rows[0] for name, rows in curves.items()}
+        self._by_key = grouped(self._firsts.values(), "ticker")
+        for name, first in self._firsts.items():
+            self._by_key[name] = self._by_key[full_name(first)] = self._by_key.get(name) or [first]
+
+    def find(self, name: str | None, wanted: Item | None = None) -> str:
+        rows = list(self._firsts.values()) if name is None else self._by_key.get(name, [])
+        given = {field: wanted[field] for field in QUALIFIERS if wanted and field in wanted}
+        matches = [
+            row
+            for row in rows
+            if all(standard_code(row.get(field, value)) == standard_code(value) for field, value in given.items())
+        ]
+        if len(matches) == 1:
+            return str(matches[0]["name"])
+        names = [full_name(row) for row in rows] or list(self._firsts)
+        choices = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
+        asked = " ".join([name or "", *given.values()]).strip()
+        if matches:
+            raise InputError(
+                f"{asked or 'the dataset'} stands for {len(matches)} curves; name one of {choices}", "name"
+            )
+        raise InputError(
+            f"the dataset has no quotes for {asked} on that date; it has {choices}", "name", "missing_data"
+        )
+
+
+def inline_curve(rows: list[Item], reference: DatasetCurves) -> dict[str, Any]:
+    """One name's rows of one date, as a `credit_curve`."""
+    recoveries = (
+        {row["recovery"] for row in rows if "recovery" in row} if reference.recovery is None else {reference.recovery}
+    )
+    if len(recoveries) > 1:
+        raise InputError(f"the quotes have different recoveries, {sorted(recoveries)}; give one", "recovery")
+    recovery = next(iter(recoveries), reference.default_recovery)
+    if recovery is None:
+        raise InputError("the recovery is missing in the dataset; give default_recovery", "recovery", "missing_data")
+    quotes = [{field: row[field] for field in _QUOTE_FIELDS if field in row} for row in rows]
+    return {"model": reference.model, "recovery": recovery, "quotes": quotes, **cast(Item, reference.options)}
+
+
+def yield_compounding(dataset: Dataset, field: str = "dataset") -> str:
+    if "compounding" not in dataset["read_as"]:
+        message = (
+            "the dataset does not say what its yields are; upload it with compounding=continuous, annual, ... or par"
+        )
+        raise InputError(message, field, "missing_data")
+    return str(dataset["read_as"]["compounding"])
+
+
+def yield_curve(rows: list[Item], compounding: str) -> dict[str, Any]:
+    """One date's rows, as a `discount_curve`."""
+    points = [{"maturity": row["maturity"], "rate": row["rate"]} for row in rows]
+    kind = {"type": "par_yields"} if compounding == "par" else {"type": "zero_rates", "compounding": compounding}
+    return {**kind, "points": points}
+
+
+def inline_yields(
+    connection: Connection, dataset: Dataset, valuation_date: date, currency: str | None
+) -> tuple[Item, list[str]]:
+    """The `discount_curve` of a date, and a warning if it is an earlier day's."""
+    rows, currency = in_currency(
+        dataset_rows(connection, dataset["id"], valuation_date - timedelta(7), valuation_date), currency
+    )
+    days = grouped(rows, "date")
+    if not days:
+        raise no_rows(dataset, f"{valuation_date} or the week before")
+    day = max(days, key=str)
+    stale = [] if day in (None, valuation_date.isoformat()) else [f"the yields are stale: they are of {day}"]
+    return yield_curve(days[day], yield_compounding(dataset)) | {"currency": currency}, stale
+
+
+def issuer_bonds(connection: Connection, reference: DatasetBonds) -> list[Item]:
+    get_dataset(connection, reference.dataset, "dataset", "bonds")
+    issuers = grouped(dataset_rows(connection, reference.dataset), "name")
+    if reference.name in issuers or (reference.name is None and len(issuers) == 1):
+        return issuers[reference.name] if reference.name else next(iter(issuers.values()))
+    raise InputError(f"name one issuer of the dataset: {', '.join(map(str, list(issuers)[:20]))}", "name")
+
+
+def bond_terms(row: Item, currency: str | None) -> dict[str, Any]:
+    """A row as a `bond` on curves in `currency`. The models price neither options nor floating coupons."""
+    if currency and row.get("currency", currency) != currency:
+        raise InputError(f"the bond is in {row['currency']}, but the curves in {currency}", "bond", "currency_mismatch")
+    if option := next((field for field in ("callable", "putable", "convertible") if row.get(field)), None):
+        raise InputError(
+            f"the bond is {option}; only fixed coupons repaid at maturity are priced", "bond", "unsupported_bond"
+        )
+    if row.get("redemption") not in _BULLETS or row.get("coupon_type") not in (None, "FIXED", "ZERO", "ZERO COUPON"):
+        kind = row["redemption"] if row.get("redemption") not in _BULLETS else row["coupon_type"]
+        raise InputError(
+            f"the bond is {kind}; only fixed coupons repaid at maturity are priced", "bond", "unsupported_bond"
+        )
+    return {field: row[field] for field in _TERMS if field in row}
+
+
+def bond_quote(row: Item | None, side: str) -> dict[str, float]:
+    """A row of prices as a `market`. A price is preferred to a yield."""
+    for field, suffix in (("clean_price", "price"), ("yield", "yield")) if row else ():
+        assert row is not None
+        sides = [row.get(f"{each}_{suffix}") for each in (("bid", "ask") if side == "mid" else (side,))]
+        if side == "mid" and field in row:
+            return {field: row[field]}
+        if None not in sides:
+            return {field: sum(value or 0.0 for value in sides) / len(sides)}
+    raise InputError(f"the prices have no {side} quote for this bond on that date", "market", "missing_data")

@@ -1,0 +1,46 @@
+"""The schemas by which a request names a dataset in place of an inline curve or list."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from app.http.fields import Caseless, Currency, Day, Id, Name, RecoveryRate, Schema
+
+QuotedModel = Caseless[Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"]]
+FitOptions = Annotated[
+    dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
+]
+
+
+class DatasetReference(Schema):
+    dataset: Id
+
+
+class DatasetRates(DatasetReference):
+    """A `yields` dataset on the valuation date, or up to a week before it; or an uploaded Markit curve."""
+
+    currency: Currency | None = None
+
+
+class DatasetCurves(DatasetReference):
+    """The curves of a `cds_quotes` dataset on one date."""
+
+    date: Day | None = Field(None, description="Of the quotes. The default is the valuation date")
+    model: QuotedModel = "piecewise"
+    recovery: RecoveryRate | None = Field(None, description="Replaces the file's")
+    default_recovery: RecoveryRate | None = Field(None, description="For quotes whose recovery is missing")
+    options: FitOptions = {}
+
+
+class DatasetCurve(DatasetCurves):
+    """One name's curve in a `cds_quotes` dataset."""
+
+    name: Name | None = Field(None, description="Needed if the dataset has several")
+
+
+class DatasetBonds(DatasetReference):
+    """A `bonds` dataset. Callable, putable and floating bonds are left out, since the models do not price them."""
+
+    name: Name | None = Field(None, description="The issuer's ticker. Needed if the dataset has several")
+    prices: Id | None = Field(None, description="A `bond_prices` dataset. Bonds that it does not quote are left out")
+    quote: Caseless[Literal["mid", "bid", "ask"]] = "mid"

@@ -1,0 +1,1 @@
+"""What a server process starts, watches and stops."""

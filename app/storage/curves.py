@@ -1,0 +1,154 @@
+"""The tables of stored curves. A row never changes, but for the moment at which it is withdrawn."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    Column,
+    Connection,
+    Date,
+    DateTime,
+    Index,
+    Select,
+    String,
+    Table,
+    Text,
+    func,
+    insert,
+    select,
+    update,
+)
+
+from app.storage.database import Serial, metadata, now
+from app.storage.paging import PageQuery, fetch_page
+from pricing_core.errors import InputError
+
+
+class Record(NamedTuple):
+    """`kind` is the model or the curve type. `document` is JSON text, which keeps every float to the last bit."""
+
+    id: str
+    name: str
+    valuation_date: date
+    kind: str
+    currency: str | None
+    created_at: datetime
+    withdrawn_at: datetime | None
+    document: str
+    # The names of the API keys that acted.
+    created_by: str | None = None
+    withdrawn_by: str | None = None
+
+    @classmethod
+    def new(cls, name: str, valuation_date: date, kind: str, currency: str | None, document: bytes) -> "Record":
+        return cls(str(uuid.uuid4()), name, valuation_date, kind, currency, now(), None, document.decode())
+
+
+def _parts(keys: Sequence[str]) -> list[Sequence[str]]:
+    """Both databases limit the number of values in one statement."""
+    return [keys[start : start + 5000] for start in range(0, len(keys), 5000)]
+
+
+def _curve_table(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("seq", Serial, primary_key=True),
+        Column("id", String(36), nullable=False, unique=True),
+        Column("name", String(200), nullable=False),
+        Column("valuation_date", Date, nullable=False),
+        Column("kind", String(40), nullable=False),
+        Column("currency", String(3)),
+        Column("created_at", DateTime, nullable=False),
+        Column("withdrawn_at", DateTime),
+        Column("document", Text, nullable=False),
+        Column("created_by", String(64)),
+        Column("withdrawn_by", String(64)),
+        Index(None, "name", "valuation_date"),
+        Index(None, "valuation_date"),
+    )
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """One table of curves."""
+
+    table: Table
+    noun: str
+    route: str
+
+    def _select(self) -> Select[Any]:
+        return select(*(self.table.c[name] for name in Record._fields))
+
+    def add(self, connection: Connection, records: Sequence[Record], by: str | None) -> None:
+        if records:
+            connection.execute(insert(self.table), [record._asdict() | {"created_by": by} for record in records])
+
+    def get(self, connection: Connection, id: str) -> Record:
+        row = connection.execute(self._select().where(self.table.c.id == id)).first()
+        if row is None:
+            raise InputError(f"no {self.noun} has the id {id!r}; GET {self.route} lists them", "id", "not_found")
+        return Record(*row)
+
+    def latest(self, connection: Connection, name: str, on: date) -> Record:
+        """Of the latest date on or before `on`, the last one stored that is not withdrawn."""
+        columns = self.table.c
+        named = (columns.name == name, columns.withdrawn_at.is_(None))
+        query = self._select().where(*named, columns.valuation_date <= on)
+        row = connection.execute(query.order_by(columns.valuation_date.desc(), columns.seq.desc()).limit(1)).first()
+        if row is not None:
+            return Record(*row)
+        first = connection.scalar(select(func.min(columns.valuation_date)).where(*named))
+        advice = f"the first is of {first}" if first else f"GET {self.route} lists the names"
+        raise InputError(f"no {self.noun} named {name!r} is in use on or before {on}; {advice}", "name", "not_found")
+
+    def get_many(self, connection: Connection, ids: Sequence[str]) -> list[Record]:
+        """Those that exist."""
+        queries = (self._select().where(self.table.c.id.in_(part)) for part in _parts(ids))
+        return [Record(*row) for query in queries for row in connection.execute(query)]
+
+    def latest_many(self, connection: Connection, names: Sequence[str], on: date) -> list[Record]:
+        """`latest` of each name that has one."""
+        columns, records = self.table.c, []
+        rank = func.row_number().over(
+            partition_by=columns.name, order_by=(columns.valuation_date.desc(), columns.seq.desc())
+        )
+        for part in _parts(names):
+            usable = (columns.name.in_(part), columns.withdrawn_at.is_(None), columns.valuation_date <= on)
+            ranked = select(columns.seq, rank.label("rank")).where(*usable).subquery()
+            query = self._select().where(columns.seq.in_(select(ranked.c.seq).where(ranked.c.rank == 1)))
+            records += [Record(*row) for row in connection.execute(query)]
+        return records
+
+    def withdraw(self, connection: Connection, id: str, by: str | None) -> Record:
+        columns = self.table.c
+        connection.execute(
+            update(self.table)
+            .where(columns.id == id, columns.withdrawn_at.is_(None))
+            .values(withdrawn_at=now(), withdrawn_by=by)
+        )
+        return self.get(connection, id)
+
+    def page(
+        self,
+        connection: Connection,
+        page: PageQuery,
+        equal: dict[str, object],
+        start: date | None,
+        end: date | None,
+        include_withdrawn: bool,
+    ) -> tuple[list[Record], str | None]:
+        columns = self.table.c
+        query = self._select().where(*(columns[name] == value for name, value in equal.items() if value is not None))
+        query = query.where(columns.valuation_date.between(start or date.min, end or date.max))
+        if not include_withdrawn:
+            query = query.where(columns.withdrawn_at.is_(None))
+        rows, cursor = fetch_page(connection, query, columns.seq, page)
+        return [Record(*row) for row in rows], cursor
+
+
+CALIBRATIONS = Shelf(_curve_table("calibrations"), "calibration", "/v1/calibrations")
+DISCOUNT_CURVES = Shelf(_curve_table("discount_curves"), "discount curve", "/v1/discount-curves")

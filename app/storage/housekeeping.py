@@ -1,0 +1,40 @@
+"""Removing what is no longer wanted. A stored curve holds its own quotes, so it outlives its dataset or job."""
+
+from datetime import date, datetime, time
+
+from sqlalchemy import ColumnElement, Connection, Table, delete, exists, select
+
+from app.http.errors import Problem
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES
+from app.storage.datasets import CHUNKS, DATASETS
+from app.storage.idempotency import KEYS
+from app.storage.jobs import JOBS, TABLES, UNFINISHED
+
+_PARTS = {DATASETS: CHUNKS.c.dataset, JOBS: TABLES.c.job}
+
+
+def _remove(connection: Connection, table: Table, chosen: ColumnElement[bool]) -> int:
+    """All but those that an unfinished job is, or reads."""
+    job = JOBS.alias()
+    needed = exists().where(job.c.status.in_(UNFINISHED), (job.c.id == table.c.id) | job.c.request.contains(table.c.id))
+    ids = connection.scalars(select(table.c.id).where(chosen, ~needed)).all()
+    for id in ids:
+        connection.execute(delete(_PARTS[table].table).where(_PARTS[table] == id))
+        connection.execute(delete(table).where(table.c.id == id))
+        # A retry of the request that stored it must not be told that it is there.
+        connection.execute(delete(KEYS).where(KEYS.c.route == f"/v1/{table.name}", KEYS.c.location.endswith(id)))
+    return len(ids)
+
+
+def delete_one(connection: Connection, table: Table, id: str) -> None:
+    if not _remove(connection, table, table.c.id == id):
+        raise Problem(409, "in_use", "a job that has not ended needs it; wait for that job, or cancel it", "id")
+
+
+def prune(connection: Connection, before: date, curves: bool) -> dict[str, int]:
+    """Remove what was stored before a day, in UTC, and count it by table."""
+    moment = datetime.combine(before, time())
+    counts = {table.name: _remove(connection, table, table.c.created_at < moment) for table in _PARTS}
+    for table in (KEYS, CALIBRATIONS.table, DISCOUNT_CURVES.table) if curves else (KEYS,):
+        counts[table.name] = connection.execute(delete(table).where(table.c.created_at < moment)).rowcount
+    return counts
