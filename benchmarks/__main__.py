@@ -3,14 +3,14 @@ import os
 import sys
 
 PARTS = ("bootstrap", "instruments", "books", "requests", "jobs")
-# It takes five minutes, so it runs only when named.
-SOAK = "load"
+# These take five minutes each, so they run only when named.
+LONG = ("estimators", "load")
 
 
 def main() -> None:
     wanted = sys.argv[1:] or PARTS
-    if not set(wanted) <= {*PARTS, SOAK}:
-        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS)} | {SOAK}] ...")
+    if not set(wanted) <= {*PARTS, *LONG}:
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS + LONG)}] ...")
     # One thread for BLAS too, before numpy is imported.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from benchmarks.harness import describe_machine, pin_to_one_core
@@ -22,4 +22,5 @@ def main() -> None:
         importlib.import_module(f"benchmarks.{part}").run()
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -130,15 +130,18 @@ def longstaff(days: Sequence[date], names: int, seed: int = 2, bonds: bool = Tru
     return world
 
 
-def leverage_paths(world: World, rate_shocks: Floats) -> tuple[Floats, Floats]:
-    """Leverage and the market value of equity, with assets that return 6% a year."""
-    kappa, nu_bar, volatility, correlation, value = LEVERAGE
-    shocks = correlation * rate_shocks + np.sqrt(1 - correlation**2) * world.random.standard_normal(len(rate_shocks))
-    moves, distances = volatility * np.sqrt(world.steps) * shocks, [-np.log(value)]
-    for step, move in zip(world.steps, moves, strict=True):
+def leverage_paths(
+    world: World, rate_shocks: Floats, process: Leverage = LEVERAGE, debt_noise: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Leverage and the market value of equity, with assets that return 6% a year. `debt_noise` is a volatility."""
+    kappa, nu_bar, volatility, correlation, value = process
+    own, of_debt = world.random.standard_normal((2, len(rate_shocks))) * np.sqrt(world.steps)
+    shocks = correlation * rate_shocks * np.sqrt(world.steps) + np.sqrt(1 - correlation**2) * own
+    moves, distances = volatility * shocks, [-np.log(value)]
+    for step, move in zip(world.steps, moves + debt_noise * of_debt, strict=True):
         distances.append(max(distances[-1] + (0.06 + kappa * (nu_bar - distances[-1])) * step + move, 0.05))
-    leverages = np.exp(-floats(distances))
-    return leverages, 1000 * np.append(1, np.cumprod(1 + 0.06 * world.steps + moves)) * (1 - leverages)
+    leverages, growth = np.exp(-floats(distances)), (0.06 - volatility**2 / 2) * world.steps + moves
+    return leverages, 1000 * np.exp(np.append(0, growth.cumsum())) * (1 - leverages)
 
 
 def gunduz(days: Sequence[date], seed: int = 3) -> World:

@@ -103,7 +103,7 @@ def _exercise() -> None:
     FirstPassage(ShortRate(0.2, 0.03, 0.01, 0.02), Leverage(0.1, 0.5, 0.2, 0.0, 0.5)).crossings(
         np.arange(3) / 100, True
     )
-    RateHistory(np.zeros(1), np.ones(1), np.zeros((1, 1)))._filter(np.zeros((1, 5)))
+    RateHistory(np.zeros(1), np.ones(1), np.zeros((1, 1))).gradient(np.zeros(5))
     ones = np.ones((1, 3))
     invert(ones, ones, np.ones((4, 3)), np.ones(1, np.int64), 0, np.ones(1), np.ones(1))
     source = curve.source

@@ -44,13 +44,13 @@ class Pool:
     async def run(self, work: Work, client: str, route: str, left: Awaitable[object]) -> Response:
         """`left` ends when the client does."""
         gone, deadline = asyncio.ensure_future(left), time.monotonic() + self._settings.request_timeout
-        helper, reply, level = None, None, 0
+        helper, reply, level, waited = None, None, 0, 0.0
         ticket = self._lanes[0].join(client, route)
         try:
             while True:
                 lane = self._lanes[level]
                 if helper is None or reply is None:
-                    await self._wait(ticket.granted, gone, deadline)
+                    waited += await self._wait(ticket.granted, gone, min(deadline - time.monotonic(), _LONGEST_WAIT - waited))
                     helper = await self._helper()
                     reply = asyncio.ensure_future(helper.run(work))
                 if lane.seconds == math.inf:
@@ -85,10 +85,11 @@ class Pool:
                 self._put_back(helper, reply)
             self._lanes[level].leave(ticket)
 
-    async def _wait(self, granted: asyncio.Event, gone: asyncio.Future[Any], deadline: float) -> None:
+    async def _wait(self, granted: asyncio.Event, gone: asyncio.Future[Any], seconds: float) -> float:
+        """Returns how long it took."""
         if granted.is_set():
-            return
-        turn, seconds = asyncio.ensure_future(granted.wait()), min(_LONGEST_WAIT, deadline - time.monotonic())
+            return 0.0
+        turn, start = asyncio.ensure_future(granted.wait()), time.monotonic()
         await asyncio.wait([turn, gone], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         turn.cancel()
         if gone.done():
@@ -96,6 +97,7 @@ class Pool:
         if not granted.is_set():
             limit = f"the limit is {_LONGEST_WAIT:g} s, and {PREFIX}REQUEST_TIMEOUT"
             raise unavailable("too_many_heavy_requests", f"no turn came in time ({limit}); try again shortly", 5)
+        return time.monotonic() - start
 
     async def _watch(
         self, helper: Helper, reply: asyncio.Future[Any], gone: asyncio.Future[Any], lane: Lane, deadline: float

@@ -58,8 +58,8 @@ def launch_queue(database: Database, executor: str, listen: bool) -> None:
 
 
 class Worker:
-    """Runs one task of each job at a time, so that a small job does not wait for a large one. The threads share one
-    core: for more, start more workers.
+    """Runs one task of each job at a time, so that a small job does not wait for a large one. One job keeps one core
+    busy: to give it more, start more workers.
     """
 
     def __init__(self, settings: Settings, load_kernels: Callable[[], object]) -> None:
@@ -156,7 +156,7 @@ class Worker:
             time.sleep(seconds)
 
     def _dispatch(self) -> None:
-        """Keep a few tasks queued for each of the jobs that have had the least done."""
+        """Keep a few tasks queued for each of the jobs that have had the least done, and for the smallest."""
         live, ended = set(), []
         for workflow in DBOS.list_workflows(name="task", load_input=False, load_output=False):
             if workflow.status in ("ENQUEUED", "PENDING") and workflow.app_version in (_VERSION, None):
@@ -170,9 +170,9 @@ class Worker:
         with self._database.reading() as connection:
             jobs = select(JOBS.c.id).join(TASKS, TASKS.c.job == JOBS.c.id).group_by(JOBS.c.id, JOBS.c.seq)
             wanted = []
-            for job in connection.scalars(
-                jobs.order_by(func.count(TASKS.c.output), JOBS.c.seq).limit(_JOBS_AT_ONCE)
-            ).all():
+            least_done = jobs.order_by(func.count(TASKS.c.output), JOBS.c.seq).limit(_JOBS_AT_ONCE)
+            smallest = jobs.order_by(func.sum(func.length(TASKS.c.input)), JOBS.c.seq).limit(1)
+            for job in dict.fromkeys([*connection.scalars(least_done), *connection.scalars(smallest)]):
                 numbers = select(TASKS.c.number).where(TASKS.c.job == job, TASKS.c.output.is_(None))
                 ahead = connection.scalars(numbers.order_by(TASKS.c.number).limit(3 * (len(self._peers) + 1))).all()
                 # With every task done and no workflow left to finish the job, any task's will.

@@ -72,7 +72,9 @@ def _discount_document(discount: ResolvedRates) -> dict[str, Any]:
 
 
 def load_discount_curve(record: Record) -> ResolvedRates:
-    return _load_discount(orjson.dumps(orjson.loads(record.document)["discount"]))
+    document = orjson.loads(record.document)
+    discount = _load_discount(orjson.dumps(document["discount"]))
+    return discount._replace(warnings=tuple(dict.fromkeys([*discount.warnings, *document["warnings"]])))
 
 
 @cache

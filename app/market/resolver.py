@@ -59,7 +59,7 @@ class Resolver:
         if isinstance(spec, StoredCurve):
             record = self._find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
-            warnings = (*rate_doubts(stored.rates.quoted), *self._record_doubts("discount", record))
+            warnings = (*stored.warnings, *self._record_doubts("discount", record))
             return ResolvedRates(stored.spec, stored.rates.on(self.today), record.id, warnings)
         return inline_rates(spec, self.today)
 

@@ -129,10 +129,14 @@ def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)
     reply: _Figures = {"model": resolved.spec.model, "points": as_rows(points), "parameters": resolved.parameters}
     if strip:
         reply["spreads"] = as_rows(spreads)
+    provenance = resolved.provenance(horizon)
     if isinstance(model, MultiCir):
         with within("credit_curve"):
             reply["spread_risk_premium_bp"] = model.spread_risk_premium().item() * 1e4
-    return {**reply, **resolved.provenance(horizon), **resolved.fitted}
+        provenance["warnings"] += model.physical_doubts([1.0, *times, *(strip.maturities if strip else ())])
+        if (np.array(spreads.get("risk_premium_share", 0)) > 1).any():
+            provenance["warnings"].append("a risk_premium_share is above 100%: the physical spread is below zero")
+    return {**reply, **provenance, **resolved.fitted}
 
 
 def _years(when: float | str, index: int, schedule: CdsSchedule) -> float:

@@ -24,6 +24,7 @@ class BondPanel:
     """A price is Σ `amounts` × Z + recovery × Σ `default_weights` × q over its nodes. Observations are in date order.
 
     `owners` and `node_days` give each node's observation and date; `maturities` is each observation's last payment.
+    `days` and `bonds` number each observation's date and bond.
     """
 
     def __init__(self, observations: Sequence[BondObservation]) -> None:
@@ -38,6 +39,7 @@ class BondPanel:
         sizes = [len(each) for each in times]
         self.owners, self.maturities = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - 1
         self.days = np.array([each.day for each in observations])
+        self.bonds = np.unique([each.name for each in observations], return_inverse=True)[1]
         self.node_days = self.days[self.owners]
         self.prices = floats([each.market.dirty_price for each in observations])
         self.durations = floats([each.market.modified_duration for each in observations])

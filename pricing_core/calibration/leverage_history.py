@@ -1,62 +1,36 @@
-"""Both leverage models from one firm's history (Gündüz and Uhrig-Homburg, 3.2.2 and 3.2.3)."""
+"""Both leverage models from one firm's history (Gündüz and Uhrig-Homburg, 3.2.3)."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pricing_core.arrays import Floats, floats
-from pricing_core.calibration._likelihood import Progress, ignore_progress, least_squares_errors
+from pricing_core.calibration._likelihood import Progress, ignore_progress
+from pricing_core.calibration._panel_errors import inherited, panel_covariance
 from pricing_core.calibration.bond_panel import BondPanel
-from pricing_core.errors import InputError
+from pricing_core.calibration.leverage_dynamics import LeverageDynamics
 from pricing_core.models.first_passage import FirstPassage
 from pricing_core.models.leverage import Leverage, LeverageModel, ShortRate
 from pricing_core.models.leverage_intensity import LeverageIntensity
 from pricing_core.models.recovery import Recovery, RecoveryOf
 
-
-class LeverageDynamics(NamedTuple):
-    kappa: float
-    nu_bar: float
-    correlation: float
-
-
-def leverage_dynamics(
-    times: Floats, leverages: Floats, equities: Floats, rates: Floats
-) -> tuple[LeverageDynamics, LeverageDynamics]:
-    """The estimates and their standard errors. `equities` are market values, so assets are equity / (1 − leverage).
-
-    The change in −ln(leverage) is regressed on its level (13); the intercept is the assets' mean return plus
-    kappa × nu_bar. The correlation is that of equity returns with changes in the short rate.
-    """
-    steps, distance, assets = np.diff(times), -np.log(leverages), equities / (1 - leverages)
-    returns, rate_moves = np.diff(np.log(equities)), np.diff(rates)
-    if not (np.ptp(distance[:-1]) > 0 and np.ptp(returns) > 0 and np.ptp(rate_moves) > 0):
-        raise InputError("leverage, equity and the short rate must each vary over the sample", code="missing_data")
-    roots, growth = np.sqrt(steps), np.diff(assets) / assets[:-1]
-    design, moves = np.column_stack([roots, -distance[:-1] * roots]), np.diff(distance) / roots
-    intercept, kappa = np.linalg.lstsq(design, moves)[0].tolist()
-    covariance = np.linalg.inv(design.T @ design) * np.var(moves - design @ [intercept, kappa], ddof=2)
-    mean_return = growth.sum() / steps.sum()
-    nu_bar, correlation = (intercept - mean_return) / kappa, float(np.corrcoef(returns, rate_moves)[0, 1])
-    # nu_bar = mean level + (mean change − mean return) / kappa, and the two means share the assets' shocks.
-    rest = moves - growth / roots
-    scatter = np.var(rest - design @ np.linalg.lstsq(design, rest)[0], ddof=2) / steps.sum() / kappa**2
-    level = (distance[:-1] @ steps / steps.sum() - nu_bar) / kappa
-    errors = np.sqrt([covariance[1, 1], level**2 * covariance[1, 1] + scatter, (1 - correlation**2) ** 2 / len(steps)])
-    return LeverageDynamics(kappa, float(nu_bar), correlation), LeverageDynamics(*errors.tolist())
+# In standard errors of the dynamics.
+_NUDGE = 0.05
 
 
 class LeverageFit(NamedTuple):
-    """`parameters` and their `errors` are asset_volatility, then a and c if any. `prices` are by bond observation."""
+    """`parameters`, `errors` and `bounded` are of asset_volatility, then a and c if any. The errors include what the
+    `dynamics` bring. `prices` are by bond observation.
+    """
 
     models: list[LeverageModel]
     parameters: Floats
     errors: Floats
     prices: Floats
     converged: bool
-    on_bounds: bool
+    bounded: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +45,7 @@ class LeverageHistory:
     recovery: Recovery
 
     def _model(self, point: Floats, day: int) -> LeverageModel:
-        (volatility, *hazard), (kappa, nu_bar, correlation) = point.tolist(), self.dynamics
+        (volatility, *hazard), (kappa, nu_bar, correlation, _) = point.tolist(), self.dynamics
         rate = self.short_rate._replace(value=self.rates.item(day))
         leverage = Leverage(kappa, nu_bar, volatility, correlation, self.leverages.item(day))
         return LeverageIntensity(rate, leverage, *hazard) if hazard else FirstPassage(rate, leverage)
@@ -110,11 +84,18 @@ class LeverageHistory:
             "ftol": 1e-6,
         }
         best = min((least_squares(residuals, start, **options) for start in starts), key=lambda each: each.cost)
-        errors = least_squares_errors(best.jac, best.fun, self.bonds.days)
-        models = [self._model(best.x, day) for day in range(len(self.rates))]
-        bounded = bool(((best.x < np.add(lower, 1e-4)) | (best.x > np.subtract(upper, 1e-4))).any())
+        prices, bounded = self._prices(best.x), (best.x < np.add(lower, 1e-4)) | (best.x > np.subtract(upper, 1e-4))
+        covariance = panel_covariance(best.jac, best.fun, self.bonds.bonds, self.bonds.days)
+        moved = [replace(self, dynamics=each)._prices(best.x) - prices for each in self.dynamics.nudged(_NUDGE)]
+        if moved and np.isfinite(covariance).all():
+            covariance += inherited(best.jac, floats(moved).T / _NUDGE, np.eye(len(moved)))
         return LeverageFit(
-            models, best.x, errors, self._prices(best.x), bool(best.success and np.abs(best.jac).max() > 1e-3), bounded
+            [self._model(best.x, day) for day in range(len(self.rates))],
+            best.x,
+            np.where(bounded.any(), np.nan, np.sqrt(covariance.diagonal())),
+            prices,
+            bool(best.success and np.abs(best.jac).max() > 1e-3),
+            bounded,
         )
 
     def first_passage(self, progress: Progress = ignore_progress) -> LeverageFit:

@@ -19,6 +19,9 @@ from pricing_core.models._riccati import explosion_time, riccati, riccati_slope
 from pricing_core.models.interface import State
 from pricing_core.models.outlook import FactorModel
 
+# A physical speed above this forgets half of a shock within seven weeks, which neither rates nor credit do.
+FASTEST_PLAUSIBLE = 5.0
+
 
 class Factor(NamedTuple):
     """dX = kappa (theta − X) dt + sigma √X dW under P. Under Q the speed is kappa + risk_price, with the same drift."""
@@ -129,6 +132,27 @@ class MultiCir(FactorModel):
         times = floats(t)
         power = np.divide(1.0, times, out=np.zeros(len(times)), where=times > 1e-9)
         return self.physical_survival(times) ** power - self.survival(times) ** power
+
+    def physical_doubts(self, t: ArrayLike) -> list[str]:
+        """What is implausible of the physical figures at these times. No price depends on them."""
+        factors = {"distress": self.distress} | {f"rate factor {n}": f for n, f in enumerate(self.rate_factors, 1)}
+        doubts = [
+            f"the physical speed of {name} is {factor.kappa:.3g}, outside the plausible 0 to {FASTEST_PLAUSIBLE:g}, "
+            "so the physical figures and the premium are doubtful"
+            for name, factor in factors.items()
+            if not 0 <= factor.kappa <= FASTEST_PLAUSIBLE * (1 + 1e-9)
+        ]
+        times = np.sort(floats(t))
+        try:
+            above = self.physical_survival(times) > 1 + 1e-12
+        except InputError:
+            return [*doubts, "physical survival is infinite within the horizon, so the premium means nothing there"]
+        if above.any():
+            doubts.append(
+                f"physical survival is above 1 at {times[above.argmax()]:.3g} years, which no probability is; "
+                "the premium and its share mean nothing there"
+            )
+        return doubts
 
     @property
     def state(self) -> State:

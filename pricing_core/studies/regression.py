@@ -24,16 +24,20 @@ class Regression(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows in order of entity and then of time, both numbered from zero. `x` has no constant."""
+    """Rows in order of entity and then of time, both numbered from zero. `x` has no constant.
+
+    `clusters` are the entities unless given.
+    """
 
     y: Floats
     x: Floats
     entities: Ints
     times: Ints
+    clusters: Ints | None = None
 
     def check(self, names: list[str], effects: Effects) -> None:
         """Name the first regressor that the others and the effects explain in full."""
-        groups = [self.entities, self.times][: {"fixed": 1, "two_way": 2}.get(effects, 0)] or [0 * self.times]
+        groups = self._groups(effects) or [0 * self.times]
         columns = np.column_stack([self.x, self.y])
         sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         for _ in range(200 if len(groups) > 1 else 1):
@@ -57,9 +61,43 @@ class Sample:
             raise InputError("this column does not vary, beyond the effects; choose another", "dependent")
 
     def regress(self, effects: Effects, errors: Errors, lags: int) -> Regression:
-        """Clusters are entities. Over several entities, Newey-West errors are Driscoll and Kraay's."""
+        """Over several entities, Newey-West errors are Driscoll and Kraay's."""
         fit, sizes = self._regress(effects, errors, lags), np.append(1.0, self._sizes)
+        if errors == "clustered":
+            fit = self._for_few_clusters(fit, effects)
         return fit._replace(estimates=fit.estimates / sizes, standard_errors=fit.standard_errors / sizes)
+
+    @property
+    def _clusters(self) -> Ints:
+        return self.entities if self.clusters is None else self.clusters
+
+    def _for_few_clusters(self, fit: Regression, effects: Effects) -> Regression:
+        """G / (G − 1) × (N − 1) / (N − K) on the plain sandwich, and t(G − 1).
+
+        K leaves out effects that are nested in the clusters (Cameron and Miller, 2015, III.B).
+        """
+        from scipy.stats import t
+
+        rows, clusters, terms = len(self.y), len(np.unique(self._clusters)), len(fit.estimates)
+        for group in self._groups(effects):
+            levels = len(np.unique(group))
+            terms += (levels - 1) * (np.unique([group, self._clusters], axis=1).shape[1] > levels)
+        errors = fit.standard_errors * np.sqrt(clusters / (clusters - 1) * (rows - 1) / (rows - terms))
+        return fit._replace(standard_errors=errors, p_values=2 * t.sf(np.abs(fit.estimates / errors), clusters - 1))
+
+    def _groups(self, effects: Effects) -> list[Ints]:
+        return [self.entities, self.times][: {"fixed": 1, "two_way": 2}.get(effects, 0)]
+
+    def panel_r_squared(self, estimates: Floats) -> dict[str, float]:
+        """The squared correlation of y with x × the slopes: within entities, between their means, and overall."""
+        pair = np.stack([self.y, self.x @ estimates[1:]])
+        means = floats([np.bincount(self.entities, row) for row in pair]) / np.bincount(self.entities)
+        views = {"within": pair - means[:, self.entities], "between": means, "overall": pair}
+        return {
+            name: float(np.corrcoef(view)[0, 1] ** 2)
+            for name, view in views.items()
+            if view.shape[1] > 2 and (np.ptp(view, axis=1) > 1e-10 * np.abs(pair).max(axis=1)).all()
+        }
 
     @property
     def _sizes(self) -> Floats:
@@ -77,27 +115,31 @@ class Sample:
             kind, options = {
                 "classical": ("nonrobust", None),
                 "robust": ("HC1", None),
-                "clustered": ("cluster", {"groups": self.entities}),
+                "clustered": ("cluster", {"groups": self._clusters, "use_correction": False}),
                 "newey_west": ("HAC", {"maxlags": lags}),
             }[errors]
             fit = OLS(self.y, self._design).fit(cov_type=kind, cov_kwds=options)
             return Regression(fit.params, fit.bse, fit.pvalues, float(fit.rsquared), fit.fittedvalues)
+        plain = {} if effects == "random" else {"auto_df": False, "count_effects": False}
         settings: dict[str, Any] = {
             "classical": {"cov_type": "unadjusted"},
             "robust": {"cov_type": "robust"},
-            "clustered": {"cov_type": "clustered", "cluster_entity": True},
+            "clustered": {"cov_type": "clustered", "clusters": self._frame(self._clusters), "debiased": False} | plain,
             "newey_west": {"cov_type": "kernel", "kernel": "bartlett", "bandwidth": lags},
         }
         fit = self._panel(effects).fit(**settings[errors])
         fitted = self.y - floats(fit.idiosyncratic).ravel()
         return Regression(floats(fit.params), floats(fit.std_errors), floats(fit.pvalues), float(fit.rsquared), fitted)
 
-    def _panel(self, effects: Effects) -> Any:
-        from linearmodels.panel import PanelOLS, RandomEffects
+    def _frame(self, values: np.ndarray) -> Any:
         from pandas import DataFrame, MultiIndex
 
-        index = MultiIndex.from_arrays([self.entities, self.times])
-        y, x = DataFrame(self.y, index), DataFrame(self._design, index)
+        return DataFrame(values, MultiIndex.from_arrays([self.entities, self.times]))
+
+    def _panel(self, effects: Effects) -> Any:
+        from linearmodels.panel import PanelOLS, RandomEffects
+
+        y, x = self._frame(self.y), self._frame(self._design)
         if effects == "random":
             return RandomEffects(y, x)
         return PanelOLS(y, x, entity_effects=effects != "none", time_effects=effects == "two_way")

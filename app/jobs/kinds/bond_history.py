@@ -14,7 +14,7 @@ from app.http.fields import Id, Schema
 from app.http.validation import validate
 from app.jobs.kinds.history import Series, sample
 from app.jobs.kinds.spec import Json
-from app.market.from_datasets import bond_quote, bond_terms, grouped
+from app.market.from_datasets import bond_quote, bond_terms, grouped, skip_doubts
 from app.pricing.bond_schemas import BondTerms
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.calibration.bond_panel import BondObservation
@@ -36,7 +36,9 @@ class BondInputs(Schema):
 class BondHistory:
     def __init__(self, connection: Connection, inputs: BondInputs, days: Sequence[date], stale: int) -> None:
         get_dataset(connection, inputs.terms, "bonds.terms", "bonds")
-        if "first_date" not in get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices"):
+        prices = get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices")
+        self._doubts = skip_doubts(prices, "bond prices")
+        if "first_date" not in prices:
             raise InputError("the dataset has no dates; a history needs a date column", "bonds.prices", "missing_data")
         self._issuers, self._stale = grouped(dataset_rows(connection, inputs.terms), "name"), stale
         self._quotes: dict[str, dict[str, Series]] = defaultdict(lambda: {"clean_price": {}, "yield": {}})
@@ -72,7 +74,13 @@ class BondHistory:
             cause = f" ({left_out[0]['id']}: {left_out[0]['message']})" if left_out else ""
             raise InputError(f"no bond of this issuer has a usable price in the window{cause}", "bonds", "missing_data")
         counts = {"bond_prices": len(quotes), "bond_prices_filled": filled, "bonds_left_out": left_out}
-        return {"terms": terms, "quotes": sorted(quotes, key=lambda quote: quote[0]), "counts": counts}
+        doubts = [f"{len(left_out)} bonds are left out; see `data.bonds_left_out`"] * bool(left_out) + self._doubts
+        return {
+            "terms": terms,
+            "quotes": sorted(quotes, key=lambda quote: quote[0]),
+            "counts": counts,
+            "doubts": doubts,
+        }
 
 
 def observations(bonds: Json, days: Sequence[date]) -> list[BondObservation]:
@@ -83,3 +91,16 @@ def observations(bonds: Json, days: Sequence[date]) -> list[BondObservation]:
         market = quote_at_yield(flows, rate) if price is None else quote_at_price(flows, price + flows.accrued)
         found.append(BondObservation(day, id, flows, market))
     return found
+
+
+def bond_row(bond: BondObservation) -> Json:
+    """What every table of bond prices says of the bond."""
+    terms, day = bond.flows.bond, bond.flows.settlement
+    return {
+        "date": day.isoformat(),
+        "bond": bond.name,
+        "coupon_rate": terms.coupon_rate,
+        "age_years": (day - terms.issue_date).days / 365,
+        "years_to_maturity": (terms.maturity - day).days / 365,
+        "market_yield": bond.market.rate,
+    }

@@ -11,7 +11,8 @@ from pydantic import Field
 from app.http.fields import Id, TenorText
 from app.http.validation import validate_as
 from app.jobs.kinds.history import QuoteHistory, Recoveries, sample
-from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Task
+from app.jobs.kinds.spec import Context, Json, Names, Task
+from app.jobs.kinds.study import IssuerStudy
 from app.market.credit_curves import InlineCreditCurve
 from app.market.discount_curves import AnyDiscountCurve, InlineDiscountCurve
 from app.market.references import FitOptions, QuotedModel
@@ -25,7 +26,7 @@ from pricing_core.errors import InputError
 CURVE_STALE_DAYS = 7
 
 
-class DailyCurves(Recoveries, JobSpec):
+class DailyCurves(Recoveries, IssuerStudy):
     quotes: Id
     discount_curve: AnyDiscountCurve = Field(description="A `yields` dataset or a stored name gives each date its own")
     names: Names | None = None

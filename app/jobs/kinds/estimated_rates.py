@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from app.jobs.kinds.history import (
-    Window,
-    check_count,
-)
+from app.jobs.kinds.doubts import of_job
+from app.jobs.kinds.history import Window, check_count
 from app.jobs.kinds.rates import FACTOR_FIELDS
 from app.storage.jobs import get_job, table_rows
 from pricing_core.arrays import Floats, floats
@@ -22,7 +20,8 @@ class EstimatedRates(NamedTuple):
     factors: list[list[float]]
     states: Floats
     currency: str | None
-    converged: bool
+    doubts: list[str]
+    speed_errors: list[float]
 
     @classmethod
     def read(cls, connection: Connection, id: str, kind: str, window: Window) -> "EstimatedRates":
@@ -38,8 +37,5 @@ class EstimatedRates(NamedTuple):
         factors = [[factor[name] for name in FACTOR_FIELDS] for factor in result["parameters"]["factors"]]
         states = floats([[row[f"factor_{number + 1}"] for number in range(len(factors))] for row in rows])
         days = [date.fromisoformat(row["date"]) for row in rows]
-        return cls(days, factors, states, result.get("currency"), result["converged"])
-
-    @property
-    def doubts(self) -> list[str]:
-        return ["the fit of the rates did not converge"] * (not self.converged)
+        errors = [factor.get("kappa", 0.0) for factor in result["standard_errors"]["factors"]]
+        return cls(days, factors, states, result.get("currency"), of_job(job, "the rates"), errors)

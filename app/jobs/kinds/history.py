@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from app.files.records import Item
 from app.http.fields import RecoveryRate, Schema, TenorText, ValuationDate
-from app.market.from_datasets import CurveFinder, no_rows
+from app.market.from_datasets import CurveFinder, no_rows, skip_doubts
 from app.storage.datasets import get_dataset, numbered_rows
 from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
@@ -24,6 +24,7 @@ from pricing_core.errors import InputError
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
 Tenors = Annotated[list[TenorText], Field(min_length=1, max_length=30)]
 StaleDays = Annotated[int, Field(ge=0, le=4000, description="How old a value may be when a date has none of its own")]
+KeepPlausible = Annotated[bool, Field(description="Holds physical speeds and probabilities to a plausible range")]
 LEAST_DATES, MOST_DATES = 12, 5000
 Series = dict[str, float]
 
@@ -117,7 +118,7 @@ def sample(series: Sequence[Series], days: Sequence[date], max_stale_days: int) 
 class QuoteHistory:
     """Par spreads in basis points by name, maturity and date, and recoveries by name and date.
 
-    After `all_until`, only the maturities of `wanted` are kept.
+    After `all_until`, only the maturities of `wanted` are kept. `doubts` are the dataset's.
     """
 
     def __init__(
@@ -132,6 +133,7 @@ class QuoteHistory:
         dataset, (start, end, stale) = get_dataset(connection, id, "quotes", "cds_quotes"), window
         if "first_date" not in dataset:
             raise InputError("the dataset has no dates; a history needs a date column", "quotes", "missing_data")
+        self.doubts = skip_doubts(dataset, "quotes")
         self.spreads: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(dict))
         self.recoveries: dict[str, Series] = defaultdict(dict)
         self.firsts: dict[str, Item] = {}

@@ -1,13 +1,14 @@
 """The job that fits an intensity and a liquidity spread to each issuer's CDS and bonds together."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from app.http.fields import Id, TenorText
-from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
+from app.http.fields import Id, Name, TenorText
+from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
+from app.jobs.kinds.doubts import fit_warnings, misfit, over_dates
 from app.jobs.kinds.history import (
     QuoteHistory,
     Recoveries,
@@ -17,10 +18,12 @@ from app.jobs.kinds.history import (
     read_tenors,
     sample,
     sample_days,
+    years_from_first,
 )
 from app.jobs.kinds.planning import check_rates, tasks_by_name
-from app.jobs.kinds.results import fit_warnings, in_bp
-from app.jobs.kinds.spec import Context, JobSpec, Json, Names, Output, Seed, Task
+from app.jobs.kinds.results import in_bp
+from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task
+from app.jobs.kinds.study import IssuerStudy, means
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.from_datasets import grouped
 from app.storage.database import Database
@@ -28,29 +31,50 @@ from app.storage.datasets import get_dataset
 from pricing_core.arrays import floats
 from pricing_core.calibration.bond_panel import BondObservation, BondPanel
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.calibration.liquidity_history import LiquidityHistory
+from pricing_core.calibration.liquidity_history import LiquidityEstimate, LiquidityHistory
+from pricing_core.errors import InputError
 from pricing_core.instruments.bond_pricing import Liquidity
 from pricing_core.studies.decomposition import analyse_bond, regress_on_maturity
 from pricing_core.studies.forecasts import error_summary
+from pricing_core.studies.summaries import ratio_test
 
 _PARAMETERS = ("drift", "speed", "volatility", "liquidity_volatility")
 _PARTS = ("yield_spread_bp", "default_bp", "nondefault_bp")
+_MEANS = (*_PARTS, "cds_spread_bp", "hazard", "liquidity_spread")
+_POOR_FIT_BP = 25.0
 
 
-class LiquidityJob(Window, Recoveries, JobSpec):
+class LiquidityJob(Window, Recoveries, IssuerStudy):
     """Longstaff, Mithal and Neis's fit, on the idealized schedule and at each issuer's median recovery."""
 
     kind: Literal["default_and_liquidity"]
     quotes: Id
     bonds: BondInputs
-    discount_curve: AnyDiscountCurve = Field(description="A `yields` dataset or a stored name gives each date its own")
+    discount_curve: AnyDiscountCurve | None = Field(
+        None, description="A `yields` dataset or a stored name gives each date its own"
+    )
+    discount_curves: Annotated[dict[Name, AnyDiscountCurve], Field(min_length=1, max_length=5)] | None = Field(
+        None, description="In place of `discount_curve`: several by label, such as treasury and swap, side by side"
+    )
     names: Names | None = None
     weekday: Weekday | None = Field(None, description="The default is every date of the quotes")
     tenor: TenorText = "5Y"
     starts: Annotated[int, Field(ge=1, le=50)] = 4
     seed: Seed = 0
 
+    variant = "curve"
+
     def plan(self, database: Database) -> list[Task]:
+        if (self.discount_curve is None) == (self.discount_curves is None):
+            raise InputError("this field is required, or else discount_curves for several; not both", "discount_curve")
+        return super().plan(database)
+
+    def variants(self) -> dict[str, Self]:
+        curves = self.discount_curves or {}
+        return {label: self.model_copy(update={"discount_curve": each}) for label, each in curves.items()} or {"": self}
+
+    def plan_issuers(self, database: Database) -> list[Task]:
+        assert self.discount_curve is not None
         tenors, stale = read_tenors([self.tenor], "tenor"), self.max_stale_days
         with database.reading() as connection:
             dataset = get_dataset(connection, self.quotes, "quotes", "cds_quotes")
@@ -76,64 +100,106 @@ class LiquidityJob(Window, Recoveries, JobSpec):
                 "recovery": float(np.nanmedian(quotes.recovery(name, used, stale, self))),
                 "bonds": bonds.of(issuer, used, alone),
                 "data": sampled.counts(kept),
+                "warnings": quotes.doubts,
             }
 
-        return tasks_by_name(quotes.names, plan_one, len(days))
+        return tasks_by_name(quotes.names, plan_one, len(days) * len(self.discount_curves or [1]))
 
-    def work(self, data: Json, context: Context) -> Output:
+    def work_issuers(self, data: Json, context: Context) -> Output:
         days, tenor = list(map(date.fromisoformat, data["dates"])), read_tenors([self.tenor], "tenor")[0]
         resolvers = [context.resolver(day, discount_curve=self.discount_curve, schedule="idealized") for day in days]
-        bonds, curves = observations(data["bonds"], days), [each.required_discount().rates.curve for each in resolvers]
+        bonds, rates = observations(data["bonds"], days), [each.required_discount().rates.curve for each in resolvers]
+        spreads, panel = floats(data["spreads"]) / 1e4, BondPanel(bonds)
         history = LiquidityHistory(
-            curves, tenor.months // 3, floats(data["spreads"]) / 1e4, data["recovery"], BondPanel(bonds)
+            years_from_first(data["dates"]), rates, tenor.months // 3, spreads, data["recovery"], panel
         )
         estimate = history.estimate(self.seed, self.starts, lambda share: context.progress(0.9 * share))
         parameters = dict(zip(_PARAMETERS, estimate.parameters.tolist(), strict=True))
-        warnings, name = fit_warnings(estimate.converged, estimate.on_bounds), context.curve_name(data["name"], "cir")
-        if len(bonds) < len(days) + 4:
-            warnings.append("with about one bond a date any parameters fit; the split needs several maturities")
-        output, by_day = (
-            Output(tables={"states": [], "bonds": []}),
-            grouped([{"day": b.day, "bond": b} for b in bonds], "day"),
-        )
+        by_day = grouped([{"day": each.day, "bond": each} for each in bonds], "day")
+        curves, states, prices, doubts = [], [], [], {}
         for day, (resolver, hazard) in enumerate(zip(resolvers, estimate.hazards.tolist(), strict=True)):
             given = {key: parameters[key] for key in _PARAMETERS[:3]} | {"initial_hazard": hazard}
-            resolved, id = context.calibrate(
-                output, name, resolver, {"model": "cir", "recovery": data["recovery"], "parameters": given}, warnings
-            )
+            curves.append(context.curve(resolver, {"model": "cir", "recovery": data["recovery"], "parameters": given}))
             liquidity = Liquidity(estimate.liquidity_spreads.item(day), parameters["liquidity_volatility"])
             head = {"name": data["name"], "date": data["dates"][day]}
-            rows = [head | _split(each["bond"], resolved.curve, liquidity) for each in by_day[day]]
+            rows = [head | _split(each["bond"], curves[-1].curve, liquidity) for each in by_day[day]]
             state = {"hazard": hazard, "liquidity_spread": liquidity.spread, "cds_spread_bp": data["spreads"][day]}
-            output.tables["states"].append(head | state | _at_tenor(rows, tenor.years) | {"calibration_id": id})
-            output.tables["bonds"] += rows
-        means = {part: np.mean([row[part] for row in output.tables["states"]]) for part in _PARTS}
+            lives = [row["years_to_maturity"] for row in rows]
+            states.append(
+                head | state | _at_tenor(rows, tenor.years) | {"bracketed": min(lives) <= tenor.years <= max(lives)}
+            )
+            doubts[head["date"]] = curves[-1].provenance(max(*lives, tenor.years))["warnings"]
+            prices += rows
+        fit, outside = _yield_errors(prices), sum(not row["bracketed"] for row in states)
+        warnings = (
+            data.get("warnings", []) + data["bonds"].get("doubts", []) + _doubts(estimate, len(bonds) - len(days))
+        )
+        warnings += misfit("the bonds' yields", fit["mae_bp"], _POOR_FIT_BP, "bp")
+        if outside:
+            warnings.append(
+                f"the bonds do not bracket {tenor} on {outside} of {len(days)} dates, so the spreads at {tenor} are "
+                "extrapolated there; choose a tenor among the bonds' maturities, or read the table `bonds`"
+            )
+        output, name = Output(), context.curve_name(data["name"], *filter(None, [data.get("variant")]), "cir")
+        ids = context.store(output, name, curves, warnings)
+        output.tables = {
+            "states": [row | {"calibration_id": id} for row, id in zip(states, ids, strict=True)],
+            "bonds": prices,
+        }
         item = {
             "name": data["name"],
-            **_yield_errors(output.tables["bonds"]),
-            **means,
-            "default_share": means["default_bp"] / means["yield_spread_bp"] if means["yield_spread_bp"] > 0 else None,
+            **fit,
+            **means(states, *_MEANS),
+            **_shares(states, serial=True),
             "converged": estimate.converged,
             "parameters": parameters,
             "standard_errors": dict(zip(_PARAMETERS, estimate.errors.tolist(), strict=True)),
-            "errors_by_bond": [
-                {"bond": id, **_yield_errors(rows)} for id, rows in grouped(output.tables["bonds"], "bond").items()
-            ],
+            "errors_by_bond": [{"bond": id, **_yield_errors(rows)} for id, rows in grouped(prices, "bond").items()],
             "recovery": data["recovery"],
             "calibration_name": name,
-            "data": data["data"] | data["bonds"]["counts"],
-            "warnings": warnings,
+            "data": data["data"] | data["bonds"]["counts"] | {"dates_not_bracketed": outside},
+            "warnings": warnings + over_dates(doubts),
         }
         output.items.append(item)
         return output
+
+    def summarise(self, items: list[Json], whole: Output) -> Json:
+        return means(items, *_MEANS, "rmse_bp") | _shares(items, serial=False)
+
+
+def _doubts(estimate: LiquidityEstimate, spare_prices: int) -> list[str]:
+    """`spare_prices` are those beyond the one that each date's liquidity spread takes."""
+    warnings = fit_warnings(estimate.converged, _PARAMETERS, estimate.bounded)
+    if spare_prices < 4:
+        warnings.append("with about one bond a date any parameters fit; the split needs several maturities")
+    if estimate.constrained:
+        warnings.append("the fit is held back to keep the hazard above zero, so there are no standard errors")
+    elif np.isnan(estimate.errors[~estimate.bounded]).any():
+        warnings.append(
+            "there are no standard errors: it takes three bonds to tell a lasting mispricing from the model"
+        )
+    return warnings
+
+
+def _shares(rows: list[Json], serial: bool) -> Json:
+    """The ratios of Tables II, III and IV, each with the test that default explains the whole spread."""
+    column = {key: floats([row[key] for row in rows]) for key in _MEANS}
+    pairs = {
+        "cds_share": (column["cds_spread_bp"], column["yield_spread_bp"]),
+        "hazard_share": (column["hazard"], column["hazard"] + column["liquidity_spread"]),
+        "default_share": (column["default_bp"], column["yield_spread_bp"]),
+    }
+    return {
+        name if key == "ratio" else f"{name}_{key}": value
+        for name, pair in pairs.items()
+        for key, value in ratio_test(*pair, serial).items()
+    }
 
 
 def _split(bond: BondObservation, curve: CreditCurve, liquidity: Liquidity) -> Json:
     analysis = analyse_bond(bond.flows, bond.flows.settlement, curve, bond.market, liquidity)
     return {
-        "bond": bond.name,
-        "years_to_maturity": (bond.flows.bond.maturity - bond.flows.settlement).days / 365,
-        "market_yield": bond.market.rate,
+        **bond_row(bond),
         "model_yield": analysis.model and analysis.model.rate,
         **{part: analysis.spreads[part.removesuffix("_bp")] * 1e4 for part in _PARTS},
     }

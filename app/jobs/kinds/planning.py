@@ -60,9 +60,12 @@ def check_rates(discount_curve: AnyDiscountCurve, database: Database, days: Sequ
     return discount.spec.implied_currency
 
 
-def check_column(columns: Mapping[str, str], name: str, kind: str | None, field: str) -> None:
-    """`columns` gives each header's kind: number, date or text."""
-    if name not in columns:
-        raise InputError(f"there is no column {name!r}; there are {', '.join(map(repr, list(columns)[:30]))}", field)
-    if kind not in (None, columns[name]):
-        raise InputError(f"the column {name!r} holds {columns[name]} values; choose one of {kind} values", field)
+def check_column(columns: Mapping[str, str], name: str, kind: str | None, field: str) -> str:
+    """The header that `name` stands for, in any letter case. `columns` gives each one's kind: number, date or text."""
+    alike = [name] if name in columns else [header for header in columns if header.casefold() == name.casefold()]
+    if len(alike) != 1:
+        listed = ", ".join(map(repr, list(columns)[:30])) + f" and {len(columns) - 30} more" * (len(columns) > 30)
+        raise InputError(f"there is no column {name!r}; there are {listed}", field)
+    if kind not in (None, columns[alike[0]]):
+        raise InputError(f"the column {name!r} holds {columns[alike[0]]} values; choose one of {kind} values", field)
+    return alike[0]

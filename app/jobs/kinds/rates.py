@@ -10,7 +10,9 @@ from pydantic import Field
 from app.http.fields import Currency, Id
 from app.http.tables import as_rows
 from app.http.validation import validate_as
+from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit
 from app.jobs.kinds.history import (
+    KeepPlausible,
     Series,
     Tenors,
     Weekday,
@@ -21,10 +23,10 @@ from app.jobs.kinds.history import (
     sample_days,
     years_from_first,
 )
-from app.jobs.kinds.results import fit_warnings, in_bp
+from app.jobs.kinds.results import in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
-from app.market.from_datasets import grouped, in_currency, no_rows, yield_compounding, yield_curve
+from app.market.from_datasets import grouped, in_currency, no_rows, skip_doubts, yield_compounding, yield_curve
 from app.market.records import discount_record
 from app.market.resolver import inline_rates
 from app.storage.database import Database
@@ -34,11 +36,12 @@ from pricing_core.calibration.rate_history import RateEstimate, RateHistory
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
 from pricing_core.models.leverage import ShortRate
-from pricing_core.models.multi_cir import Factor, MultiCir
+from pricing_core.models.multi_cir import FASTEST_PLAUSIBLE, Factor, MultiCir
 from pricing_core.rates.points import Compounding
 from pricing_core.studies.forecasts import error_summary
 
 FACTOR_FIELDS = ("kappa", "theta", "sigma", "risk_price")
+_MOST_NEGATIVE, _POOR_FIT_BP = 0.1, 10.0
 
 
 class _RatesJob(Window, JobSpec):
@@ -48,6 +51,7 @@ class _RatesJob(Window, JobSpec):
     currency: Currency | None = None
     starts: Annotated[int, Field(ge=1, le=200, description="Of the search; each is a task")] = 8
     seed: Seed = 0
+    keep_plausible: KeepPlausible = True
 
     square_root: ClassVar[bool]
 
@@ -78,13 +82,27 @@ class _RatesJob(Window, JobSpec):
             "yields": sampled.values[kept],
             "data": sampled.counts(kept),
             "currency": currency,
+            "warnings": skip_doubts(dataset, "yields") + self._check_signs(sampled.values[kept]),
         }
         return [Task([f"start {number}"], {**data, "number": number}) for number in range(self.starts)]
+
+    def _check_signs(self, yields: Floats) -> list[str]:
+        """A few negative yields are a warning, and many a refusal."""
+        below, count = int((yields < 0).sum()), int((~np.isnan(yields)).sum())
+        message = f"CIR cannot fit negative yields, and {below:,} of these {count:,} are; use vasicek_rates"
+        if self.square_root and below > _MOST_NEGATIVE * count:
+            raise InputError(message, "yields", "infeasible_fit")
+        return [message] * (self.square_root and below > 0)
 
     def _history(self, data: Json) -> RateHistory:
         tenors = floats([tenor.years for tenor in read_tenors(self.tenors, "tenors", whole_quarters=False)])
         return RateHistory(
-            years_from_first(data["dates"]), tenors, floats(data["yields"]), self._factors, self.square_root
+            years_from_first(data["dates"]),
+            tenors,
+            floats(data["yields"]),
+            self._factors,
+            self.square_root,
+            self.keep_plausible,
         )
 
     def work(self, data: Json, context: Context) -> Output:
@@ -98,20 +116,22 @@ class _RatesJob(Window, JobSpec):
             list(map(str, read_tenors(self.tenors, "tenors", False))),
         )
         market, model, split = history.yields * 1e4, estimate.fitted * 1e4, estimate.factors.size
+        peaks, fit = (
+            sorted((item["log_likelihood"] for item in whole.items), reverse=True),
+            error_summary(model, market),
+        )
+        warnings = best.get("warnings", []) + misfit("the yields", fit["mae"], _POOR_FIT_BP, "bp")
+        warnings += _doubts(estimate, best["converged"], tenors, peaks)
         whole.records = [
-            self._curve(name, day, best["currency"], estimate, row) for row, day in enumerate(best["dates"])
+            self._curve(name, day, best["currency"], estimate, row, warnings) for row, day in enumerate(best["dates"])
         ]
         states = {f"factor_{number}": path for number, path in enumerate(estimate.states.T, 1)}
         states |= {"short_rate": estimate.states.sum(axis=1), "discount_curve_id": [each[0] for each in whole.records]}
         whole.tables["states"] = as_rows({"date": best["dates"], **states})
         whole.tables["errors"] = as_rows({"date": best["dates"], **dict(zip(tenors, (model - market).T, strict=True))})
-        peaks = sorted((item["log_likelihood"] for item in whole.items), reverse=True)
-        warnings = fit_warnings(best["converged"], estimate.on_bounds)
-        if len(peaks) < 2 or peaks[1] < peaks[0] - 1:
-            warnings.append("only one start reached this peak, so there may be a higher one; raise `starts`")
         return {
             "log_likelihood": best["log_likelihood"],
-            **in_bp(error_summary(model, market)),
+            **in_bp(fit),
             "converged": best["converged"],
             "parameters": _by_name(estimate.factors, estimate.noise, tenors),
             "standard_errors": _by_name(estimate.errors[:split].reshape(-1, 4), estimate.errors[split:], tenors),
@@ -126,7 +146,9 @@ class _RatesJob(Window, JobSpec):
             "warnings": warnings,
         }
 
-    def _curve(self, name: str, day: str, currency: str | None, estimate: RateEstimate, row: int) -> list[object]:
+    def _curve(
+        self, name: str, day: str, currency: str | None, estimate: RateEstimate, row: int, warnings: list[str]
+    ) -> list[object]:
         """The model's zero rates of one date, by quarter out to the longest tenor."""
         today, longest = (
             date.fromisoformat(day),
@@ -143,7 +165,25 @@ class _RatesJob(Window, JobSpec):
         spec = validate_as(
             InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": currency}, "estimate"
         )
-        return as_list(discount_record(name, inline_rates(spec, today)))
+        curve = inline_rates(spec, today)
+        return as_list(discount_record(name, curve._replace(warnings=(*curve.warnings, *warnings))))
+
+
+def _doubts(estimate: RateEstimate, converged: bool, tenors: list[str], peaks: list[float]) -> list[str]:
+    names = [f"{name} of factor {n}" for n in range(1, len(estimate.factors) + 1) for name in FACTOR_FIELDS]
+    warnings = fit_warnings(converged, names, estimate.bounded[: len(names)]) + error_warnings(estimate.error_method)
+    # As many tenors as factors can be matched exactly by any model.
+    exact = [tenor for tenor, held in zip(tenors, estimate.bounded[len(names) :], strict=True) if held]
+    if len(exact) > len(estimate.factors):
+        warnings.append(
+            f"the measurement errors of {', '.join(exact)} are on their floor: the yields come from a smooth curve and "
+            "are not so many observations, so the standard errors are too small; take fewer tenors"
+        )
+    if (fastest := estimate.factors[:, 0].max()) > FASTEST_PLAUSIBLE * (1 + 1e-9):
+        warnings.append(f"a physical speed of {fastest:.3g} is above the plausible {FASTEST_PLAUSIBLE:g}")
+    if len(peaks) < 2 or peaks[1] < peaks[0] - 1:
+        warnings.append("only one start reached this peak, so there may be a higher one; raise `starts`")
+    return warnings
 
 
 def _by_name(factors: Floats, noise: Floats, tenors: list[str]) -> Json:

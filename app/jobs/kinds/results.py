@@ -23,8 +23,3 @@ def _without_nulls(value: Any) -> Any:
 def in_bp(summary: Mapping[str, float]) -> Json:
     """An `error_summary` of spreads or yields that were given to it in basis points."""
     return {f"{name}_bp" if name in ("mean_error", "mae", "rmse") else name: value for name, value in summary.items()}
-
-
-def fit_warnings(converged: bool, on_bounds: bool) -> list[str]:
-    unconverged = ["the fit did not converge: these are the best parameters found"] * (not converged)
-    return unconverged + ["a parameter is on a bound of the search, and has no standard error"] * on_bounds

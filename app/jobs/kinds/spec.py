@@ -1,8 +1,8 @@
 """What a kind of job is: a schema that plans tasks, does one, and combines their outputs."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Annotated, Any, NamedTuple
 
@@ -55,15 +55,15 @@ class Context(NamedTuple):
         """The job's id keeps these curves out of look-ups by the issuer's plain name."""
         return f"{' '.join(words)[:185]} {self.job[:8]}"
 
-    def calibrate(
-        self, output: Output, name: str, resolver: Resolver, curve: Json, warnings: list[str]
-    ) -> tuple[ResolvedCurve, str]:
-        """Add one date's curve to the output. Returns it, and the id that it will have."""
-        resolved = resolver.credit(validate_as(InlineCreditCurve, curve, "estimate"), resolver.discount, "estimate")
-        resolved.warnings += warnings
-        record = calibration_record(name, resolved, {"job": self.job})
-        output.records.append(as_list(record))
-        return resolved, record.id
+    def curve(self, resolver: Resolver, curve: Json) -> ResolvedCurve:
+        return resolver.credit(validate_as(InlineCreditCurve, curve, "estimate"), resolver.discount, "estimate")
+
+    def store(self, output: Output, name: str, curves: Sequence[ResolvedCurve], warnings: list[str]) -> list[str]:
+        """Add each date's curve to the output, with the job's warnings. Returns the ids that they will have."""
+        doubtful = (replace(each, warnings=list(dict.fromkeys(each.warnings + warnings))) for each in curves)
+        records = [calibration_record(name, each, {"job": self.job}) for each in doubtful]
+        output.records += map(as_list, records)
+        return [record.id for record in records]
 
 
 def as_list(record: Record) -> list[Any]:
@@ -80,8 +80,6 @@ class JobSpec(Schema):
     @abstractmethod
     def work(self, data: Json, context: Context) -> Output: ...
 
+    @abstractmethod
     def combine(self, whole: Output, context: Context) -> Json:
         """The result, from all the tasks' outputs joined. It may add tables and records to them."""
-        doubtful = [item["name"] for item in whole.items if item.get("warnings")]
-        warnings = [f"{len(doubtful)} of `names` have warnings, such as {doubtful[0]}"] if doubtful else []
-        return {"names": whole.items, "errors": whole.errors, "warnings": warnings}

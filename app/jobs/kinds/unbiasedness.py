@@ -9,9 +9,11 @@ from pydantic import Field
 from app.http.errors import item_error
 from app.http.fields import ValuationDate
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
+from app.jobs.kinds.doubts import over_dates
 from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
 from app.jobs.kinds.spec import Context, Json, Output, Seed, Task
+from app.jobs.kinds.study import means
 from app.market.from_datasets import grouped
 from app.storage.database import Database
 from pricing_core.arrays import floats
@@ -36,7 +38,7 @@ class UnbiasednessJob(DailyCurves):
     draws: Annotated[int, Field(ge=200, le=20_000, description="Of the simulated critical values")] = 2000
     seed: Seed = 0
 
-    def plan(self, database: Database) -> list[Task]:
+    def plan_issuers(self, database: Database) -> list[Task]:
         tenors, days = (
             read_tenors([self.reference_tenor], "reference_tenor"),
             [add_months(self.start, 3 * n) for n in range(self.quarters + 1)],
@@ -61,22 +63,23 @@ class UnbiasednessJob(DailyCurves):
                 "spots": sampled.values[1:, 0],
                 "curves": self.curve_inputs(quotes, name, days[:-1]),
                 "data": sampled.counts(~gaps),
+                "warnings": quotes.doubts,
             }
 
         tasks = tasks_by_name(quotes.names, plan_one, self.quarters)
         _check_panel(sum("refused" not in task.data for task in tasks))
         return self.in_groups(tasks, self.quarters)
 
-    def work(self, data: Json, context: Context) -> Output:
+    def work_issuers(self, data: Json, context: Context) -> Output:
         build, output = self.builder(context, "idealized"), Output(tables={"panel": []})
         maturity = Tenor(read_tenors([self.reference_tenor], "reference_tenor")[0].months + 3)
 
         def one_name(one: Json, progress: Callable[[float], object]) -> None:
             progress(0)
-            rows, unconverged = [], 0
+            rows, doubts = [], {}
             for day, spot, inputs in zip(one["dates"], one["spots"], one["curves"], strict=True):
-                curve = build(inputs).curve
-                unconverged += bool(curve.source and not curve.source.calibration.converged)
+                resolved = build(inputs)
+                curve, doubts[inputs[0]] = resolved.curve, resolved.provenance(maturity.years)["warnings"]
                 forward = (
                     cds_legs(
                         curve.model, curve.recovery, curve.market.schedule.strip((maturity,), Tenor(3))
@@ -93,7 +96,7 @@ class UnbiasednessJob(DailyCurves):
                     }
                 )
             output.tables["panel"] += rows
-            warnings = [f"the curve did not converge on {unconverged} dates"] * bool(unconverged)
+            warnings = one.get("warnings", []) + over_dates(doubts)
             mean = np.mean([row["difference_bp"] for row in rows])
             output.items.append(
                 {"name": one["name"], "mean_difference_bp": mean, "data": one["data"], "warnings": warnings}
@@ -101,6 +104,9 @@ class UnbiasednessJob(DailyCurves):
 
         each_of_group(data, output, context, one_name)
         return output
+
+    def summarise(self, items: list[Json], whole: Output) -> Json:
+        return means(items, "mean_difference_bp")
 
     def combine(self, whole: Output, context: Context) -> Json:
         names, tests = grouped(whole.tables["panel"], "name"), []
