@@ -9,7 +9,11 @@ rates = client.run("cir_rates", yields=ids["yields"], tenors=["1Y", "2Y", "3Y", 
 show("Rate factors", rates["result"]["parameters"]["factors"], "kappa", "theta", "sigma", "risk_price")
 
 hazards = client.run("multi_cir_hazard", quotes=ids["quotes"], rates_job=rates["id"], objective="likelihood", starts=2)
-show("Issuers", hazards["result"]["names"], "name", "mape", "mean_spread_risk_premium_bp", "converged")
+issuers = [
+    each | {"error_bp": each["standard_errors"].get("mean_spread_risk_premium_bp")}
+    for each in hazards["result"]["names"]
+]
+show("Issuers", issuers, "name", "mape", "mean_spread_risk_premium_bp", "error_bp")
 
 regression = client.run(
     "regression",
@@ -17,8 +21,8 @@ regression = client.run(
     factors=[{"job": rates["id"], "table": "states", "time": "date"}],
     dependent="spread_risk_premium_bp",
     regressors=["distress", "short_rate"],
-    effects="fixed",
+    effects="random",
     errors="clustered",
 )["result"]
-show("The premium", regression["coefficients"], "term", "estimate", "standard_error")
+show("Table 7", regression["coefficients"], "term", "estimate", "standard_error")
 show("Fixed against random effects", [regression["hausman"]], "statistic", "p_value")

@@ -4,7 +4,9 @@ from examples import synthetic
 from examples.client import Client, show
 
 client = Client()
-ids = client.upload(synthetic.entrop(synthetic.weeks(60), names=3).files())
+ids = client.upload(
+    synthetic.entrop(synthetic.weeks(60), names=4).files() | {"market": synthetic.market_series(synthetic.weeks(60))}
+)
 rates = client.run("cir_rates", yields=ids["yields"], tenors=["1Y", "2Y", "3Y", "5Y", "7Y", "10Y"], factors=2, starts=4)
 bonds = {"terms": ids["terms"], "prices": ids["prices"]}
 hazards = client.run("multi_cir_hazard", quotes=ids["quotes"], rates_job=rates["id"], bonds=bonds, starts=2)
@@ -13,9 +15,12 @@ show("Issuers", hazards["result"]["names"], "name", "mae_bp", "mean_valuation_di
 regression = client.run(
     "regression",
     data={"job": hazards["id"], "table": "bonds", "entity": "bond", "time": "date"},
-    dependent="naive_basis_bp",
-    regressors=["valuation_difference_bp", "years_to_maturity"],
+    factors=[{"dataset": ids["market"], "time": "date"}],
+    dependent="valuation_difference_bp",
+    regressors=["years_to_maturity", "cds_to_maturity_bp", {"column": "index", "log": True, "volatility": 4}],
     effects="random",
     errors="clustered",
-)
-show("The naive basis", regression["result"]["coefficients"], "term", "estimate", "standard_error")
+    cluster="name",
+)["result"]
+show("Table 8: bond effects, and firm clusters", regression["coefficients"], "term", "estimate", "p_value")
+show("R²", [regression], "r_squared_within", "r_squared_between", "r_squared_overall")

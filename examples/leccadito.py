@@ -7,13 +7,10 @@ client = Client()
 quotes = client.upload(synthetic.longstaff(synthetic.weeks(280), names=12, bonds=False).files())["quotes"]
 market = {"quotes": quotes, "discount_curve": {"type": "flat", "rate": 0.03}, "start": "2021-01-06"}
 
-for model, convexity in (("piecewise", "none"), ("cir", "exact")):
-    backtest = client.run(
-        "cmcds_backtest", **market, end="2021-03-31", model=model, convexity=convexity, schedule="idealized"
-    )
-    ranking = client.call(f"/v1/jobs/{backtest['id']}/tables/ranking?limit=3")["items"]
-    show(f"The best three on {model}", ranking, "name", "participation_rate", "net_pnl_bp")
-    show("All names", [backtest["result"]["summary"]], "mean_bp", "median_bp", "share_positive")
+backtest = client.run("cmcds_backtest", **market, end="2021-02-03", methods="paper", schedule="idealized")
+groups = backtest["result"]["groups"]
+show("Table IX", groups, "method", "mean_bp", "median_bp", "standard_deviation_bp")
+show("Table X", groups, "method", "positive", "above_250_bp", "below_minus_250_bp")
 
 tests = client.run("forward_unbiasedness", **market)["result"]["tests"]
 show("CIPS tests", tests, "series", "deterministic", "statistic", "p_value")

@@ -122,7 +122,7 @@ def longstaff(days: Sequence[date], names: int, seed: int = 2, bonds: bool = Tru
     for number in range(names):
         path = world.square_root_path(Factor(0.25, 0.024, 0.1, 0.0, 0.015 + 0.005 * (number % 5)))
         spreads = 0.005 + np.append(
-            0, (world.random.normal(0, LIQUIDITY_VOLATILITY / 4, len(days) - 1) * world.steps**0.5).cumsum()
+            0, (world.random.normal(0, LIQUIDITY_VOLATILITY, len(days) - 1) * world.steps**0.5).cumsum()
         )
         liquidities = [Liquidity(spread, LIQUIDITY_VOLATILITY) for spread in spreads.tolist()] if bonds else None
         models = [Cir(*INTENSITY.values(), hazard, rates=rates) for hazard in path]
@@ -164,3 +164,14 @@ def gunduz(days: Sequence[date], seed: int = 3) -> World:
             name, models, Recovery(0.5, RecoveryOf.TREASURY), ScheduleKind.STANDARD, [Liquidity()] * len(days)
         )
     return world
+
+
+def ratings(names: int) -> dict[str, dict[str, str]]:
+    return {f"SYNTHETIC{number + 1}": {"rating": ("A", "BBB")[number % 2]} for number in range(names)}
+
+
+def market_series(days: Sequence[date]) -> str:
+    """A table of two random walks, which explain nothing: money funds' assets, and an equity index."""
+    paths = 1000 * np.exp(np.random.default_rng(4).normal(0, 0.02, (len(days), 2)).cumsum(axis=0))
+    rows = (f"{day},{funds:.2f},{index:.2f}" for day, (funds, index) in zip(days, paths, strict=True))
+    return "\n".join(["Synthetic data", "date,funds,index", *rows, ""])

@@ -90,6 +90,11 @@ def decoded(body: bytes, headers: Mapping[str, str], limit: int) -> bytes:
     return body
 
 
+def takes_gzip(headers: Mapping[str, str]) -> bool:
+    offers = (each.replace(" ", "").partition(";q=") for each in headers.get("accept-encoding", "").lower().split(","))
+    return any(name == "gzip" and (not weight or weight.strip("0.")) for name, _, weight in offers)
+
+
 def encoded(response: Response, headers: Mapping[str, str]) -> Response:
     """The reply, compressed if the client allows it and it would not fit in one packet."""
     if len(response.body) > LARGEST_REPLY:
@@ -97,10 +102,7 @@ def encoded(response: Response, headers: Mapping[str, str]) -> Response:
         raise Problem(422, "limit_exceeded", message)
     if len(response.body) > 1400:
         response.headers["Vary"] = "Accept-Encoding"
-        offers = (
-            offer.replace(" ", "").partition(";q=") for offer in headers.get("accept-encoding", "").lower().split(",")
-        )
-        if any(name == "gzip" and (not weight or weight.strip("0.")) for name, _, weight in offers):
+        if takes_gzip(headers):
             response.body = isal_zlib.compress(response.body, 1, wbits=31)
             response.headers.update({"Content-Encoding": "gzip", "Content-Length": str(len(response.body))})
     return response

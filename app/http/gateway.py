@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.access import Access, Caller
+from app.http.bodies import takes_gzip
 from app.http.errors import as_problem
 from app.http.logs import REQUEST_ID, AccessLog
 from app.http.metrics import Metrics
@@ -74,7 +75,9 @@ class Gateway:
 
         try:
             caller = scope["caller"] = self._access.check(scope["method"], path, headers)
-            await (self._compressing if scope["method"] == "GET" else self._app)(scope, receive, answer)
+            await (self._compressing if scope["method"] == "GET" and takes_gzip(headers) else self._app)(
+                scope, receive, answer
+            )
         except ClientDisconnect:
             status = _CLIENT_GONE
         except Exception as error:

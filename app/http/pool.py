@@ -50,7 +50,9 @@ class Pool:
             while True:
                 lane = self._lanes[level]
                 if helper is None or reply is None:
-                    waited += await self._wait(ticket.granted, gone, min(deadline - time.monotonic(), _LONGEST_WAIT - waited))
+                    waited += await self._wait(
+                        ticket.granted, gone, min(deadline - time.monotonic(), _LONGEST_WAIT - waited)
+                    )
                     helper = await self._helper()
                     reply = asyncio.ensure_future(helper.run(work))
                 if lane.seconds == math.inf:

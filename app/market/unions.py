@@ -50,3 +50,12 @@ def or_dataset(inline: Any, reference: Any) -> Any:
         return "<by dataset>" if named else "<inline>"
 
     return Annotated[Annotated[inline, Tag("<inline>")] | Annotated[reference, Tag("<by dataset>")], Discriminator(tag)]
+
+
+def or_object(simple: Any, compound: Any) -> Any:
+    """A number or a text, or an object that says more."""
+
+    def tag(value: object) -> str:
+        return "<object>" if isinstance(value, dict | Schema) else "<simple>"
+
+    return Annotated[Annotated[simple, Tag("<simple>")] | Annotated[compound, Tag("<object>")], Discriminator(tag)]

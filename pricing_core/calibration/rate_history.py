@@ -110,6 +110,7 @@ class RateHistory:
         _, states, _, rows, _ = filter_yields(point, *self._sample)
         states = np.maximum(states, 0.0) if self.square_root else states
         errors = np.where(bounded, np.nan, uncertainty.errors(self._natural))
+        errors[split:] = np.where(errors[split:] < values[split:], errors[split:], np.nan)
         if self.square_root and np.ptp(self.times) < YEARS_FOR_THETA:
             errors[1:split:4] = np.nan
         if self.factors > 2:

@@ -82,8 +82,10 @@ def test_the_joint_fit_recovers_intensity_and_liquidity(api):
     job = api.run("default_and_liquidity", quotes=ids["quotes"], bonds=bonds(ids), discount_curve=FLAT, starts=2)
     issuer, first = job["result"]["names"][0], api.table(job, "states")[0]
     assert (issuer["converged"], issuer["rmse_bp"] < 0.5) == (True, True)
-    assert (first["hazard"], first["liquidity_spread"]) == pytest.approx((0.015, 0.005), abs=5e-4)
-    assert issuer["parameters"]["speed"] == pytest.approx(0.25, abs=0.05)
+    assert (first["hazard"], first["liquidity_spread"]) == pytest.approx((0.015, 0.005), abs=1e-3)
+    for name, true in (synthetic.INTENSITY | {"liquidity_volatility": synthetic.LIQUIDITY_VOLATILITY}).items():
+        assert issuer["parameters"][name] == pytest.approx(true, rel=0.25)
+        assert abs(issuer["parameters"][name] - true) < 3 * issuer["standard_errors"][name]
     assert first["default_bp"] + first["nondefault_bp"] == pytest.approx(first["yield_spread_bp"])
     assert spread_on(api, first["date"], issuer["calibration_name"]) == pytest.approx(first["cds_spread_bp"], abs=1e-4)
 
@@ -195,7 +197,16 @@ def test_the_figures_on_the_real_files(api):
         "cir_rates", yields=ids["yields"], start="2003-01-01", end="2005-01-05", weekday="wednesday", factors=3
     )
     assert rates["result"]["log_likelihood"] >= 8115
+    assert max(factor["kappa"] for factor in rates["result"]["parameters"]["factors"]) <= 5 + 1e-9
     assert api.run("multi_cir_hazard", quotes=ids["quotes"], rates_job=rates["id"])["result"]["names"][0]["mape"] <= 0.1
+    job = api.run("multi_cir_hazard", quotes=ids["quotes"], rates_job=rates["id"], objective="likelihood")
+    (issuer,), states = job["result"]["names"], api.table(job, "states")
+    assert issuer["standard_errors"]["mean_spread_risk_premium_bp"] > 0
+    assert any(text.startswith("the rates: the measurement errors") for text in issuer["warnings"])
+    assert max(row["risk_premium_share"] for row in states) < 1
+    for row in states[::5]:
+        body = {"valuation_date": row["date"], "credit_curve": {"id": row["calibration_id"]}, "at": [1, 5, 10]}
+        assert max(each["physical_survival"] for each in api.ok("/v1/credit-curves/evaluate", body)["points"]) < 1
     market = {"quotes": ids["quotes"], "discount_curve": {"type": "flat", "rate": 0.04}, "schedule": "idealized"}
     name = api.run("cmcds_backtest", **market, start="2001-09-20")["result"]["names"][0]
     assert (name["participation_rate"], name["net_pnl_bp"] / 1e3) == pytest.approx((1.0923, -0.8941), abs=2e-4)

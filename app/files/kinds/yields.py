@@ -39,7 +39,7 @@ def _series(header: Header) -> tuple[Tenor, str] | None:
 
 def _tenor(header: Header) -> Tenor | None:
     series = _series(header)
-    return series[0] if series else header.tenor if header.stem in ("", "y", "z", *_RATES) else None
+    return series[0] if series else header.tenor if header.stem in ("", "y", "z", "ecb", *_RATES) else None
 
 
 def read_yields(content: bytes, options: ReadOptions, report: Report) -> list[Item]:

@@ -19,6 +19,7 @@ from app.market.credit_curves import MODELS
 from app.market.from_datasets import grouped
 from app.market.references import FitOptions, QuotedModel
 from app.market.resolved import ResolvedCurve
+from app.market.unions import or_object
 from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
 from app.storage.database import Database
 from pricing_core.arrays import floats
@@ -43,6 +44,7 @@ class Method(Schema):
     spread_volatility: SpreadVolatility | None = None
 
 
+_Methods = Annotated[dict[Name, Method], Field(min_length=1, max_length=6)]
 _PAPER = {
     "nelson_siegel": Method(model="nelson_siegel"),
     "piecewise": Method(),
@@ -63,7 +65,7 @@ class BacktestJob(DailyCurves):
     spread_volatility: SpreadVolatility | None = None
     cap_bp: Annotated[BasisPoints, Field(gt=0)] | None = None
     max_stale_days: StaleDays = 95
-    methods: Literal["paper"] | Annotated[dict[Name, Method], Field(min_length=1, max_length=6)] | None = Field(
+    methods: or_object(Literal["paper"], _Methods) | None = Field(  # type: ignore[valid-type]
         None, description="Several by label, side by side; `paper` is the four of Leccadito, Tunaru and Urga"
     )
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -29,6 +29,7 @@ from app.jobs.kinds.spec import Context, Json, Names, Output, Task
 from app.jobs.kinds.study import IssuerStudy, means
 from app.market.resolved import ResolvedCurve
 from app.market.stochastic_curves import describe_leverage
+from app.market.unions import or_object
 from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.arrays import Floats, floats
@@ -44,10 +45,17 @@ from pricing_core.models.recovery import Recovery, RecoveryOf
 _DYNAMICS, _PARAMETERS = ("kappa", "nu_bar", "correlation"), ("asset_volatility", "a", "c")
 _USUAL_TENORS = ["1Y", "3Y", "5Y", "7Y", "10Y"]
 _POOR_FIT_POINTS = 2.0
-_Kappa = Annotated[float, Field(ge=-1, le=20)]
-_NuBar = Annotated[float, Field(ge=-1000, le=1000)]
-_Correlation = Annotated[float, Field(ge=-1, le=1)]
 _GIVEN = "In place of the estimate: one figure for all firms, or figures by name"
+
+if TYPE_CHECKING:
+    _Kappa = float | dict[str, float]
+    _NuBar = _Kappa
+    _Correlation = _Kappa
+else:
+    _Kappa, _NuBar, _Correlation = (
+        or_object(figure, dict[Name, figure])
+        for figure in (Annotated[float, Field(ge=low, le=high)] for low, high in ((-1, 20), (-1000, 1000), (-1, 1)))
+    )
 
 
 class FirmHistories(Schema):
@@ -88,9 +96,9 @@ class LeverageJob(Window, IssuerStudy):
     deliverable_maturity: TenorText = Field("10Y", description="Of the bond that a CDS delivers, under treasury")
     tenors: Tenors | None = Field(None, description="Predicted too. The default is 1, 3, 5, 7 and 10Y, if deliverable")
     fit_end: ValuationDate | None = Field(None, description="Later dates enter no fit, and are only predicted")
-    kappa: _Kappa | dict[Name, _Kappa] | None = Field(None, description=_GIVEN)
-    nu_bar: _NuBar | dict[Name, _NuBar] | None = Field(None, description=_GIVEN)
-    correlation: _Correlation | dict[Name, _Correlation] | None = Field(None, description=_GIVEN)
+    kappa: _Kappa | None = Field(None, description=_GIVEN)
+    nu_bar: _NuBar | None = Field(None, description=_GIVEN)
+    correlation: _Correlation | None = Field(None, description=_GIVEN)
 
     def _tenors(self) -> list[Tenor]:
         """`tenor` first."""

@@ -1,6 +1,6 @@
 """The job that regresses a column of any table on others."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,12 +11,18 @@ from app.jobs.kinds.history import StaleDays
 from app.jobs.kinds.planning import check_column
 from app.jobs.kinds.regression_table import Key, Regressor, Table, TableSource, averaged, stepped
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
+from app.market.unions import or_object
 from app.storage.database import Database
 from pricing_core.arrays import floats
 from pricing_core.errors import InputError, within
 from pricing_core.studies.regression import Effects, Errors, Sample
 
 _MANY_LEFT_OUT = "over a fifth of the rows lack a value or a lag; a lag steps over the times of all entities together"
+
+if TYPE_CHECKING:
+    _Term = str | Regressor
+else:
+    _Term = or_object(Name, Regressor)
 
 
 class RegressionJob(JobSpec):
@@ -28,8 +34,8 @@ class RegressionJob(JobSpec):
         list[TableSource],
         Field(max_length=10, description="Joined by time, by entity, or by both: by those that they name"),
     ] = []
-    dependent: Name | Regressor
-    regressors: Annotated[list[Name | Regressor], Field(min_length=1, max_length=100)]
+    dependent: _Term
+    regressors: Annotated[list[_Term], Field(min_length=1, max_length=100)]
     effects: Effects = Field("none", description="`fixed` is by entity, and `two_way` by entity and time")
     errors: Errors = Field("classical", description="`clustered` is by `cluster`")
     cluster: Name | None = Field(None, description="The column of the clusters. The default is the entity")
@@ -155,7 +161,9 @@ class RegressionJob(JobSpec):
         ]
         owners = [index for index in owners if name in tables[index].columns] or owners
         if len(owners) > 1:
-            raise InputError(f"two tables have a column {name!r}; rename one", f"factors.{owners[1] - 1}")
+            raise InputError(
+                f"two tables have a column {name!r}; list the factor's own in its `columns`", f"factors.{owners[1] - 1}"
+            )
         if not owners:
             check_column({key: kind for table in tables for key, kind in table.columns.items()}, name, None, field)
             raise InputError(f"{name!r} only joins a table to `data`; choose another column", field)

@@ -36,6 +36,7 @@ class TableSource(Schema):
     entity: Name | None = Field(None, description="The column that names the issuer or the bond")
     time: Name | None = Field(None, description="The column of dates, or of numbers that order the rows")
     on: Name | None = Field(None, description="Of a factor: the column of `data` that its `entity` matches")
+    columns: Annotated[list[Name], Field(max_length=100)] | None = Field(None, description="Those to offer; else all")
     where: Annotated[dict[Name, _Value | list[_Value]], Field(max_length=10)] = Field(
         {}, description="Keeps the rows whose columns have these values"
     )
@@ -107,6 +108,11 @@ class Table:
             rows = [
                 row for row, found in zip(rows, _matches(rows, header, wanted, f"where.{name}"), strict=True) if found
             ]
+        if source.columns is not None:
+            kept = [check_column(self.columns, name, None, f"columns.{n}") for n, name in enumerate(source.columns)]
+            self.columns = {
+                name: kind for name, kind in self.columns.items() if name in (*kept, self.entity, self.time)
+            }
         self.size, self.cells = len(rows), dict[Key, Json]()
         for number, row in enumerate(rows):
             if all(name in row for name in (self.entity, self.time) if name):

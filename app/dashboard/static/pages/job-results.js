@@ -13,7 +13,7 @@ const LEVERAGE_MODELS = ["first_passage", "leverage_intensity"];
 
 /** A line for each of `keys` and each name, by date. */
 function history(chart, title, rows, keys, unit, style = "line") {
-  const groups = [...Map.groupBy(rows ?? [], (each) => each.bond ?? each.name ?? "")];
+  const groups = [...Map.groupBy(rows ?? [], (each) => [each.bond ?? each.name, each.curve, each.method].join(" ").trim())];
   const shown = groups.slice(0, Math.max(Math.floor(MOST_LINES / keys.length), 1));
   const series = shown.flatMap(([name, own]) => keys.map((key) => {
     const label = [name, (keys.length > 1 || !name) && labelOf(key)].filter(Boolean).join(" ");
@@ -125,7 +125,8 @@ const regression = (chart, result, { fitted }) => [
   table("Coefficients", result.coefficients),
   row(
     figures("Fit", result, [
-      "r_squared", "data.rows", "data.rows_left_out", "data.entities", "newey_west_lags",
+      "r_squared", "r_squared_within", "r_squared_between", "r_squared_overall",
+      "data.rows", "data.rows_left_out", "data.entities", "newey_west_lags",
       { path: "hausman.p_value", label: "Hausman p-value" },
     ]),
     scatter(chart, "Observed against fitted", fitted, "fitted", "observed")),
@@ -165,5 +166,6 @@ export function jobResult({ kind, result }, tables, chart) {
     table("Names that failed", result.errors ?? [], ["id", "field", "message"], { height: 6 }),
     names.length > 1 && h("div.narrow", {}, which),
     view,
+    result.groups?.length > 1 && table("By group", result.groups, undefined, { height: 8 }),
   ];
 }
