@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("bootstrap", "instruments", "books", "requests", "jobs")
+PARTS = ("bootstrap", "instruments", "books", "requests", "files", "jobs")
 # These take five minutes each, so they run only when named.
 LONG = ("estimators", "load")
 

@@ -72,12 +72,14 @@ class Positions:
                 message = f"the dataset has {dataset['rows']:,} trades; the limit is {MOST_TRADES:,}"
                 raise InputError(message, "trades.dataset", "limit_exceeded")
             self.warnings += skip_doubts(dataset, "trades")
-            trades = dataset_rows(connection, request.trades.dataset)
+            trades = dataset_rows(connection, dataset)
         step_in = str(request.valuation_date + timedelta(1))
         forward = InputError(
             "the trade starts after tomorrow; price it on /v1/cds/price with `start`", "effective_date"
         )
         self.faults = {n: forward for n, trade in enumerate(trades) if trade.get("effective_date", "") > step_in}
+        other = InputError("the trade is no single-name CDS, which is all that this book values", "type")
+        self.faults |= {n: other for n, trade in enumerate(trades) if "type" in trade}
         return trades
 
     def _qualified_curves(self, places: list[int], trades: list[Any], inline: bool) -> Ints:

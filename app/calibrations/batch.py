@@ -11,7 +11,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI_CURVE, TESCO_OU, USD_RATES_2005
-from app.files.kinds.cds_quotes import full_name
+from app.files.kinds.curve_names import full_name
 from app.files.records import QUALIFIERS
 from app.http.errors import ITEM_FAULTS, FieldError, Problem, item_error
 from app.http.fields import Day
@@ -90,7 +90,13 @@ class _Batch:
         self._full_names: dict[str, str | None] = {}
         self.records: list[Record] = []
         self.reply: BatchReply = {"items": [], "errors": [], "warnings": []}
-        for day, curves in self._days(_with_best_effort(body.credit_curves, body.best_effort)):
+        source = body.credit_curves
+        if isinstance(source, DatasetCurves):
+            with database.reading() as connection:
+                self._dataset = get_dataset(connection, source.dataset, "credit_curves.dataset", "cds_quotes")
+            source = source.model_copy(update={"dataset": self._dataset["id"]})
+            self.reply["warnings"] = skip_doubts(self._dataset, "quotes")
+        for day, curves in self._days(_with_best_effort(source, body.best_effort)):
             if isinstance(body.credit_curves, DatasetCurves):
                 self._learn_full_names(list(curves.entries))
             for name in curves.entries:
@@ -98,10 +104,6 @@ class _Batch:
                     self._add(name, day, curves)
                 except ITEM_FAULTS as error:
                     self._fail(name, day, error)
-
-        if isinstance(body.credit_curves, DatasetCurves):
-            with database.reading() as connection:
-                self.reply["warnings"] = skip_doubts(get_dataset(connection, body.credit_curves.dataset), "quotes")
 
     def _days(self, curves: NamedCurves) -> Iterator[tuple[date, CurveSet]]:
         body = self._body
@@ -111,11 +113,10 @@ class _Batch:
         if not isinstance(curves, DatasetCurves) or curves.date or body.start > body.valuation_date:
             raise InputError("this needs a dataset without `date`, and must not be after the valuation date", "start")
         with self._database.reading() as connection:
-            dataset = get_dataset(connection, curves.dataset, "credit_curves.dataset", "cds_quotes")
-            rows = dataset_rows(connection, curves.dataset, body.start, body.valuation_date)
+            rows = dataset_rows(connection, self._dataset, body.start, body.valuation_date)
         days = {text: grouped(quotes, "name") for text, quotes in grouped(rows, "date").items() if text}
         if not days:
-            raise no_rows(dataset, f"{body.start} to {body.valuation_date}", "start")
+            raise no_rows(self._dataset, f"{body.start} to {body.valuation_date}", "start")
         if (count := sum(map(len, days.values()))) > MOST_CURVES:
             message = f"these days hold {count:,} curves; the limit is {MOST_CURVES:,}, so take fewer days"
             raise InputError(message, "start", "limit_exceeded")
@@ -142,8 +143,10 @@ class _Batch:
         if isinstance(curves.entries[name], StoredCurve):
             raise InputError("this curve is stored already; give its quotes or parameters", field)
         if isinstance(source, DatasetCurves):
-            origin = {"dataset": source.dataset, "full_name": full_name(curves.entries[name][0])}
-            origin |= {field: code for field, code in curves.entries[name][0].items() if field in QUALIFIERS}
+            origin = {"dataset": self._dataset["id"], "full_name": full_name(curves.entries[name][0])}
+            origin |= {
+                field: code for field, code in curves.entries[name][0].items() if field in (*QUALIFIERS, "company")
+            }
             earlier = self._full_names[name]
             if len(name) > 200:
                 raise InputError("with its seniority, currency and clause the name is over 200 characters", field)

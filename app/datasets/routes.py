@@ -2,18 +2,20 @@
 
 import asyncio
 import hashlib
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
+from sqlalchemy.exc import IntegrityError
 from starlette.datastructures import UploadFile
 from starlette.types import Message
 from typing_extensions import TypedDict
 
 from app.files.kinds import read_file
 from app.files.options import Kind, ReadOptions, Skipped, unreadable
-from app.files.records import Item
+from app.files.records import Item, items_of
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.fields import Day, Id, Name
 from app.http.routing import feature_router
@@ -23,10 +25,20 @@ from app.market.requests import DiscountCurveRequest
 from app.market.resolver import inline_rates
 from app.storage.curves import DISCOUNT_CURVES, Record
 from app.storage.database import Call
-from app.storage.datasets import DATASETS, Dataset, NewDataset, get_dataset, list_datasets, numbered_rows, original_file
+from app.storage.datasets import (
+    DATASETS,
+    Dataset,
+    NewDataset,
+    get_dataset,
+    list_datasets,
+    numbered_rows,
+    original_file,
+    renew,
+)
 from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from app.storage.paging import PageQuery, RowPage
+from pricing_core.errors import InputError
 
 router = feature_router("datasets")
 
@@ -74,16 +86,20 @@ class Preview(TypedDict):
 
 @router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY)
 def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
-    """Read a CSV, TSV or xlsx file, or Markit's rate-curve XML, and keep it.
+    """Read a table (CSV, xlsx or Parquet) or Markit's rate-curve XML, plain or packed, and keep it.
 
-    The XML is also stored as a discount curve, under the dataset's id.
+    The XML is also stored as a discount curve, under the dataset's id. The same file and options give the same dataset.
     """
-    content = _file(call)
+    content, options = _file(call), _settled(options)
 
     def prepare() -> Change:
-        items, report = read_file(content, options)
-        dataset = NewDataset(content, options, items, report, call.key)
-        curves = [_as_discount_curve(dataset, items, options)] if options.kind == "discount_curve" else []
+        frame, report = read_file(content, options)
+        dataset = NewDataset(content, options, frame, report, call.key)
+        with call.database.reading() as connection:
+            twin = dataset.twin(connection)
+        if twin:
+            return Change(twin, partial(renew, id=twin["id"]), f"/v1/datasets/{twin['id']}")
+        curves = [_as_discount_curve(dataset, frame.to_dicts(), options)] if options.kind == "discount_curve" else []
 
         def write(connection: Connection) -> None:
             dataset.write(connection)
@@ -92,16 +108,26 @@ def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Resp
         return Change(dataset.summary, write, f"/v1/datasets/{dataset.id}")
 
     fingerprint = options.model_dump_json(exclude_defaults=True).encode() + hashlib.sha256(content).digest()
-    return store_once(call, fingerprint, prepare)
+    try:
+        return store_once(call, fingerprint, prepare)
+    except IntegrityError:
+        # The same file came twice at once, and the other is stored by now.
+        return store_once(call, fingerprint, prepare)
+
+
+def _settled(options: ReadOptions) -> ReadOptions:
+    """A table of swap rates is a history of yields, under whichever kind it is sent."""
+    swaps = options.kind == "discount_curve" and options.convention
+    return options.model_copy(update={"kind": "yields"}) if swaps else options
 
 
 @router.post("/datasets/preview", openapi_extra=_FILE_BODY)
 def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Preview:
     """Read a file as an upload would, and store nothing."""
-    items, report = read_file(_file(call), options)
+    items, report = read_file(_file(call), _settled(options))
     return Preview(
         rows=len(items),
-        items=items[:_MOST_PREVIEWED],
+        items=items_of(items.head(_MOST_PREVIEWED).to_dict(as_series=False)),
         read_as=report.read_as,
         skipped=report.skipped,
         skipped_count=report.skipped_count,
@@ -170,7 +196,8 @@ def read_dataset(id: Id, call: Call) -> Dataset:
 def delete_dataset(id: Id, call: Call) -> Response:
     """Curves stored from it stay as they are. One that an unfinished job reads gets a 409."""
     with call.database.writing() as connection:
-        get_dataset(connection, id, "id")
+        if (found := get_dataset(connection, id, "id")["id"]) != id:
+            raise InputError(f"several uploads may share a name, so give the id; that of the latest is {found}", "id")
         delete_one(connection, DATASETS, id)
     return Response(status_code=204)
 
@@ -179,12 +206,13 @@ def delete_dataset(id: Id, call: Call) -> Response:
 def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
     """The rows as read, in the file's order. A missing value is left out of its row."""
     with call.database.reading() as connection:
-        get_dataset(connection, id, "id")
-        rows = numbered_rows(connection, id, query.start, query.end, int(query.cursor or 0))
+        rows = numbered_rows(
+            connection, get_dataset(connection, id, "id"), query.start, query.end, int(query.cursor or 0)
+        )
         named = (
             pair
             for pair in rows
-            if query.name is None or query.name in map(pair[1].get, ("name", "ticker", "curve", "id"))
+            if query.name is None or query.name in map(pair[1].get, ("name", "ticker", "company", "curve", "id"))
         )
         page = list(islice(named, query.limit + 1))
     return {
@@ -199,5 +227,5 @@ def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) 
 def download_dataset(id: Id, call: Call) -> Response:
     """The file, byte for byte as it was uploaded."""
     with call.database.reading() as connection:
-        content = original_file(connection, id)
+        content = original_file(connection, get_dataset(connection, id, "id"))
     return Response(content, media_type="application/octet-stream", headers={"Content-Disposition": "attachment"})

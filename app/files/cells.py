@@ -8,8 +8,8 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
+from app.files.grid import Broken, Shown
 from app.files.options import Unit
-from app.files.workbook import PercentCell
 from app.http.fields import FIRST_DAY
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 
@@ -23,6 +23,9 @@ _GROUPED = {
     "point": re.compile(r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?"),
     "comma": re.compile(r"(?:\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*)(?:,\d*)?"),
 }
+_UNITS: dict[str, Unit | None] = {"": None, "%": "percent", "bp": "bp", "bps": "bp"}
+# Points, 32nds, and a half or eighths of a 32nd: 97-09+, 97'092 or 97 9/32.
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})(?:[-':]([0-2]\d|3[01])(\+|[0-7]| ?[1-7]/[248])?| (\d\d?)/(2|4|8|16|32|64))")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?:[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:z|am|pm|[+-]\d\d:?\d\d)?)?"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -77,8 +80,10 @@ def marks_allowed(cell: Any) -> list[Mark]:
 
 def number(cell: Any, mark: Mark) -> tuple[Decimal, Unit | None]:
     """The number, and the unit written with it."""
-    if isinstance(cell, PercentCell):
-        return cell, "percent"
+    if isinstance(cell, Shown):
+        if cell.suffix not in _UNITS:
+            raise ValueError("is not a number")
+        return cell.value, _UNITS[cell.suffix]
     if isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
         return Decimal(repr(cell)), None
     written = plain(cell)
@@ -89,7 +94,18 @@ def number(cell: Any, mark: Mark) -> tuple[Decimal, Unit | None]:
     value = Decimal(match[1] + digits + (match[3] or ""))
     if abs(value) > Decimal("1e100"):
         raise ValueError("is too large")
-    return value, None if not match[4] else "percent" if match[4] == "%" else "bp"
+    return value, _UNITS[match[4] or ""]
+
+
+def in_32nds(cell: Any) -> float | None:
+    """A price that is written so."""
+    if not isinstance(cell, str) or not (match := _THIRTY_SECONDS.fullmatch(plain(cell))):
+        return None
+    points, ticks, more, above, below = match.groups()
+    if ticks is None:
+        return int(points) + int(above) / int(below)
+    part, _, parts = ("4" if more == "+" else more or "0").partition("/")
+    return int(points) + (int(ticks) + int(part) / int(parts or 8)) / 32
 
 
 def day(cell: Any, order: str, future: bool = False) -> date:
@@ -134,8 +150,8 @@ def is_bare_tenor(cell: Any) -> bool:
 def tenor(cell: Any, bare_unit: str | None = None) -> Tenor | None:
     """5Y, 6 months, 1Y6M; a bare number if its unit is known. None for anything else."""
     written = plain(cell)
-    if re.fullmatch(r"\d+y\d+m", written):
-        return parse_tenor(written)
+    if re.fullmatch(r"\d+y ?\d+m", written):
+        return parse_tenor(written.replace(" ", ""))
     match = _TENOR.fullmatch(written)
     unit = match and (match[2] or (bare_unit if is_bare_tenor(cell) else None))
     if not match or not unit:
@@ -150,7 +166,9 @@ def kind_of(cell: Any) -> str:
     """number, date or text."""
     if isinstance(cell, date):
         return "date"
-    if not isinstance(cell, str | bool) or marks_allowed(cell):
+    if isinstance(cell, Broken):
+        return "text"
+    if not isinstance(cell, str) or marks_allowed(cell) or in_32nds(cell):
         return "number"
     for order in ("dmy", "mdy"):
         with suppress(ValueError):

@@ -3,14 +3,20 @@
 A column becomes a list with a value, None where the cell is missing, or `Bad` where it cannot be read.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 from app.files import cells
+from app.files.grid import Broken
 from app.files.options import Unit, ambiguous
 from app.files.table import Table
 
+_ONES = str.maketrans("23456789", "1" * 8)
+_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
+# From this many rows on, plain numbers are converted in bulk.
+_BULK_ROWS = 2000
 _POWERS: dict[Unit, int] = {"bp": -4, "percent": -2, "decimal": 0}
 
 
@@ -19,28 +25,33 @@ class Bad(NamedTuple):
 
 
 def read_column(table: Table, index: int, parse: Callable[[Any], Any], keep_marks: bool = False) -> list[Any]:
-    """With `keep_marks`, only an empty cell is missing: NA and ND are also tickers."""
-    title, column = table.headers[index].text, table.column(index)
-    known: dict[Any, Any] = {}
-    for cell in column:
-        if (key := (type(cell), cell)) not in known:
-            try:
-                absent = not cells.text(cell) if keep_marks else cells.is_missing(cell)
-                known[key] = None if absent else parse(cell)
-            except ValueError as error:
-                if getattr(error, "code", "") == "ambiguous_file":
-                    raise
-                known[key] = Bad(f"{title}: {cells.text(cell)[:40]!r} {error}")
-    return [known[type(cell), cell] for cell in column]
+    """With `keep_marks`, only an empty cell or a dash is missing: NA and ND are also tickers."""
+    title, column, known = table.headers[index].text, table.columns[index], dict[Any, Any]()
+    for cell in dict.fromkeys(column):
+        try:
+            if isinstance(cell, Broken) or (isinstance(cell, str) and cell.strip() in _ERRORS):
+                raise ValueError("is an error, or a formula saved without its value")
+            absent = cells.text(cell) in ("", "-") if keep_marks else cells.is_missing(cell)
+            known[cell] = None if absent else parse(cell)
+        except ValueError as error:
+            if getattr(error, "code", "") == "ambiguous_file":
+                raise
+            known[cell] = Bad(f"{title}: {cells.text(cell)[:40]!r} {error}")
+    return list(map(known.__getitem__, column))
 
 
-def _first_line(table: Table, indices: Iterable[int], cell: Any) -> str:
-    line = next(row.line for row in table.rows if any(row.cells[index] == cell for index in indices))
-    return f"{cells.text(cell)!r} on line {line}"
-
-
-def _distinct(table: Table, indices: Iterable[int]) -> list[Any]:
-    return list(dict.fromkeys(row.cells[index] for index in indices for row in table.rows))
+def _forms(table: Table, indices: Iterable[int]) -> list[str]:
+    """One text cell of each form. Those that differ only in their digits say the same of the decimal mark."""
+    found: list[str] = []
+    for index in indices:
+        texts = [cell for cell in dict.fromkeys(table.columns[index]) if type(cell) is str]
+        forms = "\0".join(texts).translate(_ONES).split("\0")
+        found += (
+            dict(zip(forms, texts, strict=True)).values()
+            if len(texts) > _BULK_ROWS and len(forms) == len(texts)
+            else texts
+        )
+    return found
 
 
 class Numbers:
@@ -56,7 +67,7 @@ class Numbers:
         proofs: dict[cells.Mark, str] = {}
         open_forms: dict[str, str] = {}
         whole = False
-        for cell in _distinct(table, indices):
+        for cell in _forms(table, indices):
             marks = cells.marks_allowed(cell)
             if len(marks) == 1:
                 proofs.setdefault(marks[0], cell)
@@ -65,18 +76,18 @@ class Numbers:
             else:
                 whole = whole or bool(marks)
         if len(proofs) == 2:
-            point, comma = (_first_line(table, indices, proofs[mark]) for mark in ("point", "comma"))
+            point, comma = (table.first_line(indices, proofs[mark]) for mark in ("point", "comma"))
             raise ambiguous("decimal", f"{point} has a decimal point, and {comma} a decimal comma; {advice}")
         if proofs or not open_forms:
             return next(iter(proofs), "point")
         # Only forms like 1,234 or 1.234 are left. A file separated by commas has decimal points, unless it quotes
         # a small number with a comma; elsewhere a point is in doubt beside whole numbers, or in an amount.
-        in_amounts = set(_distinct(table, amounts))
+        in_amounts = {cell for index in amounts for cell in table.columns[index]}
         commas = table.report.read_as.get("separator") == "comma"
         for symbol, cell in open_forms.items():
             settled = (commas and cell in in_amounts) if symbol == "," else commas or not (whole or cell in in_amounts)
             if not settled:
-                where = _first_line(table, indices, cell)
+                where = table.first_line(indices, cell)
                 raise ambiguous("decimal", f"{where} could have a decimal mark or a thousands separator; {advice}")
         return "point"
 
@@ -84,12 +95,35 @@ class Numbers:
         """Numbers with no unit, such as prices and amounts."""
 
         def parse(cell: Any) -> float:
+            if (price := cells.in_32nds(cell)) is not None:
+                return price
             value, unit = cells.number(cell, self.mark)
             if unit == "bp":
                 raise ValueError("is not a plain number")
             return float(value)
 
-        return read_column(self.table, index, parse)
+        return self._in_bulk(index, "", 0) or read_column(self.table, index, parse)
+
+    def _in_bulk(self, index: int, suffix: str, power: int) -> list[Any] | None:
+        """A long column whose cells are all empty, or digits with the decimal mark and `suffix`; else None.
+
+        The power of ten is applied to the text, so that each result is the nearest float, as it is cell by cell.
+        """
+        import polars as pl
+
+        column = self.table.columns[index]
+        if len(column) < _BULK_ROWS or not set(map(type, column)) <= {str, float}:
+            return None
+        texts, mark = pl.Series(column, dtype=pl.String, strict=False), "." if self.mark == "point" else ","
+        plain = texts.str.contains(rf"^-?[0-9]{{1,20}}(\{mark}[0-9]{{1,30}})?{suffix}$".replace("\\,", ","))
+        if (
+            not plain.any()
+            or not all(map(cells.is_missing, texts.filter(~plain).unique().head(50)))
+            or texts.filter(~plain).n_unique() > 50
+        ):
+            return None
+        digits = texts.str.strip_suffix(suffix).str.replace(",", ".", literal=True) + f"e{power}"
+        return digits.cast(pl.Float64, strict=False).set(~plain, None).to_list()
 
     def scaled(self, indices: Sequence[int], into: Unit, option: str, by_range: str = "") -> list[list[Any]]:
         """Columns of one quantity, converted from the unit of the cell, else of the column, else the option's.
@@ -99,7 +133,7 @@ class Numbers:
         table, given = self.table, getattr(self.table.options, option)
         used: set[Unit] = set()
 
-        def reader(index: int) -> Callable[[Any], float]:
+        def read(index: int) -> list[Any]:
             stated, title = table.units[index], table.headers[index].text
             if stated and given and stated != given:
                 raise ambiguous(option, f"the file gives {title!r} in {stated}, not {given}; leave {option} out")
@@ -109,17 +143,19 @@ class Numbers:
                 value, written = cells.number(cell, self.mark)
                 unit = written or assumed
                 if unit is None:
-                    where = _first_line(table, [index], cell)
-                    message = (
-                        f"the file does not give the unit of {title!r} ({where}); add {option}=bp, percent or decimal"
-                    )
-                    raise ambiguous(option, message)
+                    cause = f"the file does not give the unit of {title!r} ({table.first_line([index], cell)})"
+                    raise ambiguous(option, f"{cause}; add {option}=bp, percent or decimal")
                 used.add(unit)
                 return float(value.scaleb(_POWERS[unit] - _POWERS[into]))
 
-            return parse
+            forms: dict[str, Unit | None] = {"": assumed, "%": "percent"}
+            for suffix, unit in forms.items():
+                if unit and (values := self._in_bulk(index, suffix, _POWERS[unit] - _POWERS[into])):
+                    used.add(unit)
+                    return values
+            return read_column(table, index, parse)
 
-        columns = [read_column(table, index, reader(index)) for index in indices]
+        columns = [read(index) for index in indices]
         if used:
             table.report.read_as[option] = " and ".join(sorted(used))
         if given and used - {given}:
@@ -128,7 +164,7 @@ class Numbers:
 
     def _unit_by_range(self, index: int, quantity: str) -> Unit | None:
         values = read_column(self.table, index, lambda cell: cells.number(cell, self.mark))
-        bare = [value[0] for value in values if value and not isinstance(value, Bad) and not value[1] and value[0]]
+        bare = [value[0] for value in set(values) if value and not isinstance(value, Bad) and not value[1] and value[0]]
         if not bare:
             return "decimal"
         if quantity == "recovery":
@@ -147,7 +183,7 @@ class Dates:
         table, advice = self.table, "add date_order=dmy or date_order=mdy"
         proofs: dict[str, str] = {}
         doubtful = None
-        for cell in _distinct(table, indices):
+        for cell in dict.fromkeys(itertools.chain(*(table.columns[index] for index in indices))):
             if isinstance(cell, str) and (match := cells.NUMERIC_DATE.fullmatch(cells.plain(cell))):
                 first, second = int(match[1]), int(match[3])
                 if (first > 12) != (second > 12):
@@ -156,11 +192,11 @@ class Dates:
                 elif first != second and first <= 12 and match[2] != ".":
                     doubtful = doubtful or cell
         if len(proofs) == 2:
-            day, month = (_first_line(table, indices, proofs[order]) for order in ("dmy", "mdy"))
+            day, month = (table.first_line(indices, proofs[order]) for order in ("dmy", "mdy"))
             raise ambiguous("date_order", f"{day} has the day first, and {month} the month; {advice}")
         if doubtful and not proofs:
             raise ambiguous(
-                "date_order", f"{_first_line(table, indices, doubtful)} could have day or month first; {advice}"
+                "date_order", f"{table.first_line(indices, doubtful)} could have day or month first; {advice}"
             )
         return next(iter(proofs), "dmy")
 
@@ -177,6 +213,13 @@ class Dates:
         """ISO dates."""
         return read_column(self.table, index, lambda cell: self._day(cell, future))
 
+    def of_rows(self, found: dict[str, int]) -> dict[str, list[Any]]:
+        """The column `date`, from the file or the option, if there is either."""
+        given = self.table.options.date
+        if "date" in found:
+            return {"date": self.days(found["date"])}
+        return {"date": [str(given)] * len(self.table.lines)} if given else {}
+
     def maturities(self, index: int) -> list[Any]:
         """Tenors in their shortest form, or ISO dates."""
         table, key = self.table, self.table.headers[index].key
@@ -188,7 +231,7 @@ class Dates:
             if not isinstance(cell, date) and (tenor := cells.tenor(cell, unit)) is not None:
                 return str(tenor)
             if cells.is_bare_tenor(cell):
-                where = _first_line(table, [index], cell)
+                where = table.first_line([index], cell)
                 raise ambiguous(
                     "tenor_unit", f"the tenor {where} has no unit; add tenor_unit=years or tenor_unit=months"
                 )

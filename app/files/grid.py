@@ -1,16 +1,16 @@
 """Cells as a file holds them, before anything is known about its columns."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, NamedTuple
 
+from pricing_core.errors import InputError
+
 MOST_CELLS = 12_000_000
-
-
-class Row(NamedTuple):
-    """A cell is text or, from a workbook, also a number or a date."""
-
-    line: int
-    cells: list[Any]
+MOST_UNPACKED_BYTES = 256 * 2**20
+# A line's number, and its cells. A cell is text or, from a workbook or Parquet, also a number or a date.
+Row = tuple[int, list[Any]]
 
 
 class Grid(NamedTuple):
@@ -18,3 +18,28 @@ class Grid(NamedTuple):
 
     read_as: dict[str, Any]
     rows: Callable[[], Iterator[Row]]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A sheet's number as its format shows it, such as 0.041 as 4.1 and "%"."""
+
+    value: Decimal
+    suffix: str
+
+    def __str__(self) -> str:
+        return f"{self.value:f}{self.suffix}"
+
+
+@dataclass(frozen=True)
+class Broken:
+    """A sheet's error, or a formula that was saved without its value."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def too_large(what: str) -> InputError:
+    return InputError(f"the file has more than the limit of {what}; split it", "file", "limit_exceeded")

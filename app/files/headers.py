@@ -1,7 +1,9 @@
 """Column headers, whatever their case, spacing and units."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 from app.files import cells
@@ -14,10 +16,27 @@ UNIT_WORDS: dict[str, Unit] = {
     **dict.fromkeys(("decimal", "decimals"), "decimal"),
 }
 _UNIT = re.compile(r"(?:\bin )?(?<![a-z])(bps?|basis points|pct|percent|decimals?)(?![a-z])|(?:\bin )?(%)")
-_TENOR = re.compile(r"(\d+(?:\.\d+)?) ?(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w)(?![a-z])")
+_COUNTS = dict(enumerate(("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"), 1))
+_COUNTS |= {12: "twelve", 15: "fifteen", 20: "twenty", 30: "thirty"}
+_TENOR = re.compile(
+    rf"(?:\d+y ?\d+m|(?:\d+(?:[.,]\d+)?|\b(?:{'|'.join(_COUNTS.values())}))[- ]?"
+    r"(?:years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w)|\b(?:y|yr|year) ?\d\d?\b)(?![a-z])",
+    re.IGNORECASE,
+)
 
-# For each field, its spellings with no spaces. An earlier one wins over a later one in the same file.
-Spellings = Mapping[str, Sequence[str]]
+# For each field, its spellings with no spaces in them. Those between two ">" mean the same, so a file must not have
+# two that disagree. Those after a ">" mean something looser, and give way.
+Spellings = Mapping[str, str]
+
+
+@cache
+def ranks(spellings: str) -> list[list[str]]:
+    return [rank.split() for rank in spellings.split(">")]
+
+
+@cache
+def keys(spellings: str) -> frozenset[str]:
+    return frozenset(spellings.split()) - {">"}
 
 
 class Header(NamedTuple):
@@ -34,18 +53,24 @@ def _squeezed(words: str) -> str:
     return re.sub(r"[\W_]+", "", words)
 
 
+def _tenor(written: str) -> Tenor | None:
+    written = re.sub(r"^(?:y|yr|year) ?(\d+)$", r"\1y", written.lower())
+    for count, word in _COUNTS.items():
+        written = re.sub(rf"^{word}", str(count), written)
+    with suppress(ValueError):
+        return cells.tenor(written)
+    return None
+
+
 def read_header(cell: Any) -> Header:
+    """Of several tenors the last counts, as in 3M CO 5Y."""
     written = cells.text(cell)[:300]
     words = cells.plain(re.sub(r"(?<=[a-z])(?=Bps?$|Pct$)", " ", written))
     words = re.sub(r"[_-]", " ", words)
     unit = _UNIT.search(words)
     words = _UNIT.sub(" ", words)
-    match = _TENOR.search(words)
-    try:
-        tenor = cells.tenor(match[0]) if match else None
-    except ValueError:
-        tenor = None
-    stem = _squeezed(_TENOR.sub(" ", words, 1) if tenor else words)
+    tenor = _tenor(found[-1]) if (found := _TENOR.findall(words)) else None
+    stem = _squeezed(_without(words, tenor))
     return Header(
         written,
         _squeezed(words),
@@ -55,6 +80,10 @@ def read_header(cell: Any) -> Header:
     )
 
 
+def _without(words: str, tenor: Tenor | None) -> str:
+    return _TENOR.sub(lambda match: " " if _tenor(match[0]) == tenor else match[0], words) if tenor else words
+
+
 def unit_in(cell: Any) -> Unit | None:
     """The unit, if that is all a cell says."""
     return UNIT_WORDS.get(re.sub(r"^in|[^a-z%]", "", cells.plain(cell)))
@@ -62,6 +91,4 @@ def unit_in(cell: Any) -> Unit | None:
 
 def without_tenor(header: Header) -> str:
     """IBM, of the header IBM 5Y."""
-    return " ".join(re.sub(_TENOR.pattern, " ", header.text.replace("_", " "), count=1, flags=re.IGNORECASE).split())[
-        :200
-    ]
+    return " ".join(_without(header.text.replace("_", " "), header.tenor).split())[:200]

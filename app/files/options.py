@@ -1,18 +1,21 @@
 """What a caller can say about a file, and the report of how it was read."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from typing_extensions import TypedDict
 
-from app.http.fields import CompoundingText, Day, Name, TenorText
+from app.http.fields import PRINTABLE, CompoundingText, Currency, Day, Name, TenorText
 from pricing_core.errors import InputError
 
 Kind = Literal["cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve"]
 Unit = Literal["bp", "percent", "decimal"]
 _ANY_CASE = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
 _MOST_REPORTED = 1000
+_Pair = Annotated[str, Field(min_length=1, max_length=401, pattern=PRINTABLE)]
 
 
 class ReadOptions(BaseModel):
@@ -20,16 +23,18 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    kind: Kind = Field(description="`discount_curve` is Markit's rate-curve XML; the others are CSV, TSV or xlsx")
-    name: Name | None = Field(None, description="A label for the dataset")
+    kind: Kind = Field(description="`discount_curve` is Markit's rate-curve XML; the others are CSV, xlsx or Parquet")
+    name: Name | None = Field(
+        None, description="Requests may use it in place of the id. It also names a file's only curve"
+    )
     unit: Annotated[Unit | None, _ANY_CASE] = Field(
         None, description="Of spreads, yields, or a trade's or bond's coupon"
     )
     recovery_unit: Annotated[Unit | None, _ANY_CASE] = None
     coupon_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of the coupon beside a CDS quote")
     upfront_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of upfronts beside spreads")
-    compounding: Annotated[CompoundingText | Literal["par"] | None, _ANY_CASE] = Field(
-        None, description="Of zero yields, or `par` for semiannual par yields"
+    compounding: Annotated[CompoundingText | Literal["par"] | Literal["svensson"] | None, _ANY_CASE] = Field(
+        None, description="Of zero yields; `par` for semiannual par yields; `svensson` for that curve's parameters"
     )
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _ANY_CASE] = None
     decimal: Annotated[Literal["point", "comma"] | None, _ANY_CASE] = None
@@ -37,14 +42,25 @@ class ReadOptions(BaseModel):
     encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,20}$")] | None = Field(None, examples=["cp1251"])
     sheet: Name | None = None
     header_line: int | None = Field(None, ge=1, le=10_000)
-    column: list[Name] = Field([], max_length=50, description="`field:Header` reads a field from that column")
+    column: list[_Pair] = Field(
+        [], max_length=150, description="`field:Header` or `5Y:Header` says what a column holds"
+    )
     ignore: list[Name] = Field([], max_length=50, description="Headers of columns to leave unread")
-    tenor: TenorText | None = Field(None, description="Of all quotes, in a file with one column a name")
+    tenor: TenorText | None = Field(None, description="Of all quotes or yields, in a file that gives none")
     tenor_unit: Literal["years", "months"] | None = Field(None, description="Of tenors written as bare numbers")
     date: Day | None = Field(None, description="Of all rows, in a file without dates")
     names: Literal["short", "full"] = Field(
         "short", description="`full` adds seniority, currency and clause to every name, not only to a shared ticker"
     )
+    join: list[_Pair] = Field(
+        [], max_length=150, description="`Other:Name` says that two names of a quotes file are one"
+    )
+    series: Name | None = Field(None, description="Reads only the tenors' columns whose header has this text")
+    convention: Name | None = Field(None, description="Of swap rates in a table, such as USD-SOFR")
+    currency: Currency | None = Field(None, description="Picks one curve of a rate file that has several")
+    id: Name | None = Field(None, description="Of the only bond, in a file that does not name it")
+    frequency: Name | None = Field(None, description="Coupons a year, for bonds without one")
+    day_count: Name | None = Field(None, description="For bonds without one")
 
 
 def unreadable(message: str) -> InputError:
@@ -54,6 +70,12 @@ def unreadable(message: str) -> InputError:
 def ambiguous(option: str, message: str) -> InputError:
     """The file allows two readings, and `option` settles which."""
     return InputError(message, option, "ambiguous_file")
+
+
+def listed(texts: Sequence[str], most: int) -> str:
+    """A list for a message, which says so if it is cut."""
+    more = len(texts) - most
+    return ", ".join(texts[:most]) + f" and {more:,} more (the list is cut)" * (more > 0)
 
 
 class Skipped(TypedDict):
@@ -74,3 +96,9 @@ class Report:
         self.skipped_count += 1
         if len(self.skipped) < _MOST_REPORTED:
             self.skipped.append({"line": line, "reason": reason})
+
+    def skip_all(self, count: int, entries: Iterable[tuple[int, str]]) -> None:
+        """Only as many `entries` are taken as will be listed."""
+        room = islice(entries, max(_MOST_REPORTED - len(self.skipped), 0))
+        self.skipped += [{"line": line, "reason": reason} for line, reason in room]
+        self.skipped_count += count

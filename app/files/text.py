@@ -5,10 +5,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
-from app.files.grid import Grid, Row
-from app.files.options import ReadOptions, ambiguous, unreadable
+from app.files.grid import MOST_UNPACKED_BYTES, Grid, Row
+from app.files.options import ReadOptions, Report, ambiguous, unreadable
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (
@@ -58,31 +59,55 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
         raise ambiguous("encoding", f"the text on line {line} {cause}; {_ENCODING_ADVICE}") from None
 
 
-def text_grids(content: bytes, options: ReadOptions) -> list[Grid]:
+def text_grids(content: bytes, options: ReadOptions, report: Report) -> list[Grid]:
     text, encoding = decode(content, options.encoding)
-    if text.lstrip()[:1] in ("<", "{", "[") and text.rstrip()[-1:] in (">", "}", "]"):
+    if text[:1000].lstrip()[:1] + text[-1000:].rstrip()[-1:] in ("<>", "{}", "[]"):
         raise unreadable("this is XML, HTML or JSON, not a table; Markit's rate-curve XML takes kind=discount_curve")
     declared = _SEPARATOR_LINE.match(text)
     stated = SEPARATORS[options.separator] if options.separator else declared[1] if declared else None
-    text = text[declared.end() :] if declared else text
+    content = (text[declared.end() :] if declared else text).encode(errors="replace")
+    csv.field_size_limit(MOST_UNPACKED_BYTES)
     return [
-        Grid({"format": "text", "encoding": encoding, "separator": name}, partial(_rows, text, separator))
+        Grid({"format": "text", "encoding": encoding, "separator": name}, partial(_rows, content, separator, report))
         for name, separator in SEPARATORS.items()
         if stated in (None, separator)
     ]
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    line = 1
+def _reader(content: bytes, separator: str, strict: bool) -> Any:
+    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _rows(content: bytes, separator: str, report: Report) -> Iterator[Row]:
+    @cache
+    def is_valid() -> bool:
+        try:
+            return all(True for _ in _reader(content, separator, True))
+        except csv.Error:
+            return False
+
+    reader, line, width = _reader(content, separator, False), 1, 0
     try:
         for cells in reader:
             # An unclosed quote would swallow the rows below it without a word.
-            if reader.line_num > line and any(
-                cell.count(separator) > 2 and "\n" in cell.replace("\r", "\n") for cell in cells
-            ):
-                raise unreadable(f"a quote opened on line {line} runs on to line {reader.line_num}; close or remove it")
-            yield Row(line, list(cells))
-            line = reader.line_num + 1
+            if reader.line_num > line:
+                pieces = [
+                    piece.count(separator)
+                    for cell in cells
+                    if len(cell.splitlines()) > 1
+                    for piece in cell.splitlines()
+                ]
+                cause = f"a quote opened on line {line} runs on to line {reader.line_num}"
+                if any(pieces) and not is_valid():
+                    raise unreadable(f"{cause}; close or remove it")
+                if (
+                    width > 1
+                    and width - 1 in pieces[1:]
+                    and (warning := f"{cause}, over what may be rows") not in report.warnings
+                ):
+                    report.warnings += [warning] * (len(report.warnings) < 20)
+            yield line, cells
+            line, width = reader.line_num + 1, len(cells)
     except csv.Error:
-        raise unreadable(f"line {line} has an unclosed quote or a huge cell; check that this is a CSV file") from None
+        raise unreadable(f"line {line} cannot be split into cells; check that this is a CSV file") from None

@@ -10,16 +10,23 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from app.files.grid import MOST_CELLS, Grid, Row
+from app.files.grid import MOST_CELLS, MOST_UNPACKED_BYTES, Broken, Grid, Row, Shown
 from app.files.markup import parse_xml
 from app.files.options import ReadOptions, ambiguous, unreadable
 from pricing_core.errors import InputError
 
-MOST_UNPACKED_BYTES = 256 * 2**20
-_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)>")
-_REFERENCE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]+)(\d+)""")
-_ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s[^>]*?\br\s*=\s*["'](\d+)""")
+# A row's or a cell's start, and what the cell holds first: a formula, and a value.
+_ELEMENT = re.compile(
+    rb"<(?:\w+:)?(row|c)(?=[\s/>])([^>]*)>\s*(<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*)?(?:<(?:\w+:)?v>([^<]*))?"
+)
+_REFERENCE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
 _STYLE = re.compile(rb"""\bs\s*=\s*["'](\d+)""")
+_TYPE = re.compile(rb"""\bt\s*=\s*["'](\w+)""")
+# Of a number format: quoted or escaped text; padding, fill and what is in brackets, which show nothing; any other sign.
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(.)')
+_SUFFIXES = ("%", "bp", "bps", "k", "m", "mm", "mn", "mio", "bn")
+# For each sign of a number, the power of ten by which it is shown, and the unit after it.
+Display = list[tuple[int, str]]
 _DAMAGED = "this is not a readable xlsx workbook; save it again as xlsx or CSV"
 
 
@@ -32,7 +39,7 @@ def workbook_grids(content: bytes, options: ReadOptions) -> list[Grid]:
         # Reading each member checks the size that it declares, on which the limit rests.
         if archive.testzip():
             raise unreadable(_DAMAGED)
-        paths, percent_styles = _sheet_paths(archive), _percent_styles(archive)
+        paths, displays = _sheet_paths(archive), _displays(archive)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except InputError:
         raise
@@ -47,26 +54,27 @@ def workbook_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     @cache
     def cells(name: str) -> list[list[Any]]:
         try:
-            percents = _scan(archive.read(paths[name]), percent_styles)
+            special = _scan(archive.read(paths[name]), displays)
             rows: list[list[Any]] = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException:
             # A panic in the Rust library is no Exception.
             raise unreadable(_DAMAGED) from None
-        for row, column in percents:
-            if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], float):
-                rows[row][column] = PercentCell(Decimal(repr(rows[row][column])).scaleb(2))
-        return rows
+        for (row, column), mark in special.items():
+            if isinstance(mark, Broken):
+                rows += [[] for _ in range(row + 1 - len(rows))]
+                rows[row] += [""] * (column + 1 - len(rows[row]))
+                rows[row][column] = mark
+            elif row < len(rows) and column < len(rows[row]) and type(value := rows[row][column]) in (int, float):
+                power, suffix = mark[1 if value < 0 and len(mark) > 1 else 0]
+                rows[row][column] = Shown(Decimal(repr(value)).scaleb(power), suffix)
+        return [[str(cell) if type(cell) is bool else cell for cell in row] for row in rows]
 
     def rows(name: str) -> Iterator[Row]:
-        return (Row(number, row) for number, row in enumerate(cells(name), 1))
+        return enumerate(cells(name), 1)
 
     return [Grid({"format": "xlsx", "sheet": name}, partial(rows, name)) for name in names]
-
-
-class PercentCell(Decimal):
-    """A number that the sheet shows with a percent sign, as shown. It is stored a hundred times smaller."""
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -79,35 +87,60 @@ def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
     return paths
 
 
-def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
-    """The library gives values without their formats, and 0.011 shown as 1.1% must not pass for a bare number."""
+def _displays(archive: zipfile.ZipFile) -> dict[bytes, Display]:
+    """The styles that scale a number or give it a unit. The library gives values without their formats."""
     if "xl/styles.xml" not in archive.namelist():
-        return set()
+        return {}
     styles = parse_xml(archive.read("xl/styles.xml"))
-    formats = {"9", "10"} | {
-        custom.get("numFmtId")
-        for custom in styles.iterfind("{*}numFmts/{*}numFmt")
-        if "%" in re.sub(r'"[^"]*"|\\.', "", custom.get("formatCode", ""))
+    codes = {"9": "0%", "10": "0.00%"} | {
+        custom.get("numFmtId", ""): custom.get("formatCode", "") for custom in styles.iterfind("{*}numFmts/{*}numFmt")
     }
-    return {
-        b"%d" % n for n, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats
-    }
+    shown = {id: _display(code) for id, code in codes.items()}
+    found = (shown.get(style.get("numFmtId", ""), []) for style in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {b"%d" % number: display for number, display in enumerate(found) if set(display) - {(0, "")}}
 
 
-def _scan(sheet: bytes, percent_styles: set[bytes]) -> list[tuple[int, int]]:
-    """The row and column of each percent cell. It also bounds the area, which the library allocates in full."""
-    percents, height, width = [], max((int(row[:9]) for row in _ROW_NUMBER.findall(sheet)), default=1), 1
-    for cell in _CELL.finditer(sheet):
-        reference = _REFERENCE.search(cell[1])
-        if reference and not cell[1].endswith(b"/"):
-            row, column = int(reference[2][:9]), _column_number(reference[1][:5].upper())
-            height, width = max(height, row), max(width, column)
-            if percent_styles and (style := _STYLE.search(cell[1])) and style[1] in percent_styles:
-                percents.append((row - 1, column - 1))
+def _display(code: str) -> Display:
+    sections = [["", ""]]
+    for quoted, escaped, sign in _FORMAT_PART.findall(code[:300]):
+        if sign == ";":
+            sections.append(["", ""])
+        else:
+            sections[-1][0] += sign
+            sections[-1][1] += quoted + escaped + sign * sign.isalpha()
+    display = []
+    for signs, words in sections[:2]:
+        # Each comma after the last digit divides by a thousand.
+        commas = re.search(r"[0#?](,+)[^0#?]*$", signs)
+        suffix = "%" if "%" in signs else words.strip(" ()$€£¥-+").lower()
+        display.append((2 * signs.count("%") - 3 * len(commas[1] if commas else ""), suffix * (suffix in _SUFFIXES)))
+    return display
+
+
+def _scan(sheet: bytes, displays: dict[bytes, Display]) -> dict[tuple[int, int], Display | Broken]:
+    """By row and column, the cells that the library would misread. It also bounds the area, which is allocated in
+    full.
+    """
+    special: dict[tuple[int, int], Display | Broken] = {}
+    row, column, height, width = 0, 0, 1, 1
+    for element in _ELEMENT.finditer(sheet):
+        tag, attributes, formula, value = element.groups()
+        # The reference is optional: without it, an element follows the one before.
+        reference = _REFERENCE.search(attributes)
+        row = int(reference[2][:9]) if reference else row + (tag == b"row")
+        column = 0 if tag == b"row" else _column_number(reference[1][:5].upper()) if reference else column + 1
+        if tag == b"row" or attributes.endswith(b"/") or not (row and column):
+            continue
+        height, width = max(height, row), max(width, column)
+        kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
+        if kind == b"e" or (formula and not value and kind not in (b"str", b"inlineStr")):
+            special[row - 1, column - 1] = Broken(value[:20].decode("latin-1") if value else "=formula")
+        elif displays and (style := _STYLE.search(attributes)) and style[1] in displays:
+            special[row - 1, column - 1] = displays[style[1]]
     if height * width > MOST_CELLS:
         message = f"a sheet spans {height:,} rows by {width:,} columns; the limit is {MOST_CELLS:,} cells"
         raise InputError(message, "file", "limit_exceeded")
-    return percents
+    return special
 
 
 @lru_cache(maxsize=1024)

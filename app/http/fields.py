@@ -72,7 +72,8 @@ MaturityText = Annotated[str, Field(max_length=16, description="A tenor (6M, 5Y)
 TenorText = Annotated[str, Field(max_length=16, description="A tenor such as 6M or 5Y", examples=["5Y"])]
 PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=PRINTABLE)]
-Id = Annotated[str, Field(min_length=1, max_length=64, pattern=PRINTABLE)]
+# Where it stands for a dataset, the dataset's name will do.
+Id = Annotated[str, Field(min_length=1, max_length=200, pattern=PRINTABLE)]
 Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$", examples=["USD"]), AnyCase()]
 Rate = Annotated[float, Field(gt=-0.2, lt=1, description="A decimal: 0.045 is 4.5%")]
 RecoveryRate = Annotated[float, Field(ge=0, lt=1, description="A decimal: 0.4 is 40%")]

@@ -93,10 +93,12 @@ class Helper:
             return None
 
     def give_way(self) -> None:
-        """Lower its priority. That cannot be undone, so it serves no other request."""
+        """Lower its priority, but not so far that jobs starve it. That cannot be undone, so it serves no other
+        request.
+        """
         self.worn = True
         with suppress(psutil.Error):
-            self.stats.nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+            self.stats.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 7))
 
     def stop(self) -> None:
         """Ends it at once, unless it has begun to commit."""

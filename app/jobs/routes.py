@@ -15,6 +15,7 @@ from app.http.tables import CSV_REPLY, csv_response, wants_csv
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
 from app.storage.database import JOBS_LOCK, Call, take_turns
+from app.storage.datasets import get_dataset
 from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from app.storage.jobs import (
@@ -67,11 +68,18 @@ def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) ->
         with call.database.reading() as connection:
             queue_schema(connection)
             check_room(connection)
-        job = NewJob(
-            spec.model_dump(mode="json", exclude_unset=True),
+        tasks, request = (
             [list(task) for task in spec.plan(call.database)],
-            call.key,
+            spec.model_dump(mode="json", exclude_unset=True),
         )
+        with call.database.reading() as connection:
+            # The workers read the rates later, when a name may stand for a newer upload.
+            for curve in (request.get("discount_curve") or {}, *(request.get("discount_curves") or {}).values()):
+                if "dataset" in curve:
+                    curve["dataset"] = get_dataset(connection, curve["dataset"], "dataset", "yields", "discount_curve")[
+                        "id"
+                    ]
+        job = NewJob(request, tasks, call.key)
 
         def write(connection: Connection) -> None:
             take_turns(connection, JOBS_LOCK)

@@ -1,5 +1,6 @@
 """From a dataset's rows to what a request would have written inline."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -7,11 +8,14 @@ from typing import Any, cast
 
 from sqlalchemy import Connection
 
-from app.files.kinds.cds_quotes import full_name
+from app.files.kinds.curve_names import full_name
+from app.files.kinds.yields import SVENSSON
 from app.files.records import QUALIFIERS, Item, standard_code
-from app.market.references import DatasetBonds, DatasetCurves
+from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves
+from app.storage.database import Database
 from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from pricing_core.errors import InputError
+from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 _QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
 _TERMS = ("coupon_rate", "issue_date", "first_coupon_date", "maturity", "frequency", "day_count")
@@ -46,27 +50,64 @@ def no_rows(dataset: Dataset, when: object, field: str = "dataset") -> InputErro
     return InputError(f"the dataset has no rows for {when}; {span}", field, "missing_data")
 
 
-def quotes_by_name(connection: Connection, reference: DatasetCurves, valuation_date: date) -> dict[str, list[Item]]:
-    dataset, day = get_dataset(connection, reference.dataset, "dataset", "cds_quotes"), reference.date or valuation_date
-    if day > valuation_date:
-        raise InputError(f"{day} is after the valuation date; use quotes of that day or before", "date")
-    rows = dataset_rows(connection, reference.dataset, day, day)
-    if not rows:
-        raise no_rows(dataset, f"{day} (`date` takes an earlier day's quotes)")
-    return grouped(rows, "name")
+class DayQuotes:
+    """The curves of quotes datasets, each read once for a request."""
+
+    def __init__(self, database: Database, valuation_date: date) -> None:
+        self._database, self._today = database, valuation_date
+        self._datasets: dict[str, Dataset] = {}
+        self._days: dict[tuple[str, date], tuple[dict[str, list[Item]], CurveFinder]] = {}
+
+    def dataset(self, reference: DatasetCurves) -> Dataset:
+        if reference.dataset not in self._datasets:
+            with self._database.reading() as connection:
+                self._datasets[reference.dataset] = get_dataset(connection, reference.dataset, "dataset", "cds_quotes")
+        return self._datasets[reference.dataset]
+
+    def _read(self, reference: DatasetCurves, name: str | None) -> tuple[dict[str, list[Item]], "CurveFinder"]:
+        dataset, day = self.dataset(reference), reference.date or self._today
+        if day > self._today:
+            raise InputError(f"{day} is after the valuation date; use quotes of that day or before", "date")
+        if found := self._days.get((dataset["id"], day)):
+            return found
+        with self._database.reading() as connection:
+            rows = dataset_rows(connection, dataset, day, day, name)
+        if not rows and name is None:
+            raise no_rows(dataset, f"{day} (`date` takes an earlier day's quotes)")
+        curves = grouped(rows, "name")
+        found = curves, CurveFinder(curves)
+        if name is None:
+            self._days[dataset["id"], day] = found
+        return found
+
+    def by_name(self, reference: DatasetCurves) -> dict[str, list[Item]]:
+        return self._read(reference, None)[0]
+
+    def of(self, reference: DatasetCurve, alone: bool) -> list[Item]:
+        """One curve's rows. If it is wanted `alone`, its ticker's are tried before the whole day's."""
+        if alone and reference.name:
+            curves, finder = self._read(reference, reference.name)
+            if finder.has_ticker(reference.name):
+                return curves[finder.find(reference.name)]
+        curves, finder = self._read(reference, None)
+        return curves[finder.find(reference.name)]
 
 
 class CurveFinder:
-    """Finds a dataset's curve by its name, its full name, or a ticker with some of its qualifiers."""
+    """Finds a dataset's curve by its name, its full name, its company's, or a ticker with some of its qualifiers."""
 
     def __init__(self, curves: dict[str, list[Item]]) -> None:
         self._firsts = {name: rows[0] for name, rows in curves.items()}
         self._by_key = grouped(self._firsts.values(), "ticker")
         for name, first in self._firsts.items():
             self._by_key[name] = self._by_key[full_name(first)] = self._by_key.get(name) or [first]
+        self._by_company = grouped(self._firsts.values(), "company")
+
+    def has_ticker(self, name: str) -> bool:
+        return name in self._by_key
 
     def find(self, name: str | None, wanted: Item | None = None) -> str:
-        rows = list(self._firsts.values()) if name is None else self._by_key.get(name, [])
+        rows = list(self._firsts.values()) if name is None else self._by_key.get(name) or self._by_company.get(name, [])
         given = {field: wanted[field] for field in QUALIFIERS if wanted and field in wanted}
         matches = [
             row
@@ -101,20 +142,36 @@ def inline_curve(rows: list[Item], reference: DatasetCurves) -> dict[str, Any]:
     return {"model": reference.model, "recovery": recovery, "quotes": quotes, **cast(Item, reference.options)}
 
 
-def yield_compounding(dataset: Dataset, field: str = "dataset") -> str:
-    if "compounding" not in dataset["read_as"]:
-        message = (
-            "the dataset does not say what its yields are; upload it with compounding=continuous, annual, ... or par"
-        )
-        raise InputError(message, field, "missing_data")
-    return str(dataset["read_as"]["compounding"])
+def yield_kind(dataset: Dataset, field: str = "dataset") -> str:
+    """The compounding, `par`, `svensson`, or the convention of swap rates."""
+    kind = dataset["read_as"].get("compounding") or dataset["read_as"].get("convention")
+    if not kind:
+        advice = "upload it with compounding=continuous, annual, ... or par, or with the convention of its swap rates"
+        raise InputError(f"the dataset does not say what its yields are; {advice}", field, "missing_data")
+    return str(kind)
 
 
-def yield_curve(rows: list[Item], compounding: str) -> dict[str, Any]:
+def yield_curve(rows: list[Item], kind: str) -> dict[str, Any]:
     """One date's rows, as a `discount_curve`."""
+    if kind == "svensson":
+        return {"type": kind, **{name: rows[0][name] for name in SVENSSON}}
+    if kind in SWAP_CONVENTIONS:
+        # Unless the file says otherwise, a rate under a year is a deposit's.
+        quotes = [
+            {
+                "instrument": row.get(
+                    "instrument", "deposit" if re.fullmatch(r"(\d|1[01])M|\d+[DW]", row["maturity"]) else "swap"
+                ),
+                "tenor": row["maturity"],
+                "rate": row["rate"],
+            }
+            for row in rows
+        ]
+        return {"type": "swap_curve", "convention": kind, "quotes": quotes}
     points = [{"maturity": row["maturity"], "rate": row["rate"]} for row in rows]
-    kind = {"type": "par_yields"} if compounding == "par" else {"type": "zero_rates", "compounding": compounding}
-    return {**kind, "points": points}
+    return {"points": points} | (
+        {"type": "par_yields"} if kind == "par" else {"type": "zero_rates", "compounding": kind}
+    )
 
 
 def inline_yields(
@@ -122,19 +179,18 @@ def inline_yields(
 ) -> tuple[Item, list[str]]:
     """The `discount_curve` of a date, and a warning if it is an earlier day's."""
     rows, currency = in_currency(
-        dataset_rows(connection, dataset["id"], valuation_date - timedelta(7), valuation_date), currency
+        dataset_rows(connection, dataset, valuation_date - timedelta(7), valuation_date), currency
     )
     days = grouped(rows, "date")
     if not days:
         raise no_rows(dataset, f"{valuation_date} or the week before")
     day = max(days, key=str)
     stale = [] if day in (None, valuation_date.isoformat()) else [f"the yields are stale: they are of {day}"]
-    return yield_curve(days[day], yield_compounding(dataset)) | {"currency": currency}, stale
+    return yield_curve(days[day], yield_kind(dataset)) | {"currency": currency}, stale
 
 
 def issuer_bonds(connection: Connection, reference: DatasetBonds) -> list[Item]:
-    get_dataset(connection, reference.dataset, "dataset", "bonds")
-    issuers = grouped(dataset_rows(connection, reference.dataset), "name")
+    issuers = grouped(dataset_rows(connection, get_dataset(connection, reference.dataset, "dataset", "bonds")), "name")
     if reference.name in issuers or (reference.name is None and len(issuers) == 1):
         return issuers[reference.name] if reference.name else next(iter(issuers.values()))
     raise InputError(f"name one issuer of the dataset: {', '.join(map(str, list(issuers)[:20]))}", "name")
@@ -158,7 +214,7 @@ def bond_terms(row: Item, currency: str | None) -> dict[str, Any]:
 
 def bond_quote(row: Item | None, side: str) -> dict[str, float]:
     """A row of prices as a `market`. A price is preferred to a yield."""
-    for field, suffix in (("clean_price", "price"), ("yield", "yield")) if row else ():
+    for field, suffix in (("clean_price", "price"), ("dirty_price", ""), ("yield", "yield")) if row else ():
         assert row is not None
         sides = [row.get(f"{each}_{suffix}") for each in (("bid", "ask") if side == "mid" else (side,))]
         if side == "mid" and field in row:

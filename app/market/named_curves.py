@@ -10,7 +10,7 @@ from app.http.fields import Name, Schema
 from app.http.lists import Faulty, lenient
 from app.market.credit_curves import MODELS, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve
-from app.market.from_datasets import CurveFinder, quotes_by_name
+from app.market.from_datasets import CurveFinder
 from app.market.references import DatasetCurve, DatasetCurves
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
@@ -49,8 +49,8 @@ class CurveSet:
         elif rows is not None:
             self.entries = rows
         else:
-            with within("credit_curves"), resolver.database.reading() as connection:
-                self.entries = quotes_by_name(connection, curves, resolver.today)
+            with within("credit_curves"):
+                self.entries = resolver.quotes.by_name(curves)
         plain = {
             name: each
             for name, each in self.entries.items()

@@ -12,7 +12,7 @@ from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve, 
 from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.doubts import bp_doubts, quote_doubts, rate_doubts
-from app.market.from_datasets import CurveFinder, inline_curve, inline_yields, quotes_by_name, skip_doubts
+from app.market.from_datasets import DayQuotes, inline_curve, inline_yields, skip_doubts
 from app.market.records import load_calibration, load_discount_curve
 from app.market.references import DatasetCurve, DatasetCurves, DatasetRates
 from app.market.requests import CurveRequest, MarketRequest
@@ -45,6 +45,8 @@ class Resolver:
         self.database = database
         self._markets: dict[object, tuple[DateRules, Market]] = {}
         self._found: dict[tuple[str, str | None, str | None], Record] = {}
+        self.quotes = DayQuotes(database, self.today)
+        self._read_rates: dict[tuple[str, str | None], ResolvedRates] = {}
         with within("discount_curve"):
             self.discount = None if request.discount_curve is None else self.rates(request.discount_curve)
 
@@ -55,7 +57,9 @@ class Resolver:
 
     def rates(self, spec: AnyDiscountCurve) -> ResolvedRates:
         if isinstance(spec, DatasetRates):
-            return self._dataset_rates(spec)
+            if (key := (spec.dataset, spec.currency)) not in self._read_rates:
+                self._read_rates[key] = self._dataset_rates(spec)
+            return self._read_rates[key]
         if isinstance(spec, StoredCurve):
             record = self._find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
@@ -72,7 +76,7 @@ class Resolver:
                 else None
             )
         if inline is None:
-            rates = self.rates(StoredCurve(id=reference.dataset))
+            rates = self.rates(StoredCurve(id=dataset["id"]))
             if reference.currency not in (None, rates.spec.implied_currency):
                 raise InputError(f"the uploaded curve is in {rates.spec.implied_currency}; leave this out", "currency")
             return rates
@@ -106,9 +110,7 @@ class Resolver:
         """A `shared` discount curve serves many credit curves, and passes by those that bring their own rates."""
         if isinstance(spec, DatasetCurve):
             with within(field):
-                with self.database.reading() as connection:
-                    curves = quotes_by_name(connection, spec, self.today)
-                rows = curves[CurveFinder(curves).find(spec.name)]
+                rows = self.quotes.of(spec, alone=field == "credit_curve")
             resolved = self.quoted_in(rows, spec, discount, field)
             resolved.warnings += self.quote_file_doubts(spec)
             return resolved
@@ -166,10 +168,7 @@ class Resolver:
         return resolved
 
     def quote_file_doubts(self, curves: object) -> list[str]:
-        if not isinstance(curves, DatasetCurves):
-            return []
-        with self.database.reading() as connection:
-            return skip_doubts(get_dataset(connection, curves.dataset), "quotes")
+        return skip_doubts(self.quotes.dataset(curves), "quotes") if isinstance(curves, DatasetCurves) else []
 
     def fetch(self, keys: Sequence[StoredCurve]) -> None:
         """Read many stored calibrations in few queries, before they are asked for one by one."""

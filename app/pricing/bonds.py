@@ -176,8 +176,8 @@ def _from_datasets(
     with database.reading() as connection:
         rows, prices = issuer_bonds(connection, reference), {}
         if reference.prices:
-            get_dataset(connection, reference.prices, "prices", "bond_prices")
-            prices = {row["id"]: row for row in dataset_rows(connection, reference.prices, day, day)}
+            dataset = get_dataset(connection, reference.prices, "prices", "bond_prices")
+            prices = {row["id"]: row for row in dataset_rows(connection, dataset, day, day)}
     if len(rows) > MOST_BONDS:
         raise InputError(
             f"the issuer has {len(rows):,} bonds; the limit is {MOST_BONDS:,}", "dataset", "limit_exceeded"

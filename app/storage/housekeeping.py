@@ -6,11 +6,11 @@ from sqlalchemy import ColumnElement, Connection, Table, delete, exists, select
 
 from app.http.errors import Problem
 from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES
-from app.storage.datasets import CHUNKS, DATASETS
+from app.storage.datasets import CHUNKS, DATASETS, DAYS, UPLOADS
 from app.storage.idempotency import KEYS
 from app.storage.jobs import JOBS, TABLES, UNFINISHED
 
-_PARTS = {DATASETS: CHUNKS.c.dataset, JOBS: TABLES.c.job}
+_PARTS = {DATASETS: [CHUNKS.c.dataset, DAYS.c.dataset, UPLOADS.c.dataset], JOBS: [TABLES.c.job]}
 
 
 def _remove(connection: Connection, table: Table, chosen: ColumnElement[bool]) -> int:
@@ -19,7 +19,8 @@ def _remove(connection: Connection, table: Table, chosen: ColumnElement[bool]) -
     needed = exists().where(job.c.status.in_(UNFINISHED), (job.c.id == table.c.id) | job.c.request.contains(table.c.id))
     ids = connection.scalars(select(table.c.id).where(chosen, ~needed)).all()
     for id in ids:
-        connection.execute(delete(_PARTS[table].table).where(_PARTS[table] == id))
+        for column in _PARTS[table]:
+            connection.execute(delete(column.table).where(column == id))
         connection.execute(delete(table).where(table.c.id == id))
         # A retry of the request that stored it must not be told that it is there.
         connection.execute(delete(KEYS).where(KEYS.c.route == f"/v1/{table.name}", KEYS.c.location.endswith(id)))
@@ -34,7 +35,9 @@ def delete_one(connection: Connection, table: Table, id: str) -> None:
 def prune(connection: Connection, before: date, curves: bool) -> dict[str, int]:
     """Remove what was stored before a day, in UTC, and count it by table."""
     moment = datetime.combine(before, time())
-    counts = {table.name: _remove(connection, table, table.c.created_at < moment) for table in _PARTS}
+    renewed = exists().where(UPLOADS.c.dataset == DATASETS.c.id, UPLOADS.c.uploaded_at >= moment)
+    old = {DATASETS: (DATASETS.c.created_at < moment) & ~renewed, JOBS: JOBS.c.created_at < moment}
+    counts = {table.name: _remove(connection, table, chosen) for table, chosen in old.items()}
     for table in (KEYS, CALIBRATIONS.table, DISCOUNT_CURVES.table) if curves else (KEYS,):
         counts[table.name] = connection.execute(delete(table).where(table.c.created_at < moment)).rowcount
     return counts

@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from pricing_core.arrays import Floats
+from pricing_core.arrays import Floats, Ints
 
 # The noise's share of the variance of a change.
 _SHARES = np.append(1 - np.geomspace(1, 1e-3, 40), 1.0)
+
+
+def spikes(path: Floats) -> Ints:
+    """The places at which a path jumps by over six of its usual changes, and comes back at once."""
+    changes = np.diff(path)
+    if changes.any():
+        large = np.abs(changes) > 6 * 1.48 * np.median(np.abs(changes[changes != 0]))
+        undone = np.abs(changes[:-1] + changes[1:]) < np.abs(changes[:-1]) / 2
+        return np.flatnonzero(large[:-1] & large[1:] & undone) + 1
+    return np.zeros(0, np.int64)
 
 
 def path_variance(path: Floats, exposures: Floats) -> tuple[float, float]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.arrays import BP, Floats, floats
+from pricing_core.arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._inversion import invert, nodes
 from pricing_core.calibration._likelihood import Progress, ignore_progress
 from pricing_core.calibration._panel_errors import inherited, panel_covariance
-from pricing_core.calibration._path_volatility import path_variance
+from pricing_core.calibration._path_volatility import path_variance, spikes
 from pricing_core.calibration.bond_panel import BondPanel
 from pricing_core.errors import InputError
 from pricing_core.models.multi_cir import factor_loadings
@@ -64,6 +64,11 @@ class LiquidityHistory:
         discounts = [curve.discount(bonds.times[bonds.nodes_of(day)]) for day, curve in enumerate(self.curves)]
         return times, floats([curve.integrated_rate(times) for curve in self.curves]), np.concatenate(discounts)
 
+    @cached_property
+    def spikes(self) -> Ints:
+        """The dates that look like bad prints, of the CDS or of the bonds. The volatilities pass over them."""
+        return np.union1d(spikes(self.spreads), spikes(self._solved(np.zeros(4)).spreads))
+
     def _solved(self, point: Floats) -> _Solved:
         """A yield error is taken to first order in the price."""
         (drift, speed, variance, liquidity_variance), bonds = point.tolist(), self.bonds
@@ -93,11 +98,13 @@ class LiquidityHistory:
 
     def _variances(self, point: Floats) -> Floats:
         """Rows: the two variances that the paths at this point have, and their standard errors."""
-        (hazards, spreads, _, _), steps = self._solved(point), np.diff(self.times)
+        hazards, spreads, _, _ = self._solved(point)
         if not np.isfinite(hazards + spreads).all():
             odd = max(self.bonds.observations, key=lambda each: abs(each.market.rate))
             message = f"no hazard and liquidity spread fit every date; {odd.name} yields most, {odd.market.rate:.1%}"
             raise InputError(f"{message} on {odd.flows.settlement}", "bonds.prices", "infeasible_fit")
+        hazards, spreads, times = (np.delete(each, self.spikes) for each in (hazards, spreads, self.times))
+        steps = np.diff(times)
         levels = np.maximum((hazards[1:] + hazards[:-1]) / 2, 10 * BP)
         return floats([path_variance(hazards, levels * steps), path_variance(spreads, steps)]).T
 

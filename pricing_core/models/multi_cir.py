@@ -144,13 +144,17 @@ class MultiCir(FactorModel):
         ]
         times = np.sort(floats(t))
         try:
-            above = self.physical_survival(times) > 1 + 1e-12
+            survival = self.physical_survival(times)
         except InputError:
             return [*doubts, "physical survival is infinite within the horizon, so the premium means nothing there"]
-        if above.any():
+        if (above := survival > 1 + 1e-12).any():
             doubts.append(
                 f"physical survival is above 1 at {times[above.argmax()]:.3g} years, which no probability is; "
                 "the premium and its share mean nothing there"
+            )
+        elif (rising := np.diff(survival) > 1e-12).any():
+            doubts.append(
+                f"physical survival rises after {times[rising.argmax()]:.3g} years, which no probability does"
             )
         return doubts
 

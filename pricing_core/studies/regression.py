@@ -65,6 +65,8 @@ class Sample:
         fit, sizes = self._regress(effects, errors, lags), np.append(1.0, self._sizes)
         if errors == "clustered":
             fit = self._for_few_clusters(fit, effects)
+        elif errors == "newey_west":
+            fit = self._for_few_times(fit)
         return fit._replace(estimates=fit.estimates / sizes, standard_errors=fit.standard_errors / sizes)
 
     @property
@@ -84,6 +86,20 @@ class Sample:
             terms += (levels - 1) * (np.unique([group, self._clusters], axis=1).shape[1] > levels)
         errors = fit.standard_errors * np.sqrt(clusters / (clusters - 1) * (rows - 1) / (rows - terms))
         return fit._replace(standard_errors=errors, p_values=2 * t.sf(np.abs(fit.estimates / errors), clusters - 1))
+
+    def _for_few_times(self, fit: Regression) -> Regression:
+        """A panel's errors rest on one sum for each time: T / (T − 1), and t(T − 1). One series has t(N − K)."""
+        from scipy.stats import t
+
+        times, panel = max(len(np.unique(self.times)), 2), self.entities.any()
+        errors = fit.standard_errors * np.sqrt(times / (times - 1) if panel else 1)
+        freedom = times - (1 if panel else len(fit.estimates))
+        return fit._replace(standard_errors=errors, p_values=2 * t.sf(np.abs(fit.estimates / errors), freedom))
+
+    def from_one_cluster(self) -> np.ndarray:
+        """Whether one cluster holds most of what each regressor does not share with the others."""
+        weights = np.linalg.pinv(self._design)[1:] ** 2
+        return np.array([np.bincount(self._clusters, row).max() > 0.6 * row.sum() for row in weights])
 
     def _groups(self, effects: Effects) -> list[Ints]:
         return [self.entities, self.times][: {"fixed": 1, "two_way": 2}.get(effects, 0)]

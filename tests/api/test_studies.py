@@ -285,3 +285,43 @@ def test_evaluating_warns_of_implausible_physical_figures(api, change, words):
         return api.ok("/v1/credit-curves/evaluate", {"valuation_date": "2021-01-06", "credit_curve": curve, "at": [5]})
 
     assert (evaluated(distress)["warnings"], said(evaluated(distress | change), words)) == ([], True)
+
+
+def test_one_bad_print_is_named_and_does_not_set_the_volatility(api):
+    files = synthetic.longstaff(synthetic.weeks(60), names=1).files()
+    ids = api.upload(files)
+    quotes, prices = files["quotes"].splitlines(), files["prices"].splitlines()
+    cells = quotes[30].split(",")
+    quotes[30] = ",".join([*cells[:3], *(str(2 * float(cell)) for cell in cells[3:])])
+    prices[40] = prices[40].rpartition(",")[0] + ",85"
+    spoilt = ids | api.upload({"quotes": "\n".join(quotes), "prices": "\n".join(prices)})
+    clean, found = (
+        api.run("default_and_liquidity", quotes=each["quotes"], bonds=bonds(each), discount_curve=FLAT, starts=1)[
+            "result"
+        ]["names"][0]
+        for each in (ids, spoilt)
+    )
+    assert found["parameters"]["volatility"] == pytest.approx(clean["parameters"]["volatility"], rel=0.3)
+    assert (clean["warnings"], said(found, "come straight back"), said(found, "look wrong", prices[40][:10])) == (
+        [],
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"errors": "newey_west"}, "under 20 times"),
+        ({"errors": "clustered"}, "one cluster decides"),
+        ({}, "no row has the firm 'F99'"),
+    ],
+)
+def test_errors_that_rest_on_little_say_so(api, change, words):
+    noise = np.random.default_rng(3).normal(size=(30, 3))
+    table = api.upload({"panel": "firm,t,y\n" + "".join(f"F{n},{t},{y}\n" for (n, t), y in np.ndenumerate(noise))})
+    body = {"data": {"dataset": table["panel"], "entity": "firm", "time": "t"}, "dependent": "y"}
+    assert said(
+        api.run("regression", **body, **change, regressors=[{"column": "firm", "equals": ["F3", "F99"]}])["result"],
+        words,
+    )

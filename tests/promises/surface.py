@@ -51,10 +51,15 @@ def breaks(old, new, path=""):
         if path.endswith(".arguments"):
             return [path] * (new[: len(old)] != old)
         lost = [item for item in old if all(breaks(item, other) for other in new)]
-        needed = [item for item in new if isinstance(item, dict) and item.get("required") is True and item not in old]
+        needed = [item for item in new if isinstance(item, dict) and item.get("required") is True]
+        needed = [item for item in needed if all(breaks(other, item) for other in old)]
         return [f"{path}: {item}" for item in lost + needed]
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return [path] * (old != new)
+    if ("anyOf" in new and "anyOf" not in old) or ("oneOf" in new and "oneOf" not in old):
+        # A field of a request may come to take more.
+        members = new.get("anyOf") or new["oneOf"]
+        return [f"{path}: {item}" for item in old.get("anyOf", [old]) if all(breaks(item, each) for each in members)]
     found, keys = [], [*old]
     if not path.endswith(".properties"):
         found += [f"{path}.{key}" for key in _FLOORS if key in new and new[key] > old.get(key, -1e999)]

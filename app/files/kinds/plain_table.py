@@ -1,14 +1,17 @@
 """Any table with a header: each column is read as numbers, dates or text."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from app.files import cells
 from app.files.columns import Dates, Numbers, read_column
-from app.files.headers import Header
+from app.files.headers import Header, keys
+from app.files.layout import open_table
 from app.files.options import ReadOptions, Report, unreadable
-from app.files.records import DATE, Item, complete_rows
-from app.files.table import open_table
+from app.files.records import DATE, complete_rows
+
+if TYPE_CHECKING:
+    from polars import DataFrame
 
 
 def _score(headers: Sequence[Header]) -> int:
@@ -19,18 +22,18 @@ def _score(headers: Sequence[Header]) -> int:
 def _column_kind(header: Header, column: list[Any]) -> str:
     """A few stray words do not turn a column of numbers into text: their rows are skipped instead."""
     kinds = [cells.kind_of(cell) for cell in column[:2000] if not cells.is_missing(cell)]
-    if header.key in DATE and kinds.count("text") <= len(kinds) / 2:
+    if header.key in keys(DATE) - {"data"} and kinds.count("text") <= len(kinds) / 2:
         return "date"
     return next((kind for kind in ("number", "date") if kinds.count(kind) > len(kinds) / 2), "text")
 
 
-def read_plain_table(content: bytes, options: ReadOptions, report: Report) -> list[Item]:
+def read_plain_table(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
     table = open_table(content, options, report, _score, "a row of column names")
     places = {header.text: index for index, header in enumerate(table.headers) if header.text}
     for index, header in enumerate(table.headers):
         if header.text and places[header.text] != index:
             raise unreadable(f"two columns are headed {header.text!r}; rename one")
-    kinds = {name: _column_kind(table.headers[index], table.column(index)) for name, index in places.items()}
+    kinds = {name: _column_kind(table.headers[index], table.columns[index]) for name, index in places.items()}
     report.read_as["columns"] = kinds
     dates = Dates(table, [places[name] for name, kind in kinds.items() if kind == "date"])
     numbers = Numbers(table, [places[name] for name, kind in kinds.items() if kind == "number"])
@@ -47,4 +50,4 @@ def read_plain_table(content: bytes, options: ReadOptions, report: Report) -> li
         )
         for name, index in places.items()
     }
-    return [item for _, (_, item) in complete_rows(table, columns, ())]
+    return complete_rows(table, columns, ())

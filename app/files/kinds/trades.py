@@ -2,15 +2,16 @@
 
 import re
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from app.files import cells
 from app.files.columns import Bad, Dates, Numbers, read_column
+from app.files.grid import Shown
 from app.files.headers import Spellings
+from app.files.layout import open_table
 from app.files.options import ReadOptions, Report, ambiguous
 from app.files.records import (
     QUALIFIERS,
-    Item,
     codes,
     complete_rows,
     count_known,
@@ -19,9 +20,12 @@ from app.files.records import (
     within_range,
     without_duplicates,
 )
-from app.files.table import Table, open_table
+from app.files.table import Table
 from pricing_core.conventions.schedules import roll_maturity
 from pricing_core.conventions.tenors import parse_tenor
+
+if TYPE_CHECKING:
+    from polars import DataFrame
 
 _SCALES = {
     **dict.fromkeys(("k", "000s", "thousands"), 3),
@@ -37,23 +41,35 @@ _NOTIONALS = {
     for scale in ("", *_SCALES)
 }
 _FIELDS: Spellings = {
-    "id": ("id", "tradeid", "dealid", "trade", "tradenumber", "tradeno", "traderef", "positionid"),
+    "id": "id tradeid dealid > trade tradenumber tradeno traderef positionid",
     "curve": (
-        *("curve", "creditcurve", "curvename", "ticker", "referenceentity", "referencename", "obligor", "issuer"),
-        *("entity", "name"),
+        "curve creditcurve curvename > ticker > referenceentity referencename obligor issuer > entity "
+        "legalentityid > name"
     ),
+    "index": "index indexid indexname cdsindexid",
+    "type": "type tradetype producttype product stratatradetype instrument instrumenttype",
     **QUALIFIERS,
-    "maturity": (
-        *("maturity", "maturitydate", "scheduledterminationdate", "enddate", "terminationdate", "expiry", "expirydate"),
-        "tenor",
+    "maturity": "maturity maturitydate scheduledterminationdate enddate > terminationdate expiry expirydate",
+    "tenor": "tenor",
+    "trade_date": "tradedate",
+    "effective_date": "effectivedate startdate",
+    "status": "status tradestatus",
+    "coupon_bp": "coupon runningcoupon fixedrate couponrate > premium",
+    "notional": " > ".join(
+        " ".join(key for key in _NOTIONALS if key.startswith("amount") == loose) for loose in (False, True)
     ),
-    "trade_date": ("tradedate",),
-    "effective_date": ("effectivedate", "startdate"),
-    "status": ("status", "tradestatus"),
-    "coupon_bp": ("coupon", "runningcoupon", "fixedrate", "couponrate", "premium"),
-    "notional": tuple(_NOTIONALS),
-    "side": ("side", "buysell", "direction", "protection", "bs"),
+    "side": "side buysell bs > direction protection",
 }
+# The first word that a product's name has says what it is. With none it is a CDS.
+_TYPES = {
+    "tranche": None,
+    "option": "option",
+    "swaption": "option",
+    "index": "index",
+    "cdx": "index",
+    "itraxx": "index",
+}
+_TYPES |= {"cmcds": "cmcds", "constant maturity": "cmcds", "bond": "bond"}
 _ENDED = re.compile(r"cancel|terminat|matured|expired|void|delet|reject|closed|unwound|dead|inactive")
 _AMOUNT = re.compile(r"(.*\d) ?([a-z]+)")
 # "Long" is left out: it means buying protection on some desks, and selling it on others.
@@ -61,30 +77,36 @@ _SIDES = {
     **dict.fromkeys(("buy", "b", "bought", "buyer", "buy protection", "protection buyer"), "buy"),
     **dict.fromkeys(("sell", "s", "sold", "seller", "sell protection", "protection seller"), "sell"),
 }
+_FLAGS = ("y", "n", "yes", "no", "true", "false")
 _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 
 
-def read_trades(content: bytes, options: ReadOptions, report: Report) -> list[Item]:
+def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
     table = open_table(content, options, report, count_known(_FIELDS), "id, curve, maturity, coupon_bp, notional, side")
     found = table.locate(_FIELDS)
+    for field, stand_in in (("maturity", "tenor"), ("curve", "index")):
+        if field not in found and stand_in in found:
+            found[field] = found[stand_in]
     table.require(found, *_REQUIRED)
     table.note_columns(found)
     title = table.headers[found["notional"]]
     currency = next((code.upper() for code in _CURRENCIES if code in title.key), None)
-    if "currency" in found and currency and len(set(table.column(found["currency"]))) > 1:
+    if "currency" in found and currency and len(set(table.columns[found["currency"]])) > 1:
         raise ambiguous(
             "column", f"{title.text!r} is in one currency, and the trades in several; give each trade's own notional"
         )
     numbers = Numbers(table, [found["coupon_bp"], found["notional"]], [found["notional"]])
     dates = Dates(table, [found[name] for name in ("maturity", "trade_date", "effective_date") if name in found])
     maturities = dates.maturities(found["maturity"])
+    if "tenor" in found and None in maturities:
+        maturities = [each or tenor for each, tenor in zip(maturities, dates.maturities(found["tenor"]), strict=True)]
     if "trade_date" in found and any(isinstance(each, str) and each[-1].isalpha() for each in maturities):
         maturities = list(map(_from_trade_date, maturities, dates.days(found["trade_date"])))
         report.read_as["tenors"] = "counted from the trade date"
     columns = {
-        "id": [str(number) for number in range(1, len(table.rows) + 1)],
+        "id": [str(number) for number in range(1, len(table.lines) + 1)],
         **labels(table, found, "id", "curve"),
-        "currency": [currency] * len(table.rows),
+        "currency": [currency] * len(table.lines),
         **codes(table, found, *QUALIFIERS),
         "maturity": maturities,
         **{name: dates.days(found[name]) for name in ("effective_date",) if name in found},
@@ -93,10 +115,25 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> list[It
         "notional": _notionals(table, found["notional"], numbers),
         "side": read_column(table, found["side"], one_of(_SIDES, "is neither buy nor sell (of protection)")),
     }
-    items = (item for _, item in complete_rows(table, columns, ("id", *_REQUIRED)))
+    kinds = read_column(table, found["type"], _type) if "type" in found else [None] * len(table.lines)
+    if "index" in found and table.kind(found["index"]) == "text":
+        indices = read_column(
+            table, found["index"], lambda cell: None if cells.plain(cell) in _FLAGS else cells.label(cell)
+        )
+        columns["curve"] = [index or curve for index, curve in zip(indices, columns["curve"], strict=True)]
+        kinds = [kind or (index and "index") for kind, index in zip(kinds, indices, strict=True)]
+    columns |= {"type": kinds} if any(kinds) else {}
+    frame = complete_rows(table, columns, ("id", *_REQUIRED))
     return without_duplicates(
-        within_range(items, report, {"coupon_bp": (0, 1e6), "notional": (0.01, 1e15)}), report, ["id"]
+        within_range(frame, report, {"coupon_bp": (0, 1e6), "notional": (0.01, 1e15)}), report, ["id"]
     )
+
+
+def _type(cell: Any) -> str | None:
+    word = next((word for word in _TYPES if word in cells.plain(cell)), None)
+    if word and not _TYPES[word]:
+        raise ValueError("is a product that is not priced")
+    return _TYPES[word] if word else None
 
 
 def _live(cell: Any) -> None:
@@ -125,7 +162,7 @@ def _notionals(table: Table, index: int, numbers: Numbers) -> list[Any]:
     def parse(cell: Any) -> float:
         match = _AMOUNT.fullmatch(cells.plain(cell))
         digits, scale = (match[1], _SCALES[match[2]]) if match and match[2] in _SCALES else (cell, power)
-        value, unit = cells.number(digits, numbers.mark)
+        value, unit = cells.number(Shown(cell.value, "") if isinstance(cell, Shown) and match else digits, numbers.mark)
         if unit:
             raise ValueError("is not an amount")
         return float(value.scaleb(scale))

@@ -35,14 +35,16 @@ class BondInputs(Schema):
 
 class BondHistory:
     def __init__(self, connection: Connection, inputs: BondInputs, days: Sequence[date], stale: int) -> None:
-        get_dataset(connection, inputs.terms, "bonds.terms", "bonds")
+        terms = get_dataset(connection, inputs.terms, "bonds.terms", "bonds")
         prices = get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices")
         self._doubts = skip_doubts(prices, "bond prices")
         if "first_date" not in prices:
             raise InputError("the dataset has no dates; a history needs a date column", "bonds.prices", "missing_data")
-        self._issuers, self._stale = grouped(dataset_rows(connection, inputs.terms), "name"), stale
-        self._quotes: dict[str, dict[str, Series]] = defaultdict(lambda: {"clean_price": {}, "yield": {}})
-        for row in dataset_rows(connection, inputs.prices, days[0] - timedelta(stale), days[-1]):
+        self._issuers, self._stale = grouped(dataset_rows(connection, terms), "name"), stale
+        self._quotes: dict[str, dict[str, Series]] = defaultdict(
+            lambda: {"clean_price": {}, "yield": {}, "dirty_price": {}}
+        )
+        for row in dataset_rows(connection, prices, days[0] - timedelta(stale), days[-1]):
             try:
                 ((field, value),) = bond_quote(row, inputs.quote).items()
                 self._quotes[row["id"]][field][row["date"]] = value
@@ -50,8 +52,8 @@ class BondHistory:
                 continue
 
     def of(self, issuer: Json, days: Sequence[date], alone: bool) -> Json:
-        """`quotes` are a date's index, a bond's id, and its clean price or else its yield. With `alone`, the job has
-        one issuer, and bonds without a name are its own.
+        """`quotes` are a date's index, a bond's id, and its clean price, yield or dirty price. With `alone`, the job
+        has one issuer, and bonds without a name are its own.
         """
         keys = (issuer["name"], issuer.get("ticker", issuer["name"]), *[None] * alone)
         rows = next((self._issuers[key] for key in keys if key in self._issuers), [])
@@ -86,9 +88,10 @@ class BondHistory:
 def observations(bonds: Json, days: Sequence[date]) -> list[BondObservation]:
     """From what `BondHistory.of` gave. Each settles on its date."""
     terms, found = {id: BondTerms.model_validate(fields).terms() for id, fields in bonds["terms"].items()}, []
-    for day, id, price, rate in bonds["quotes"]:
+    for day, id, clean, rate, *dirty in bonds["quotes"]:
         flows = bond_flows(terms[id], days[day])
-        market = quote_at_yield(flows, rate) if price is None else quote_at_price(flows, price + flows.accrued)
+        price = next(iter(dirty), None) if clean is None else clean + flows.accrued
+        market = quote_at_yield(flows, rate) if price is None else quote_at_price(flows, price)
         found.append(BondObservation(day, id, flows, market))
     return found
 

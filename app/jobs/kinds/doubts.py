@@ -4,7 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from app.jobs.kinds.spec import Json
+from pricing_core.arrays import Floats
 
 _FIGURES = re.compile(r"-?\d[\d.,e+-]*|(?<=day)s")
 _MOST_KINDS = 20
@@ -32,6 +35,27 @@ def misfit(what: str, miss: float, most: float, unit: str) -> list[str]:
     return [f"the fit is poor: it misses {what} by {miss:.3g} {unit} on average"] * bool(miss > most)
 
 
+def outliers(rows: Sequence[Json], errors: Floats, least: float, unit: str) -> list[str]:
+    """Bond prices that are missed by over `least`, and by ten times as much as most."""
+    sizes = np.abs(errors)
+    if not (count := int((sizes > max(least, 10 * np.median(sizes))).sum())):
+        return []
+    worst = rows[int(sizes.argmax())]
+    return [f"{count} bond prices look wrong; {worst['bond']} is missed by {sizes.max():.3g} {unit} on {worst['date']}"]
+
+
+def unidentified(errors: Mapping[str, float]) -> list[str]:
+    """For parameters that are at most of the order of one."""
+    vague = [name for name, error in errors.items() if error > 5]
+    return [f"the data do not identify {', '.join(vague)}: the standard error is over 5"] * bool(vague)
+
+
+def unchanged(counts: Mapping[str, int], series: int = 1) -> list[str]:
+    """`counts` are those of `Sampled`."""
+    stale = counts["unchanged"] > 0.6 * counts["dates"] * series
+    return ["most quotes equal the date before's, so they may be stale and the dynamics are doubtful"] * stale
+
+
 def _by_kind(warnings: Iterable[tuple[str, Iterable[str]]]) -> list[dict[str, str]]:
     """For each set of warnings that differ only in their figures, the text by the place where it arose."""
     kinds: dict[str, dict[str, str]] = defaultdict(dict)
@@ -57,7 +81,7 @@ def over_names(items: Sequence[Json]) -> list[str]:
     lines = [f"{len(doubtful)} of `names` have warnings, such as {doubtful[0]}"] if doubtful else []
     for texts in _by_kind((item["name"], item.get("warnings", ())) for item in items)[:_MOST_KINDS]:
         name, text = next(iter(texts.items()))
-        lines.append(f"{name}{f' and {len(texts) - 1} more' * (len(texts) > 1)}: {text}")
+        lines.append(f"{name}: {text}" + f" ({len(texts) - 1} more of `names` have the like)" * (len(texts) > 1))
     return lines
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from app.http.fields import Id, TenorText
 from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
-from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit, over_dates
+from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit, over_dates, unchanged
 from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.history import (
     KeepPlausible,
@@ -222,6 +222,7 @@ class HazardJob(Window, Recoveries, IssuerStudy):
             warnings.append(_UNIDENTIFIED)
         else:
             warnings += error_warnings(estimate.error_method) + [_HELD_BACK] * estimate.constrained
+        warnings += unchanged(item["data"], market.shape[1])
         if item["count"]:
             warnings += misfit("the quotes", item["mae_bp"], _POOR_MAPE * float(np.nanmean(market[:, 1:])), "bp")
         if negative := sum(each.distress.value < 0 for each in estimate.models):
@@ -249,7 +250,7 @@ def _add_premia(
     item |= {"mean_spread_risk_premium_bp": premia.get("mean_bp"), "spread_risk_premia": premia}
     item["standard_errors"]["mean_spread_risk_premium_bp"] = of_mean
     doubts = {
-        row["date"]: model.physical_doubts([1.0, tenor.years])
+        row["date"]: model.physical_doubts([0.1, 0.25, 0.5, 1.0, tenor.years])
         for row, model in zip(states, estimate.models, strict=True)
     }
     above = sum(row.get("risk_premium_share", 0) > 1 for row in states)

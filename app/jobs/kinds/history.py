@@ -138,7 +138,7 @@ class QuoteHistory:
         self.recoveries: dict[str, Series] = defaultdict(dict)
         self.firsts: dict[str, Item] = {}
         kept, until = set(map(str, wanted)), all_until.isoformat()
-        for _, row in numbered_rows(connection, id, start - timedelta(stale), end):
+        for _, row in numbered_rows(connection, dataset, start - timedelta(stale), end):
             if "par_spread_bp" not in row:
                 raise InputError("a history must be of par spreads, and this one has other quotes", "quotes")
             name, day = row["name"], row["date"]

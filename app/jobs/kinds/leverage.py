@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from app.http.fields import Id, Name, RecoveryRate, Schema, TenorText, ValuationDate
 from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
-from app.jobs.kinds.doubts import fit_warnings, misfit, over_dates
+from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unidentified
 from app.jobs.kinds.estimated_rates import EstimatedRates
 from app.jobs.kinds.forecast_tables import MODELS, comparison, errors_of, firm_test, pooled_test
 from app.jobs.kinds.history import (
@@ -68,11 +68,12 @@ class FirmHistories(Schema):
     equity: Name = Field("equity", description="The market value of equity, in any one unit")
 
     def read(self, connection: Connection) -> dict[str, tuple[Series, Series]]:
-        columns = get_dataset(connection, self.dataset, "firms.dataset", "table")["read_as"]["columns"]
+        dataset = get_dataset(connection, self.dataset, "firms.dataset", "table")
+        columns = dataset["read_as"]["columns"]
         kinds = {"date": "date", "name": "text", "leverage": "number", "equity": "number"}
         headers = [check_column(columns, getattr(self, key), kind, f"firms.{key}") for key, kind in kinds.items()]
         firms: dict[str, tuple[Series, Series]] = defaultdict(lambda: ({}, {}))
-        for row in dataset_rows(connection, self.dataset):
+        for row in dataset_rows(connection, dataset):
             if set(headers) <= row.keys():
                 day, name, leverage, equity = (row[header] for header in headers)
                 if day in firms[name][0]:
@@ -223,7 +224,7 @@ class LeverageJob(Window, IssuerStudy):
             "warnings": list(shared),
         }
         for model, fit in zip(MODELS, fits, strict=True):
-            curves, own = self._curves(model, fit, data, context), _fit_doubts(fit, bonds)
+            curves, own = self._curves(model, fit, data, context), _fit_doubts(fit, bonds, prices)
             ids = context.store(output, context.curve_name(name, model), curves, shared + own)
             doubts = {}
             for day, (resolved, each) in enumerate(zip(curves, fit.models, strict=True)):
@@ -306,10 +307,12 @@ def _dynamics_doubts(dynamics: LeverageDynamics) -> list[str]:
     )
 
 
-def _fit_doubts(fit: LeverageFit, bonds: BondPanel) -> list[str]:
+def _fit_doubts(fit: LeverageFit, bonds: BondPanel, rows: list[Json]) -> list[str]:
     warnings = fit_warnings(fit.converged, _PARAMETERS[: len(fit.bounded)], fit.bounded)
     if np.isnan(fit.errors).all() and not fit.bounded.any():
         warnings.append(
             "there are no standard errors: the bonds are too few to tell a lasting mispricing from the model"
         )
+    warnings += unidentified(dict(zip(_PARAMETERS, fit.errors.tolist(), strict=False)))
+    warnings += outliers(rows, fit.prices - bonds.prices, 2 * _POOR_FIT_POINTS, "points")
     return warnings + misfit("the bond prices", np.abs(fit.prices - bonds.prices).mean(), _POOR_FIT_POINTS, "points")

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.http.fields import Id, Name, TenorText
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
-from app.jobs.kinds.doubts import fit_warnings, misfit, over_dates
+from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unchanged, unidentified
 from app.jobs.kinds.history import (
     QuoteHistory,
     Recoveries,
@@ -135,6 +135,13 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
             data.get("warnings", []) + data["bonds"].get("doubts", []) + _doubts(estimate, len(bonds) - len(days))
         )
         warnings += misfit("the bonds' yields", fit["mae_bp"], _POOR_FIT_BP, "bp")
+        misses = floats([(row["model_yield"] - row["market_yield"]) * 1e4 for row in prices])
+        warnings += outliers(prices, misses, 2 * _POOR_FIT_BP, "bp") + unchanged(data["data"])
+        if len(odd := history.spikes):
+            warnings.append(
+                f"the CDS or the bonds jump and come straight back on {len(odd)} dates, first on {days[odd[0]]}; the "
+                "volatilities leave those out, and the other figures do not"
+            )
         if outside:
             warnings.append(
                 f"the bonds do not bracket {tenor} on {outside} of {len(days)} dates, so the spreads at {tenor} are "
@@ -170,6 +177,7 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
 def _doubts(estimate: LiquidityEstimate, spare_prices: int) -> list[str]:
     """`spare_prices` are those beyond the one that each date's liquidity spread takes."""
     warnings = fit_warnings(estimate.converged, _PARAMETERS, estimate.bounded)
+    warnings += unidentified(dict(zip(_PARAMETERS, estimate.errors.tolist(), strict=True)))
     if spare_prices < 4:
         warnings.append("with about one bond a date any parameters fit; the split needs several maturities")
     if estimate.constrained:

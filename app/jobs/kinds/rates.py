@@ -26,7 +26,7 @@ from app.jobs.kinds.history import (
 from app.jobs.kinds.results import in_bp
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
-from app.market.from_datasets import grouped, in_currency, no_rows, skip_doubts, yield_compounding, yield_curve
+from app.market.from_datasets import grouped, in_currency, no_rows, skip_doubts, yield_curve, yield_kind
 from app.market.records import discount_record
 from app.market.resolver import inline_rates
 from app.storage.database import Database
@@ -66,13 +66,13 @@ class _RatesJob(Window, JobSpec):
         with database.reading() as connection:
             dataset = get_dataset(connection, self.yields, "yields", "yields")
             start, end = self.bounds(dataset.get("first_date"), dataset.get("last_date"), "yields")
-            rows = dataset_rows(connection, self.yields, start - timedelta(self.max_stale_days), end)
+            rows = dataset_rows(connection, dataset, start - timedelta(self.max_stale_days), end)
         rows, currency = in_currency(rows, self.currency)
         if not rows:
             raise no_rows(dataset, f"{start} to {end}", "start")
         days = sample_days(start, end, self.weekday, (row["date"] for row in rows))
         check_count(len(days), "yields")
-        series = _zero_yields(rows, tenors, yield_compounding(dataset, "yields"))
+        series = _zero_yields(rows, tenors, yield_kind(dataset, "yields"))
         sampled = sample(series, days, self.max_stale_days)
         kept = ~np.isnan(sampled.values).all(axis=1)
         for index, column in enumerate(sampled.values.T):
@@ -193,25 +193,26 @@ def _by_name(factors: Floats, noise: Floats, tenors: list[str]) -> Json:
     }
 
 
-def _zero_yields(rows: list[Json], tenors: list[Tenor], compounding: str) -> list[Series]:
-    """Continuously compounded, from zero yields of any compounding or by bootstrapping par yields."""
+def _zero_yields(rows: list[Json], tenors: list[Tenor], kind: str) -> list[Series]:
+    """Continuously compounded: from zero yields of any compounding, or from the curve of each date's other rates."""
     found: dict[str, Series] = defaultdict(dict)
     for row in rows:
-        found[row["maturity"]][row["date"]] = row["rate"]
+        for maturity in map(str, tenors) if kind == "svensson" else [row["maturity"]]:
+            found[maturity][row["date"]] = row.get("rate", 0.0)
     for index, tenor in enumerate(tenors):
         if str(tenor) not in found:
             message = f"the dataset has no {tenor} yield in the window; it has {', '.join(found)}"
             raise InputError(message, f"tenors.{index}", "missing_data")
     series = [found[str(tenor)] for tenor in tenors]
-    if compounding != "par":
+    if kind in set(Compounding):
         zeros = (
-            Compounding(compounding).integrated(floats(list(s.values())), floats(t.years)) / t.years
+            Compounding(kind).integrated(floats(list(s.values())), floats(t.years)) / t.years
             for s, t in zip(series, tenors, strict=True)
         )
         return [dict(zip(known, values.tolist(), strict=True)) for known, values in zip(series, zeros, strict=True)]
     years = floats([tenor.years for tenor in tenors])
     for day, quotes in grouped(rows, "date").items():
-        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, "par"), "yields")
+        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, kind), "yields")
         values = spec.inputs().curve(date.fromisoformat(day)).integrated_rate(years) / years
         for known, value in zip(series, values.tolist(), strict=True):
             if day in known:

@@ -194,6 +194,18 @@ class RegressionJob(JobSpec):
         )
         fitted = as_rows({"observed": sample.y, "fitted": fit.fitted, "residual": sample.y - fit.fitted})
         panel = sample.panel_r_squared(fit.estimates) if sample.entities.any() else {}
+        warnings = list(data.get("warnings", []))
+        if self.errors == "clustered" and (alone := sample.from_one_cluster()).any():
+            labels = ", ".join(term.label for term, flag in zip(self._terms()[1:], alone, strict=True) if flag)
+            warnings.append(f"one cluster decides {labels}, so its clustered error is far too small; do not rely on it")
+        if self.errors == "newey_west" and self.means_by == "entity" and lags:
+            warnings.append(
+                "over a cross-section, Newey-West errors depend on the order of the names; robust ones do not"
+            )
+        elif self.errors == "newey_west" and periods < 20:
+            warnings.append(
+                "with under 20 times Newey-West errors are too small, or do not exist; use clustered or robust"
+            )
         few = self.errors == "clustered" and data["data"].get("clusters", data["data"]["entities"]) < 20
         result = {
             "coefficients": coefficients,
@@ -202,7 +214,7 @@ class RegressionJob(JobSpec):
             "newey_west_lags": lags if self.errors == "newey_west" else None,
             "hausman": _hausman(sample, len(self.regressors)) if self.effects in ("fixed", "random") else None,
             "data": data["data"],
-            "warnings": data.get("warnings", [])
+            "warnings": warnings
             + ["with under 20 clusters the standard errors tend to be too small"] * few
             + [_MANY_LEFT_OUT] * (4 * data["data"]["rows_left_out"] > len(sample.y)),
         }

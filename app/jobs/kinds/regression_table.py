@@ -91,7 +91,7 @@ class Table:
             dataset = get_dataset(connection, source.dataset)
             if dataset["rows"] > _MOST_ROWS:
                 raise InputError(f"the limit is {_MOST_ROWS:,} rows", "dataset", "limit_exceeded")
-            rows, self.doubts = dataset_rows(connection, source.dataset), skip_doubts(dataset, dataset["kind"])
+            rows, self.doubts = dataset_rows(connection, dataset), skip_doubts(dataset, dataset["kind"])
         else:
             rows = table_rows(connection, source.job or "", source.table or "", ("job", "table"))
             job = get_job(connection, source.job or "")
@@ -130,6 +130,9 @@ class Table:
         cells = {key: row for key, row in self.cells.items() if name in row}
         found = {key: row[name] for key, row in cells.items()}
         if term.equals:
+            present = {str(value).casefold() for value in found.values()}
+            absent = [each for each in term.equals if isinstance(each, str) and each.casefold() not in present]
+            self.doubts += [f"no row has the {name} {each!r}" for each in absent]
             found = dict(zip(cells, map(float, _matches(list(cells.values()), name, term.equals, field)), strict=True))
         if term.minus:
             other = check_column(self.columns, term.minus, "number", field)

@@ -32,11 +32,13 @@ class AttributeTable(Schema):
 
     def read(self, database: Database) -> Attributes:
         with database.reading() as connection:
-            kinds = get_dataset(connection, self.dataset, "dataset", "table")["read_as"]["columns"]
-            rows = dataset_rows(connection, self.dataset)
+            dataset = get_dataset(connection, self.dataset, "dataset", "table")
+            kinds, rows = dataset["read_as"]["columns"], dataset_rows(connection, dataset)
         key = check_column(kinds, self.name, None, "name")
         wanted = self.columns or [name for name, kind in kinds.items() if kind == "text" and name != key]
         columns = [check_column(kinds, name, None, f"columns.{index}") for index, name in enumerate(wanted)]
+        if not columns:
+            raise InputError("the table has no column of text beside the names; list those to use", "columns")
         found: Attributes = {}
         for row in rows:
             values = {name: str(row[name]).removesuffix(".0") for name in columns if name in row}
@@ -107,7 +109,10 @@ class IssuerStudy(JobSpec):
                 item["warnings"] += [f"it has no {key} in `attributes`" for key in own if own[key] == _UNKNOWN]
         for rows in output.tables.values() if stamp or attributes else ():
             for row in rows:
-                row |= stamp | {key: value for key, value in attributes.get(row["name"], {}).items() if key not in row}
+                row |= stamp | {
+                    f"{key}_attribute" if key in row else key: value
+                    for key, value in attributes.get(row["name"], {}).items()
+                }
         for error in output.errors if label else ():
             error["message"] = f"{label}: {error['message']}"
         return output
