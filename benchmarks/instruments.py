@@ -11,12 +11,16 @@ from app.examples import ABITIBI_CURVE
 from benchmarks import quantlib
 from benchmarks.harness import median_seconds, report, report_ratio, report_time
 from benchmarks.synthetic import RECOVERY, TENORS, TODAY, market, spreads_bp
+from pricing_core.calibration.bond_quotes import BondPrice
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.curve_fit import CurveFit, Objective
 from pricing_core.calibration.quotes import Quote
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
+from pricing_core.instruments.bond_pricing import Liquidity
+from pricing_core.instruments.bond_schedule import scheduled_flows
+from pricing_core.instruments.bond_workout import BondMarket
 from pricing_core.instruments.cds import cds_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
@@ -31,6 +35,7 @@ from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.recovery import Recovery
 from pricing_core.rates.curve import build_rates
 from pricing_core.rates.points import FlatRate
+from pricing_core.risk.bond_position import model_price
 from pricing_core.studies.decomposition import analyse_bond
 
 
@@ -44,6 +49,24 @@ def run() -> None:
     name = quantlib.Name()
     name.requote(spreads)
     _bonds(curve, name)
+    _curve_from_bonds(curve)
+
+
+def _curve_from_bonds(curve: CreditCurve) -> None:
+    """Twenty bonds out to 30 years. Each call has fresh bonds and prices."""
+
+    def quotes(number: int) -> list[BondPrice]:
+        ends = [TODAY + timedelta(200 + 540 * step + number) for step in range(20)]
+        bonds = [Bond(0.05, date(2021, 2, 15), end, 2, "30/360-US") for end in ends]
+        prices = [model_price(bond_flows(bond, TODAY), curve, Liquidity()) for bond in bonds]
+        return [BondPrice(bond, BondMarket("dirty_price", price)) for bond, price in zip(bonds, prices, strict=True)]
+
+    inputs = [quotes(number) for number in range(31)]
+    scheduled_flows.cache_clear()
+    seconds = median_seconds(
+        lambda number: CreditCurve.calibrate(curve.market, inputs[number], RECOVERY, Bootstrap()), 30
+    )
+    report_time("bootstrap from 20 bonds", seconds, 5e-3)
 
 
 def _fits() -> None:

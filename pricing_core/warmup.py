@@ -13,6 +13,7 @@ from numba.core import event
 from pricing_core._jit import cache_folder
 from pricing_core.calibration._inversion import invert
 from pricing_core.calibration.bootstrap import Bootstrap, bootstrap_table
+from pricing_core.calibration.conversion import quoted_spread
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.curve_fit import CurveFit
 from pricing_core.calibration.quotes import Quote, QuoteKind
@@ -106,6 +107,7 @@ def _exercise() -> None:
     RateHistory(np.zeros(1), np.ones(1), np.zeros((1, 1))).gradient(np.zeros(5))
     ones = np.ones((1, 3))
     invert(ones, ones, np.ones((4, 3)), np.ones(1, np.int64), 0, np.ones(1), np.ones(1))
+    quoted_spread(market.schedule.strip((year,)), rates.curve, 0.01, 0.0, 0.4)
     source = curve.source
     assert source is not None
     bootstrap_table(source.quotes, source.quotes.grid(rates.curve), np.full(1, 0.6))

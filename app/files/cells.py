@@ -17,6 +17,7 @@ Mark = Literal["point", "comma"]
 _MISSING = frozenset(
     ["", "-", "--", ".", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "nil", "#n/a", "#n/a n/a", "#na"]
 )
+_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "$$ER")
 _SPACES = re.compile(r"[\s\x00\u200b\ufeff]+")
 _NUMBER = re.compile(r"([+-]?)[$€£¥]? ?(\d[\d,.' ]*|[.,]\d+)(e[+-]?\d{1,3})? ?(%|bps?)?")
 _GROUPED = {
@@ -48,6 +49,11 @@ def plain(cell: Any) -> str:
 
 def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and (plain(cell) in _MISSING or cell.startswith("#N/A"))
+
+
+def is_error(cell: Any) -> bool:
+    """A spreadsheet's or a vendor's."""
+    return isinstance(cell, Broken) or (isinstance(cell, str) and cell.strip().startswith(_ERRORS))
 
 
 def text(cell: Any) -> str:
@@ -166,7 +172,7 @@ def kind_of(cell: Any) -> str:
     """number, date or text."""
     if isinstance(cell, date):
         return "date"
-    if isinstance(cell, Broken):
+    if isinstance(cell, Broken) or (isinstance(cell, Shown) and cell.suffix[:1] in ("y", "m")):
         return "text"
     if not isinstance(cell, str) or marks_allowed(cell) or in_32nds(cell):
         return "number"

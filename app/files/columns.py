@@ -9,12 +9,11 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from app.files import cells
-from app.files.grid import Broken
+from app.files.headers import read_header
 from app.files.options import Unit, ambiguous
 from app.files.table import Table
 
 _ONES = str.maketrans("23456789", "1" * 8)
-_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 # From this many rows on, plain numbers are converted in bulk.
 _BULK_ROWS = 2000
 _POWERS: dict[Unit, int] = {"bp": -4, "percent": -2, "decimal": 0}
@@ -29,7 +28,7 @@ def read_column(table: Table, index: int, parse: Callable[[Any], Any], keep_mark
     title, column, known = table.headers[index].text, table.columns[index], dict[Any, Any]()
     for cell in dict.fromkeys(column):
         try:
-            if isinstance(cell, Broken) or (isinstance(cell, str) and cell.strip() in _ERRORS):
+            if cells.is_error(cell):
                 raise ValueError("is an error, or a formula saved without its value")
             absent = cells.text(cell) in ("", "-") if keep_marks else cells.is_missing(cell)
             known[cell] = None if absent else parse(cell)
@@ -222,7 +221,7 @@ class Dates:
 
     def maturities(self, index: int) -> list[Any]:
         """Tenors in their shortest form, or ISO dates."""
-        table, key = self.table, self.table.headers[index].key
+        table, key, stems = self.table, self.table.headers[index].key, dict[str, str]()
         unit = table.options.tenor_unit or (
             "years" if "year" in key or "yrs" in key else "months" if "month" in key else None
         )
@@ -235,6 +234,13 @@ class Dates:
                 raise ambiguous(
                     "tenor_unit", f"the tenor {where} has no unit; add tenor_unit=years or tenor_unit=months"
                 )
+            if isinstance(cell, str) and cells.kind_of(cell) == "text" and (header := read_header(cell)).tenor:
+                # A code such as SR_5Y.
+                stems[header.stem] = cell
+                if len(stems) > 1:
+                    titles = " and ".join(repr(each[:60]) for each in stems.values())
+                    raise ambiguous("file", f"{titles} are of different series; send one series alone")
+                return str(header.tenor)
             return self._day(cell, True)
 
         return read_column(table, index, parse)

@@ -22,13 +22,14 @@ class Grid(NamedTuple):
 
 @dataclass(frozen=True)
 class Shown:
-    """A sheet's number as its format shows it, such as 0.041 as 4.1 and "%"."""
+    """A sheet's number as its format shows it, such as 0.041 as 4.1 and "%" by the `power` 2."""
 
     value: Decimal
     suffix: str
+    power: int = 0
 
     def __str__(self) -> str:
-        return f"{self.value:f}{self.suffix}"
+        return f"{self.value.normalize():f}{self.suffix}"
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pricing_core.conventions.tenors import Tenor
 
 UNIT_WORDS: dict[str, Unit] = {
     **dict.fromkeys(("bp", "bps", "basispoints"), "bp"),
-    **dict.fromkeys(("%", "pct", "percent", "percentperyear", "%pa"), "percent"),
+    **dict.fromkeys(("%", "pct", "percent", "percentperyear", "%pa", "pcpa"), "percent"),
     **dict.fromkeys(("decimal", "decimals"), "decimal"),
 }
 _UNIT = re.compile(r"(?:\bin )?(?<![a-z])(bps?|basis points|pct|percent|decimals?)(?![a-z])|(?:\bin )?(%)")
@@ -70,7 +70,8 @@ def read_header(cell: Any) -> Header:
     unit = _UNIT.search(words)
     words = _UNIT.sub(" ", words)
     tenor = _tenor(found[-1]) if (found := _TENOR.findall(words)) else None
-    stem = _squeezed(_without(words, tenor))
+    # 5Y5Y is a forward.
+    stem = "forward" if re.search(r"\d[ym] ?x? ?\d+y\b", words) else _squeezed(_without(words, tenor))
     return Header(
         written,
         _squeezed(words),

@@ -17,7 +17,8 @@ from pricing_core.errors import InputError
 
 _HEADER_SEARCH_ROWS = 100
 _MOST_COLUMNS = 5000
-_BATCH_ROWS = 20_000
+# So few that they are gone before the garbage collector looks, which would then walk every column too.
+_BATCH_ROWS = 200
 _FOOTERS = ("total", "totals", "grand total", "subtotal", "sum", "average")
 _AXES = ("", "date", "dates", "years", "year", "months", "maturity", "tenor", "term", "ticker", "name")
 # How well a row would serve as the header; zero if not at all.
@@ -36,9 +37,7 @@ def open_table(content: bytes, options: ReadOptions, report: Report, score: Scor
     """Find the sheet or separator, and the row, that yield the best header. `expected` describes one."""
     candidates = [best for grid in grids(content, options, report) if (best := _best_header(grid, options, score))]
     if not candidates:
-        raise unreadable(
-            f"no header row was found; expected {expected}. If there is one, add header_line= with its line"
-        )
+        raise unreadable(f"no header row was found; expected {expected}. If there is one, give its line as header_line")
     best = max(candidates, key=lambda candidate: candidate.score)
     rivals = [
         each.grid.read_as["sheet"]
@@ -122,6 +121,9 @@ def _table(rows: Iterator[Row], header_line: int, options: ReadOptions, report: 
             break
         above.append(row)
     headers = _headers(row, above, options, report)
+    title = " ".join(cells.plain(cell) for each in above for cell in each)
+    if options.kind == "yields" and "forward" in title and not any(word in title for word in ("spot", "zero", "par ")):
+        raise unreadable("the title says that these are forward rates; send the sheet of spot or par yields")
     stated = next((each for each in above if each and cells.plain(each[0]).rstrip(":") in ("unit", "units")), [])
     units = [header.unit or (unit_in(stated[i]) if i < len(stated) else None) for i, header in enumerate(headers)]
     body = _Body(headers, units, options, report)

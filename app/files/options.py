@@ -32,6 +32,7 @@ class ReadOptions(BaseModel):
     )
     recovery_unit: Annotated[Unit | None, _ANY_CASE] = None
     coupon_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of the coupon beside a CDS quote")
+    margin_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of a floater's margin")
     upfront_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of upfronts beside spreads")
     compounding: Annotated[CompoundingText | Literal["par"] | Literal["svensson"] | None, _ANY_CASE] = Field(
         None, description="Of zero yields; `par` for semiannual par yields; `svensson` for that curve's parameters"

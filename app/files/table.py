@@ -35,7 +35,7 @@ class Table:
         if index not in self._kinds:
             kinds = Counter[str]()
             for cell in dict.fromkeys(self.columns[index][:5000] + self.columns[index][-5000:]):
-                if not cells.is_missing(cell) and kinds.total() < _SAMPLED:
+                if kinds.total() < _SAMPLED and not (cells.is_missing(cell) or cells.is_error(cell)):
                     kinds[cells.kind_of(cell)] += 1
             self._kinds[index] = max(("number", "date", "text"), key=kinds.__getitem__) if kinds else ""
         return self._kinds[index]

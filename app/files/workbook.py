@@ -24,7 +24,25 @@ _STYLE = re.compile(rb"""\bs\s*=\s*["'](\d+)""")
 _TYPE = re.compile(rb"""\bt\s*=\s*["'](\w+)""")
 # Of a number format: quoted or escaped text; padding, fill and what is in brackets, which show nothing; any other sign.
 _FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(.)')
-_SUFFIXES = ("%", "bp", "bps", "k", "m", "mm", "mn", "mio", "bn")
+_SUFFIXES = (
+    "%",
+    "bp",
+    "bps",
+    "k",
+    "m",
+    "mm",
+    "mn",
+    "mio",
+    "bn",
+    "y",
+    "yr",
+    "yrs",
+    "year",
+    "years",
+    "mo",
+    "month",
+    "months",
+)
 # For each sign of a number, the power of ten by which it is shown, and the unit after it.
 Display = list[tuple[int, str]]
 _DAMAGED = "this is not a readable xlsx workbook; save it again as xlsx or CSV"
@@ -68,7 +86,7 @@ def workbook_grids(content: bytes, options: ReadOptions) -> list[Grid]:
                 rows[row][column] = mark
             elif row < len(rows) and column < len(rows[row]) and type(value := rows[row][column]) in (int, float):
                 power, suffix = mark[1 if value < 0 and len(mark) > 1 else 0]
-                rows[row][column] = Shown(Decimal(repr(value)).scaleb(power), suffix)
+                rows[row][column] = Shown(Decimal(repr(value)).scaleb(power), suffix, power)
         return [[str(cell) if type(cell) is bool else cell for cell in row] for row in rows]
 
     def rows(name: str) -> Iterator[Row]:

@@ -1,9 +1,9 @@
 """The schemas of `credit_curve`, one for each model."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, with_config
+from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
 
 from app.http.fields import STRICT, Caseless, MaturityText, Schema
@@ -32,10 +32,26 @@ class HazardStep(TypedDict):
     hazard: Hazard
 
 
-class PiecewiseParameters(Schema):
-    """Each hazard holds up to its maturity, and the last one for ever after."""
+@with_config(STRICT)
+class DefaultProbability(TypedDict):
+    maturity: MaturityText
+    probability: Annotated[float, Field(ge=0, lt=1, description="Cumulative, as a decimal")]
 
-    hazards: Annotated[list[HazardStep], Field(min_length=1, max_length=MOST_QUOTES)]
+
+class PiecewiseParameters(Schema):
+    """Each hazard holds up to its maturity, and the last one for ever after. Give those, or probabilities."""
+
+    hazards: Annotated[list[HazardStep], Field(min_length=1, max_length=MOST_QUOTES)] = []
+    default_probabilities: Annotated[
+        list[DefaultProbability],
+        Field(min_length=1, max_length=MOST_QUOTES, description="A tenor here counts calendar months"),
+    ] = []
+
+    @model_validator(mode="after")
+    def _one_list(self) -> Self:
+        if bool(self.hazards) == bool(self.default_probabilities):
+            raise ValueError("give either hazards or default_probabilities")
+        return self
 
 
 BestEffortText = Annotated[
@@ -62,9 +78,19 @@ class PiecewiseCurve(QuotedSpec):
     @property
     def is_standard(self) -> bool:
         """Whether it is the plain bootstrap of quotes."""
-        return bool(self.quotes) and not (self.best_effort or self.deliverable_maturity) and self.recovery_of == "par"
+        return (
+            bool(self.quotes)
+            and not (self.best_effort or self.deliverable_maturity or self.credit_event or self.match)
+            and self.recovery_of == "par"
+        )
 
     def build_model(self, parameters: PiecewiseParameters, market: Market) -> CreditModel:
+        if points := parameters.default_probabilities:
+            dates = parse_each(
+                parse_maturity, [each["maturity"] for each in points], "default_probabilities", "maturity"
+            )
+            chances = [each["probability"] for each in points]
+            return Piecewise.from_probabilities(market.schedule, dates, chances, given_rates(market.discount_curve))
         steps = parameters.hazards
         maturities = parse_each(parse_maturity, [step["maturity"] for step in steps], "hazards", "maturity")
         hazards = [step["hazard"] for step in steps]

@@ -11,15 +11,13 @@ from sqlalchemy import Connection
 from app.files.kinds.curve_names import full_name
 from app.files.kinds.yields import SVENSSON
 from app.files.records import QUALIFIERS, Item, standard_code
-from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves
+from app.market.references import DatasetCurve, DatasetCurves
 from app.storage.database import Database
 from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from pricing_core.errors import InputError
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 _QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
-_TERMS = ("coupon_rate", "issue_date", "first_coupon_date", "maturity", "frequency", "day_count")
-_BULLETS = (None, "AT MATURITY", "NORMAL", "BULLET")
 
 
 def grouped(rows: Iterable[Item], field: str) -> dict[Any, list[Item]]:
@@ -187,38 +185,3 @@ def inline_yields(
     day = max(days, key=str)
     stale = [] if day in (None, valuation_date.isoformat()) else [f"the yields are stale: they are of {day}"]
     return yield_curve(days[day], yield_kind(dataset)) | {"currency": currency}, stale
-
-
-def issuer_bonds(connection: Connection, reference: DatasetBonds) -> list[Item]:
-    issuers = grouped(dataset_rows(connection, get_dataset(connection, reference.dataset, "dataset", "bonds")), "name")
-    if reference.name in issuers or (reference.name is None and len(issuers) == 1):
-        return issuers[reference.name] if reference.name else next(iter(issuers.values()))
-    raise InputError(f"name one issuer of the dataset: {', '.join(map(str, list(issuers)[:20]))}", "name")
-
-
-def bond_terms(row: Item, currency: str | None) -> dict[str, Any]:
-    """A row as a `bond` on curves in `currency`. The models price neither options nor floating coupons."""
-    if currency and row.get("currency", currency) != currency:
-        raise InputError(f"the bond is in {row['currency']}, but the curves in {currency}", "bond", "currency_mismatch")
-    if option := next((field for field in ("callable", "putable", "convertible") if row.get(field)), None):
-        raise InputError(
-            f"the bond is {option}; only fixed coupons repaid at maturity are priced", "bond", "unsupported_bond"
-        )
-    if row.get("redemption") not in _BULLETS or row.get("coupon_type") not in (None, "FIXED", "ZERO", "ZERO COUPON"):
-        kind = row["redemption"] if row.get("redemption") not in _BULLETS else row["coupon_type"]
-        raise InputError(
-            f"the bond is {kind}; only fixed coupons repaid at maturity are priced", "bond", "unsupported_bond"
-        )
-    return {field: row[field] for field in _TERMS if field in row}
-
-
-def bond_quote(row: Item | None, side: str) -> dict[str, float]:
-    """A row of prices as a `market`. A price is preferred to a yield."""
-    for field, suffix in (("clean_price", "price"), ("dirty_price", ""), ("yield", "yield")) if row else ():
-        assert row is not None
-        sides = [row.get(f"{each}_{suffix}") for each in (("bid", "ask") if side == "mid" else (side,))]
-        if side == "mid" and field in row:
-            return {field: row[field]}
-        if None not in sides:
-            return {field: sum(value or 0.0 for value in sides) / len(sides)}
-    raise InputError(f"the prices have no {side} quote for this bond on that date", "market", "missing_data")

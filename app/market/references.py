@@ -39,7 +39,7 @@ class DatasetCurve(DatasetCurves):
 
 
 class DatasetBonds(DatasetReference):
-    """A `bonds` dataset. Callable, putable and floating bonds are left out, since the models do not price them."""
+    """A `bonds` dataset. One marked callable or putable without such dates is priced to maturity, with a warning."""
 
     name: Name | None = Field(None, description="The issuer's ticker. Needed if the dataset has several")
     prices: Id | None = Field(None, description="A `bond_prices` dataset. Bonds that it does not quote are left out")

@@ -36,7 +36,8 @@ class CurveRequest(MarketRequest):
         return (
             type(curve) is PiecewiseCurve
             and len(curve.quotes or ()) <= 24
-            and curve.match is None
+            and not (curve.match or curve.bonds)
+            and not any("bond" in quote for quote in curve.quotes or ())
             and curve.best_effort is None
             and curve.recovery_of == "par"
             and self.has_light_rates()

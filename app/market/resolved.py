@@ -13,6 +13,7 @@ from app.market.discount_curves import DiscountSpec
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.conventions.calendars import HolidayList, cds_calendar
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, cds_schedule
+from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.rates.curve import Rates
 
 # A tenor on the rate curve and the same tenor of a CDS end up to half a year apart, which is no cause for alarm.
@@ -122,12 +123,25 @@ class ResolvedCurve:
             reply["currency"] = self.currency
         if self.id:
             reply["credit_curve_id"] = self.id
+        if event := self.curve.event:
+            warnings.append(_event_doubt(event, self.curve))
+            if self.curve.default:
+                return reply
         if horizon > self.curve.quoted_to + 0.01:
             warnings.append(_extrapolation("credit", self.curve.quoted_to))
         negative = self.curve.model.first_negative_hazard(horizon)
         if negative is not None:
             warnings.append(f"the model has a negative hazard from about {negative:.2f} years, and is priced as it is")
         return reply
+
+
+def _event_doubt(event: CreditEvent, curve: CreditCurve) -> str:
+    if not curve.default:
+        return f"the credit event of {event.day} is after the valuation date, and is not used"
+    stand_in = f", and without a final_price the recovery of {curve.recovery.rate:g} stands in" * (
+        event.final_price is None
+    )
+    return f"the name defaulted on {event.day}, so it has no spread{stand_in}"
 
 
 def _extrapolation(curve: str, quoted_to: float) -> str:

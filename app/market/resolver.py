@@ -9,12 +9,13 @@ from datetime import date
 from app.files.records import Item
 from app.http.validation import validate_as
 from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve, PiecewiseCurve
-from app.market.curve_spec import CurveSpec
+from app.market.curve_spec import CurveSpec, QuotedSpec
+from app.market.dataset_bonds import bond_quotes, issuer_bonds
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.doubts import bp_doubts, quote_doubts, rate_doubts
 from app.market.from_datasets import DayQuotes, inline_curve, inline_yields, skip_doubts
 from app.market.records import load_calibration, load_discount_curve
-from app.market.references import DatasetCurve, DatasetCurves, DatasetRates
+from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves, DatasetRates
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.market.unions import StoredCurve
@@ -121,12 +122,31 @@ class Resolver:
         discount = None if shared and spec.brings_rates else discount
         _check_rates(spec, discount)
         rules, market = self._dates(discount, spec.own_currency)
+        if isinstance(spec, QuotedSpec) and spec.bonds:
+            return self._on_bonds(spec, spec.bonds, discount, field)
         with within(field):
             curve = spec.build(market)
         warnings = spec.doubts(curve.model)
         if curve.source:
             warnings += [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
         return ResolvedCurve(spec, curve, curve, rules, discount, None, warnings)
+
+    def _on_bonds(
+        self, spec: CurveSpec, bonds: DatasetBonds, discount: ResolvedRates | None, field: str
+    ) -> ResolvedCurve:
+        with within(field, "bonds"):
+            if bonds.prices is None:
+                raise InputError("a curve needs the bonds' prices; give a bond_prices dataset", "prices")
+            issuer = issuer_bonds(
+                self.database, bonds, self.today, discount.spec.implied_currency if discount else None
+            )
+            quotes, warnings = bond_quotes(issuer, self.today)
+        inline = spec.model_dump(mode="json", exclude_unset=True, exclude={"bonds", "discount_curve"}) | {
+            "quotes": quotes
+        }
+        resolved = self.credit(validate_as(InlineCreditCurve, inline, field), discount, field)
+        resolved.warnings += warnings
+        return resolved
 
     def standard_curves(self, specs: Mapping[str, PiecewiseCurve], discount: ResolvedRates) -> dict[str, ResolvedCurve]:
         """What `credit` gives for those of par spreads, but built together. Any with a fault is left for it to word."""

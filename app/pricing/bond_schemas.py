@@ -1,52 +1,15 @@
-"""The terms, market quotes and replies of the bond routes."""
+"""The options and replies of the bond routes."""
 
 from datetime import date
-from typing import Annotated, Literal, NotRequired, Self
+from typing import Annotated, Literal, NotRequired
 
-from pydantic import Field, model_validator
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.http.fields import Caseless, Day, Schema
 from app.market.credit_curves import AnyCreditCurve
 from app.market.requests import MarketRequest
-from pricing_core.conventions.payment_calendars import PaymentCalendar
-from pricing_core.instruments.bond import Bond, BondDayCount
-
-Price = Annotated[float, Field(gt=0, le=1e5, description="Per 100 of face value")]
-
-
-class BondTerms(Schema):
-    """A zero-coupon bond has `coupon_rate` 0; its `frequency` is then the compounding of its yield."""
-
-    coupon_rate: Annotated[float, Field(ge=0, lt=1, description="A decimal a year: 0.045 is 4.5%")]
-    issue_date: Annotated[Day, Field(description="The day from which interest accrues")]
-    maturity: Day
-    frequency: Annotated[Literal[1, 2, 4, 12], Field(description="Coupons a year")]
-    day_count: Caseless[BondDayCount]
-    first_coupon_date: Day | None = Field(None, description="For a long first coupon")
-    end_of_month: bool | None = Field(
-        None, description="The default is whether maturity, and any first coupon date, are month ends"
-    )
-    payment_calendar: Caseless[PaymentCalendar] | None = Field(
-        None, description="Moves payments to the following business day. Accrual and yields keep the unmoved dates"
-    )
-
-    def terms(self) -> Bond:
-        return Bond._make(getattr(self, name) for name in Bond._fields)
-
-
-class MarketQuote(Schema):
-    """Give one of the three."""
-
-    clean_price: Price | None = None
-    dirty_price: Price | None = None
-    rate: Annotated[float, Field(gt=-1, lt=3)] | None = Field(None, alias="yield", description="A decimal")
-
-    @model_validator(mode="after")
-    def _one_quote(self) -> Self:
-        if [self.clean_price, self.dirty_price, self.rate].count(None) != 2:
-            raise ValueError("give exactly one of clean_price, dirty_price and yield")
-        return self
+from app.pricing.cds_schemas import Risk, RiskNames
 
 
 class LiquidityProcess(Schema):
@@ -61,6 +24,12 @@ class BondOptions(Schema):
     liquidity: LiquidityProcess | None = None
     last_period_yield: Caseless[Literal["simple", "compound"]] = "simple"
     cashflows: bool = False
+    risk: RiskNames = Field(
+        [],
+        description=(
+            "Changes in the model's price per 100. With a market quote they hold the liquidity spread that gives it"
+        ),
+    )
 
 
 class BondsRequest(BondOptions, MarketRequest):
@@ -70,7 +39,7 @@ class BondsRequest(BondOptions, MarketRequest):
 _Yield = TypedDict("_Yield", {"yield": float})
 
 
-class PriceAndYield(_Yield):
+class _AtPrice(_Yield):
     """Durations are in years. `dv01` is the fall in the price per 100 for 1 bp of yield."""
 
     clean_price: float
@@ -81,7 +50,25 @@ class PriceAndYield(_Yield):
     dv01: float
 
 
-class ModelPriceAndYield(PriceAndYield):
+class CallYield(_Yield):
+    date: date
+    price: float
+
+
+class PriceAndYield(_AtPrice):
+    """`yield` and the durations are to maturity. A callable bond adds its worst date, and short paper its own
+    yields.
+    """
+
+    yield_to_worst: NotRequired[float]
+    workout_date: NotRequired[date]
+    modified_duration_to_worst: NotRequired[float]
+    yields_to_call: NotRequired[list[CallYield]]
+    money_market_yield: NotRequired[float]
+    discount_yield: NotRequired[float]
+
+
+class ModelPriceAndYield(_AtPrice):
     """The three parts add up to the dirty price."""
 
     coupon_value: float
@@ -98,6 +85,9 @@ class BondSpreads(TypedDict, total=False):
 
     yield_spread_bp: float
     z_spread_bp: float
+    z_spread_compounded_bp: float
+    interpolated_spread_bp: float
+    discount_margin_bp: float
     asset_swap_spread_bp: float
     default_bp: float
     nondefault_bp: float
@@ -119,11 +109,17 @@ class BondCashflow(TypedDict):
 
 
 class BondFigures(TypedDict):
-    """Prices and amounts are per 100, as of the settlement date."""
+    """Prices and amounts are per 100 of the face outstanding, as of the settlement date. `factor` is that face over
+    the original one. `model`, `riskless`, `spreads` and `risk` are to the `workout_date`, where there are calls.
+    """
 
     settlement_date: date
     years_to_maturity: float
     accrued: float
+    factor: NotRequired[float]
+    ex_dividend: NotRequired[bool]
+    workout_date: NotRequired[date]
+    risk: NotRequired[Risk]
     market: NotRequired[PriceAndYield]
     model: NotRequired[ModelPriceAndYield]
     riskless: NotRequired[RisklessPrice]

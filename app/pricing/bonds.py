@@ -1,6 +1,5 @@
 """Routes for one bond, and for the bonds of one issuer."""
 
-from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, NotRequired
 
 from pydantic import Field, SkipValidation
@@ -12,15 +11,15 @@ from app.http.fields import Name, Schema
 from app.http.replies import to_json
 from app.http.routing import examples, feature_router
 from app.http.validation import validate
-from app.market.from_datasets import bond_quote, bond_terms, issuer_bonds
+from app.market.bond_terms import BondTerms, MarketQuote
+from app.market.dataset_bonds import issuer_bonds
 from app.market.references import DatasetBonds
 from app.market.resolved import FitReport, Provenance
 from app.market.resolver import Resolver
 from app.market.unions import or_dataset
 from app.pricing.bond_figures import BondPricer
-from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest, BondTerms, MarketQuote
+from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest
 from app.storage.database import Call, Database
-from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError, within
 from pricing_core.studies.decomposition import regress_on_maturity
 
@@ -60,11 +59,22 @@ class IssuerRequest(BondsRequest):
     large = True
 
     bonds: BondList
+    ticker: Name | None = Field(
+        None, description="Begins each bond's `name`. The default is the dataset's or the curve's"
+    )
     regression_years: Annotated[float, Field(gt=0, le=100, description="The maturity of the issuer's figures")] = 5.0
 
 
 class IssuerBondFigures(BondFigures):
+    """`basis_bp` is the CDS spread less the bond's equivalent one. `cheap_bp` is the market yield less the CDS curve's,
+    and `cheap_points` the model price less the market's; a rich bond has them below zero.
+    """
+
     id: str
+    name: str
+    basis_bp: NotRequired[float]
+    cheap_bp: NotRequired[float]
+    cheap_points: NotRequired[float]
     warnings: list[str]
 
 
@@ -142,11 +152,15 @@ def price_issuer_bonds(
     pricer = _pricer(body, call.database)
     bonds: list[IssuerBondFigures] = []
     errors: list[ItemError] = []
-    items, cashflows = body.bonds, 0
+    items, cashflows, doubts = body.bonds, 0, dict[str, list[str]]()
+    ticker = body.ticker or getattr(body.credit_curve, "name", None) or ""
     if isinstance(items, DatasetBonds):
         with within("bonds"):
-            items = _from_datasets(
-                items, body.valuation_date, pricer.provenance(0).get("currency"), call.database, errors
+            issuer = issuer_bonds(call.database, items, body.valuation_date, pricer.provenance(0).get("currency"))
+        items, errors, doubts, ticker = issuer.items, issuer.errors, issuer.doubts, body.ticker or issuer.ticker
+        if len(items) > MOST_BONDS:
+            raise InputError(
+                f"the issuer has {len(items):,} bonds; the limit is {MOST_BONDS:,}", "bonds.dataset", "limit_exceeded"
             )
     for index, item in enumerate(items):
         named = isinstance(item, dict) and isinstance(item.get("id"), str)
@@ -155,7 +169,13 @@ def price_issuer_bonds(
             bond = validate(IssuerBond, item)
             figures, warnings = pricer.figures(bond.bond, bond.market)
             to_json(figures)
-            bonds.append({"id": name, **figures, "warnings": warnings})
+            own: Any = {
+                "id": name,
+                "name": _desk_name(ticker, bond.bond),
+                **figures,
+                "warnings": doubts.get(name, []) + warnings,
+            }
+            bonds.append(own | _against_cds(figures))
         except ITEM_FAULTS as error:
             errors.append(item_error(name, error))
         else:
@@ -170,26 +190,19 @@ def price_issuer_bonds(
     return {**reply, **provenance, **pricer.fitted}
 
 
-def _from_datasets(
-    reference: DatasetBonds, day: date, currency: str | None, database: Database, errors: list[ItemError]
-) -> list[Any]:
-    with database.reading() as connection:
-        rows, prices = issuer_bonds(connection, reference), {}
-        if reference.prices:
-            dataset = get_dataset(connection, reference.prices, "prices", "bond_prices")
-            prices = {row["id"]: row for row in dataset_rows(connection, dataset, day, day)}
-    if len(rows) > MOST_BONDS:
-        raise InputError(
-            f"the issuer has {len(rows):,} bonds; the limit is {MOST_BONDS:,}", "dataset", "limit_exceeded"
-        )
-    items = []
-    for row in rows:
-        try:
-            market = {"market": bond_quote(prices.get(row["id"]), reference.quote)} if reference.prices else {}
-            items.append({"id": row["id"], "bond": bond_terms(row, currency), **market})
-        except InputError as error:
-            errors.append(item_error(row["id"], error))
-    return items
+def _desk_name(ticker: str, terms: BondTerms) -> str:
+    """Such as IBM 3.5 05/29."""
+    return f"{ticker} {'Float' if terms.floating else f'{terms.coupon_rate * 100:.6g}'} {terms.maturity:%m/%y}".strip()
+
+
+def _against_cds(figures: BondFigures) -> Any:
+    spreads, found = figures.get("spreads", {}), {}
+    if "cds_equivalent_spread_bp" in spreads:
+        found["basis_bp"] = spreads["cds_spread_bp"] - spreads["cds_equivalent_spread_bp"]
+    if "nondefault_bp" in spreads:
+        found["cheap_bp"] = spreads["nondefault_bp"]
+        found["cheap_points"] = figures["model"]["dirty_price"] - figures["market"]["dirty_price"]
+    return found
 
 
 def _add_regression(reply: _Figures, warnings: list[str], at: float) -> None:

@@ -1,5 +1,8 @@
 """Routes for one CDS: its value on a credit curve, and the conversion between its quotes."""
 
+import math
+from contextlib import suppress
+from datetime import timedelta
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -16,14 +19,17 @@ from app.pricing.cds_schemas import Cashflow, CdsContract, CdsFigures, CdsReply,
 from app.pricing.simulation import SimulationOptions
 from app.storage.database import Call
 from pricing_core.arrays import NO_TIMES
-from pricing_core.calibration.conversion import flat_curve
+from pricing_core.calibration.conversion import flat_curve, flat_curve_at, quoted_spread
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.calibration.quotes import QuoteKind, QuoteTerms
+from pricing_core.calibration.quotes import QuoteTerms
+from pricing_core.calibration.state_match import riskless_curve
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, Strip
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import Cds, premium_flows, value_cds
+from pricing_core.instruments.cds import Cds, premium_flows
+from pricing_core.instruments.credit_event import accrued_at_default
+from pricing_core.models.recovery import RecoveryOf
 from pricing_core.risk.measures import Measure
-from pricing_core.risk.positions import CurvePositions, Trades
+from pricing_core.risk.positions import cds_position
 
 router = feature_router("CDS")
 
@@ -38,26 +44,31 @@ class PriceRequest(CdsOptions, CurveRequest):
     simulation: SimulationOptions | None = None
 
     def is_light(self) -> bool:
-        return not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
+        plain = not (self.contract.frequency or self.contract.accrual_start)
+        return plain and not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
 
 
 class ConvertRequest(CdsOptions, MarketRequest):
-    """Give one of `quoted_spread_bp`, `points_upfront` and `price`."""
+    """Give one of `quoted_spread_bp`, `points_upfront`, `price` and `cash_amount`."""
 
     discount_curve: AnyDiscountCurve
     recovery: RecoveryRate
     quoted_spread_bp: BasisPoints | None = None
     points_upfront: Points | None = None
     price: Annotated[float, Field(ge=0, le=1100, description="100 less the points upfront")] | None = None
+    cash_amount: (
+        Annotated[float, Field(ge=-1e17, le=1e17, description="With accrued, and signed as in the reply")] | None
+    ) = None
 
     @model_validator(mode="after")
     def _one_quote(self) -> Self:
-        if [self.quoted_spread_bp, self.points_upfront, self.price].count(None) != 2:
-            raise ValueError("give exactly one of quoted_spread_bp, points_upfront and price")
+        if [self.quoted_spread_bp, self.points_upfront, self.price, self.cash_amount].count(None) != 3:
+            raise ValueError("give exactly one of quoted_spread_bp, points_upfront and price, or cash_amount")
         return self
 
     def is_light(self) -> bool:
-        return not self.risk and not self.cashflows and self.has_light_rates()
+        plain = len(self.contract.model_fields_set) == 4
+        return plain and not self.risk and not self.cashflows and self.has_light_rates()
 
 
 _PRICE_EXAMPLE = {**ABITIBI, "contract": FIVE_YEAR_CDS}
@@ -84,13 +95,35 @@ def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationO
     with within("contract", "maturity"):
         provenance = resolved.provenance(strip.maturities.item())
     figures = cds_figures(contract, strip, resolved.curve, provenance, options)
+    if simulation and (resolved.curve.default or not contract.has_standard_legs):
+        raise InputError("this checks the standard legs of a name that is alive; leave it out", "simulation")
     if simulation:
         figures["simulation"] = simulation.run(resolved.curve, NO_TIMES, strip)[1][0]
     if fit := resolved.fit:
         figures["fit"] = fit
-    return {**figures, **provenance}
+    reply: CdsReply = {**figures, **provenance}  # type: ignore[typeddict-item]
+    if not math.isnan(spread := quoted_spread_of(contract, strip, resolved.curve, figures["points_upfront"] / 100)):
+        reply["quoted_spread_bp"] = spread * 1e4
+    return reply
 
 
+def quoted_spread_of(contract: Cds, strip: Strip, curve: CreditCurve, upfront: float) -> float:
+    """NaN where the market has no such convention."""
+    if (
+        contract.start is not None
+        or not contract.has_standard_legs
+        or curve.default
+        or curve.recovery.of is not RecoveryOf.PAR
+    ):
+        return math.nan
+    rates = riskless_curve(curve.model, curve.market.discount_curve, strip.maturities.item())
+    if contract.has_own_schedule and curve.market.rates:
+        with suppress(InputError):
+            return flat_curve_at(curve.market, contract, upfront, curve.recovery.rate)[1]
+    return quoted_spread(strip, rates, contract.coupon, upfront, curve.recovery.rate)
+
+
+_QUOTED_BY = ("quoted_spread_bp", "points_upfront", "price", "cash_amount")
 _CONVERT_EXAMPLE = {
     "valuation_date": "2005-10-03",
     "discount_curve": USD_RATES_2005,
@@ -117,13 +150,15 @@ def convert_cds_quote(
     contract, strip = read_contract(body.contract, market.schedule)
     if contract.start is not None:
         raise InputError("a quoted spread is defined for a spot contract; use /v1/cds/price", "contract.start")
-    if body.quoted_spread_bp is not None:
-        field, quote = "quoted_spread_bp", QuoteTerms(contract.maturity, body.quoted_spread_bp / 1e4)
-    else:
-        field, points = ("points_upfront", body.points_upfront) if body.price is None else ("price", 100 - body.price)
-        quote = QuoteTerms(contract.maturity, (points or 0.0) / 100, QuoteKind.UPFRONT, contract.coupon)
+    field = next(name for name in _QUOTED_BY if getattr(body, name) is not None)
+    given = getattr(body, field)
     try:
-        curve, spread = flat_curve(market, quote, body.recovery)
+        if field == "quoted_spread_bp":
+            curve, spread = flat_curve(market, QuoteTerms(contract.maturity, given / 1e4), body.recovery)
+        else:
+            from_cash = given / (contract.side.sign * contract.notional) + contract.coupon * strip.accrued.item()
+            upfront = {"points_upfront": given / 100, "price": (100 - given) / 100, "cash_amount": from_cash}[field]
+            curve, spread = flat_curve_at(market, contract, upfront, body.recovery)
     except InputError as error:
         error.field = field
         raise
@@ -149,9 +184,10 @@ def cds_figures(
     """Adds its doubts to `provenance`."""
     schedule = curve.market.schedule
     with within("credit_curve"):
-        value = value_cds(contract, curve.model, curve.recovery, schedule)
+        value = curve.value(contract)
     maturity = schedule.pin(contract.maturity)
-    provenance["warnings"] += bp_doubts("coupon_bp", contract.coupon * 1e4) + schedule.maturity_doubts(maturity)
+    provenance["warnings"] += bp_doubts("coupon_bp", contract.coupon * 1e4)
+    provenance["warnings"] += [] if contract.has_own_schedule else schedule.maturity_doubts(maturity)
     figures: CdsFigures = {
         "maturity": str(maturity),
         "accrual_start": schedule.accrual_start(strip),
@@ -167,10 +203,13 @@ def cds_figures(
         "protection_leg": value.protection_leg,
         "premium_leg": value.premium_leg,
         "risky_annuity": value.risky_annuity,
-        "risk": risk_of(CurvePositions(curve, Trades.of(contract, schedule)), options.risk) if options.risk else {},
+        "risk": risk_of(cds_position(curve, contract), options.risk) if options.risk else {},
     }
+    if event := curve.default:
+        figures["accrued_days"] = days = round(360 * accrued_at_default(contract, event.day, schedule))
+        figures["accrual_start"] = event.day + timedelta(1 - days)
     if options.cashflows:
-        figures["cashflows"] = _cashflows(contract, curve)
+        figures["cashflows"] = [] if event else _cashflows(contract, curve)
     return figures
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.http.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText
+from app.http.fields import BasisPoints, Caseless, Day, MaturityText, Notional, RecoveryRate, Schema, SideText
 from app.market.resolved import FitReport, Provenance
 from app.pricing.simulation import SimulatedSpread
 from pricing_core.conventions.arguments import unchecked
@@ -17,7 +17,7 @@ from pricing_core.instruments.cds import Cds, Side
 from pricing_core.risk.measures import Measure, position_risk
 from pricing_core.risk.positions import Repricer
 
-RiskName = Literal["cs01", "cs01_buckets", "ir01", "recovery01", "jump_to_default", "theta"]
+RiskName = Literal["cs01", "cs01_buckets", "ir01", "ir01_buckets", "recovery01", "jump_to_default", "theta"]
 RiskNames = Annotated[
     list[Caseless[RiskName]],
     Field(max_length=20, description="Each is a change in `principal`, with the credit curve rebuilt from its quotes"),
@@ -32,6 +32,16 @@ class CdsContract(Schema):
     start: MaturityText | None = Field(
         None, description="For a forward contract: protection runs from the end of this day, counted like a maturity"
     )
+    frequency: Literal[1, 2, 4, 12] | None = Field(
+        None, description="Coupons a year, on dates counted back from maturity"
+    )
+    accrual_start: Day | None = Field(
+        None, description="Of the first period. It too gives the contract its own schedule"
+    )
+    fixed_recovery: RecoveryRate | None = Field(
+        None, description="Protection pays 1 less this. The curve keeps its own"
+    )
+    accrued_on_default: bool = True
 
     def terms(self) -> Cds:
         with within("maturity"):
@@ -41,13 +51,25 @@ class CdsContract(Schema):
             with within("start"):
                 start = parse_maturity(self.start)
         coupon, side = self.coupon_bp / 1e4, Side(self.side)
-        return unchecked(Cds, maturity=maturity, coupon=coupon, notional=self.notional, side=side, start=start)
+        return unchecked(
+            Cds,
+            maturity=maturity,
+            coupon=coupon,
+            notional=self.notional,
+            side=side,
+            start=start,
+            frequency=self.frequency,
+            accrual_start=self.accrual_start,
+            fixed_recovery=self.fixed_recovery,
+            accrued_on_default=self.accrued_on_default,
+        )
 
 
 class Risk(TypedDict, total=False):
     cs01: float
     cs01_buckets: dict[str, float]
     ir01: float
+    ir01_buckets: dict[str, float]
     recovery01: float
     jump_to_default: float
     theta: float
@@ -102,9 +124,14 @@ class CdsReply(CdsFigures, Provenance):
     """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`.
 
     `risky_annuity` is in years and net of accrued, so that the par spread is the protection leg over it.
+    `quoted_spread_bp` gives the same upfront on a flat curve; a forward contract, or one with other legs, has none.
     """
 
+    quoted_spread_bp: NotRequired[float]
 
-class ConvertReply(CdsReply):
+
+class ConvertReply(CdsFigures, Provenance):
+    """As that of a price, on the flat curve."""
+
     quoted_spread_bp: float
     flat_hazard: float

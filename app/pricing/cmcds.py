@@ -2,7 +2,7 @@
 
 import math
 from datetime import date
-from typing import Annotated, Literal, NotRequired, Self
+from typing import Annotated, Any, Literal, NotRequired, Self
 
 from pydantic import Field, model_validator
 from typing_extensions import TypedDict
@@ -24,7 +24,8 @@ from pricing_core.errors import within
 from pricing_core.instruments.cds import Side
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
 from pricing_core.instruments.convexity import Convexity, convexity_doubts, supported
-from pricing_core.risk.cmcds_position import CmcdsPosition
+from pricing_core.risk.cmcds_position import CmcdsPosition, as_settled_cds
+from pricing_core.risk.positions import cds_position
 
 router = feature_router("CMCDS")
 
@@ -151,6 +152,8 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     curve, schedule = resolved.curve, resolved.curve.market.schedule
     with within("contract"):
         contract = body.contract.terms()
+    if curve.default:
+        return _settled(resolved, contract, body)
     method = Convexity(body.convexity)
     value = value_cmcds(contract, curve.model, curve.recovery, schedule, method, body.spread_volatility)
     provenance = resolved.provenance(float(value.resets.strip.maturities.max()))
@@ -177,6 +180,32 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     if math.isnan(fair):
         reply["no_fair_rate"] = True
     return {**reply, **provenance, **resolved.fitted}
+
+
+def _settled(resolved: ResolvedCurve, contract: Cmcds, body: CmcdsOptions) -> CmcdsReply:
+    curve, cds, provenance = resolved.curve, as_settled_cds(contract), resolved.provenance(0.0)
+    with within("contract"):
+        value = curve.value(cds)
+    if not cds.coupon:
+        provenance["warnings"].append("accrued is left out; give participation_rate and current_fixing_bp")
+    money: Any = {
+        name: getattr(value, name)
+        for name in ("pv", "protection_leg", "premium_leg", "principal", "accrued", "cash_amount")
+    }
+    rates = {
+        "participation_rate": contract.participation or 0.0,
+        "no_fair_rate": True,
+        "fixed_spread_bp": 0.0,
+        "par_spread_bp": 0.0,
+    }
+    rest = {
+        "maturity": str(curve.market.schedule.pin(cds.maturity)),
+        "convexity": body.convexity,
+        "supported_convexity": [],
+        "resets": [],
+    }
+    reply: CmcdsReply = money | rates | rest | {"risk": risk_of(cds_position(curve, cds), body.risk)} | provenance
+    return reply
 
 
 def _doubts(contract: Cmcds, value: CmcdsValue) -> list[str]:

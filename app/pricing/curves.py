@@ -105,6 +105,12 @@ def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)
     """Survival, hazard and discount factors, with the curve's parameters and fit."""
     resolved = resolve(body, call.database)
     curve, model, schedule = resolved.curve, resolved.curve.model, resolved.curve.market.schedule
+    if event := curve.default:
+        raise InputError(
+            f"the name defaulted on {event.day}, so it has no curve; take an earlier date",
+            "credit_curve.credit_event",
+            "defaulted",
+        )
     times = np.array([_years(when, index, schedule) for index, when in enumerate(body.at)], float)
     with within("at"):
         points: dict[str, Any] = {

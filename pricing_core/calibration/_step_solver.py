@@ -166,3 +166,13 @@ def bootstrap_name(
         spreads[pillar] = loss * default / annuity
         residuals[pillar] = (loss * default - targets[0, pillar]) / annuity - coupons[0, pillar]
     return status, row, residuals, spreads
+
+
+@kernel
+def flat_spread(pieces: Records, tails: Records, coupon: float, paid: float, loss: float) -> float:
+    """The quoted spread of a grid's only contract, on its only segment, from today's clean value; or NaN."""
+    sums, row, start = new_sums(pieces), np.zeros(1), pieces[0]["segment"]
+    if _solve(pieces, tails, sums, row, start, start, start, loss, coupon, paid, pieces[0]["start"]) != FITS:
+        return math.nan
+    default, annuity = finish(pieces, row, sums, tails, start)
+    return float(loss * default / (annuity - tails[0]["rebate"]))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.arrays import Floats, floats
+from pricing_core.calibration.bond_quotes import BondTargets
 from pricing_core.calibration.quotes import QuoteKind, QuoteTable
 from pricing_core.errors import InputError
 from pricing_core.instruments.cds import Legs, cds_legs
@@ -55,10 +56,11 @@ def given_rates(rates: DiscountCurve | None) -> DiscountCurve:
 
 
 class Targets(NamedTuple):
-    """One name's quotes as running coupons and today's clean values to a buyer."""
+    """One name's quotes as running coupons and today's clean values to a buyer. Any `bonds` have their own."""
 
     coupons: Floats
     values: Floats
+    bonds: BondTargets | None = None
 
     @classmethod
     def of(cls, quotes: QuoteTable, rates: DiscountCurve | None, recovery: Recovery) -> "Targets":
@@ -70,10 +72,14 @@ class Targets(NamedTuple):
         coupons, values = quotes.targets(quotes.grid(given_rates(rates)), floats(1 - recovery.rate))
         for pillar in np.flatnonzero(~np.isfinite(values[0])).tolist():
             raise quotes.refusal(pillar, no_flat_hazard(quotes, pillar))
-        return cls(coupons[0], values[0])
+        bonds = BondTargets.of(quotes, given_rates(rates), recovery) if any(quotes.pillars.bonds) else None
+        return cls(coupons[0], values[0], bonds)
 
-    def residuals(self, legs: Legs) -> Floats:
-        return (legs.protection - self.values) / legs.risky_annuity - self.coupons
+    def residuals(self, model: CreditModel, legs: Legs) -> Floats:
+        residuals = (legs.protection - self.values) / legs.risky_annuity - self.coupons
+        if self.bonds:
+            residuals[self.bonds.places] = self.bonds.residuals(model.survival(self.bonds.times))
+        return residuals
 
     def report(
         self,
@@ -87,7 +93,7 @@ class Targets(NamedTuple):
     ) -> Calibration:
         """Reprice the quotes on `model`."""
         legs = cds_legs(model, recovery, quotes.pillars.strip)
-        return Calibration(model, self.residuals(legs), legs.par_spread, converged, warnings, search_point)
+        return Calibration(model, self.residuals(model, legs), legs.par_spread, converged, warnings, search_point)
 
 
 def no_flat_hazard(quotes: QuoteTable, pillar: int) -> str:

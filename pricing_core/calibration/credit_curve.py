@@ -7,12 +7,15 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from pricing_core.arrays import floats
+from pricing_core.calibration.bond_quotes import BondPrice, quote_table
 from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
 from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
 from pricing_core.conventions.arguments import as_instance
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.errors import InputError
+from pricing_core.instruments.cds import Cds, CdsValue, value_cds
+from pricing_core.instruments.credit_event import CreditEvent, settle_cds
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.piecewise import Piecewise
 from pricing_core.models.recovery import Recovery, RecoveryOf, as_recovery
@@ -69,18 +72,35 @@ class CreditCurve:
     recovery: Recovery
     source: Source | None = None
     quoted_to: float = float("inf")
+    event: CreditEvent | None = None
+
+    @property
+    def default(self) -> CreditEvent | None:
+        """The `event`, once it has happened. The model then says nothing of the name."""
+        return self.event if self.event and self.event.day <= self.market.valuation_date else None
+
+    def value(self, contract: Cds) -> CdsValue:
+        if event := self.default:
+            return settle_cds(contract, event, self.recovery.rate, self.model, self.market.schedule)
+        return value_cds(contract, self.model, self.recovery, self.market.schedule)
 
     @classmethod
     def calibrate(
-        cls, market: Market, quotes: Iterable[QuoteTerms], recovery: Recovery | float, calibrator: Calibrator
+        cls,
+        market: Market,
+        quotes: Iterable[QuoteTerms | BondPrice],
+        recovery: Recovery | float,
+        calibrator: Calibrator,
     ) -> "CreditCurve":
         """Build the curve that `quotes` stand for."""
         as_instance(market, "market", Market, "build one from a schedule and rates")
         as_instance(calibrator, "calibrator", Calibrator, "Bootstrap() is the standard one")
         listed = list(quotes) if isinstance(quotes, Iterable) else []
-        if not listed or not all(isinstance(quote, QuoteTerms) for quote in listed):
+        if not listed or not all(isinstance(quote, QuoteTerms | BondPrice) for quote in listed):
             raise InputError("give a list of one or more Quote", "quotes")
-        source = Source(market, QuoteTable.of(market.schedule, [listed]), as_recovery(recovery), calibrator)
+        source = Source(
+            market, quote_table(listed, market.schedule, market.discount_curve), as_recovery(recovery), calibrator
+        )
         return cls.from_source(source, source.calibration.model)
 
     @classmethod

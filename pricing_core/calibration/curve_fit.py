@@ -56,9 +56,14 @@ class CurveFit(Calibrator):
         space = self.model.fit_space(hints, self.fixed)
 
         def residuals(points: Floats) -> Floats:
-            losses = np.expm1(-self.model.integrated_hazards(space.parameters(points), legs.times))
-            both = losses @ legs.weights + legs.riskless
-            return ((both[:, :count] - targets.values) / both[:, count:] - targets.coupons) / BP
+            parameters = space.parameters(points)
+            both = np.expm1(-self.model.integrated_hazards(parameters, legs.times)) @ legs.weights + legs.riskless
+            misses = (both[:, :count] - targets.values) / both[:, count:] - targets.coupons
+            if bonds := targets.bonds:
+                misses[:, bonds.places] = bonds.residuals(
+                    np.exp(-self.model.integrated_hazards(parameters, bonds.times))
+                )
+            return misses / BP
 
         lower, upper = (floats([axis[end] for axis in space.coordinates]) for end in (0, 1))
         absolute = self.objective == Objective.ABSOLUTE

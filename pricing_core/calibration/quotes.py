@@ -17,6 +17,7 @@ from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid, shared_grid
+from pricing_core.instruments.bond_schedule import BondFlows
 from pricing_core.rates.curve import DiscountCurve
 
 
@@ -24,10 +25,12 @@ class QuoteKind(IntEnum):
     PAR_SPREAD = 0
     QUOTED_SPREAD = 1
     UPFRONT = 2
+    # A bond's price, as its continuous z-spread.
+    BOND = 3
 
     @property
     def field(self) -> str:
-        return ("par_spread_bp", "quoted_spread_bp", "points_upfront")[self]
+        return ("par_spread_bp", "quoted_spread_bp", "points_upfront", "bond")[self]
 
     def format(self, value: float) -> str:
         """A decimal in the unit that the market quotes."""
@@ -51,8 +54,8 @@ class Quote(QuoteTerms):
     def __new__(
         cls, maturity: MaturityLike, value: float, kind: QuoteKind | str = QuoteKind.PAR_SPREAD, coupon: float = 0.0
     ) -> Self:
-        if not (isinstance(kind, int) and 0 <= kind < len(QuoteKind)):
-            kind = QuoteKind[as_word(kind, "kind", [name.lower() for name in QuoteKind.__members__]).upper()]
+        if not (isinstance(kind, int) and 0 <= kind < QuoteKind.BOND):
+            kind = QuoteKind[as_word(kind, "kind", [each.name.lower() for each in QuoteKind][:-1]).upper()]
         value = as_decimal(value, "value", *((-10, 1) if kind == QuoteKind.UPFRONT else (0, 10)))
         return cls._make(
             (as_maturity(maturity, "maturity"), value, QuoteKind(kind), as_decimal(coupon, "coupon", 0, 5))
@@ -60,12 +63,17 @@ class Quote(QuoteTerms):
 
 
 class Pillars(NamedTuple):
-    """Quote maturities in time order, with where each stood in the caller's list."""
+    """Quote maturities in time order, with where each stood in the caller's list.
+
+    Where some are of bonds, `bonds` has each pillar's flows or None, and `day` is their settlement.
+    """
 
     maturities: tuple[Maturity, ...]
     positions: Ints
     strip: Strip
     labels: tuple[str, ...]
+    bonds: tuple[BondFlows | None, ...] = ()
+    day: date = date.min
 
 
 @lru_cache(maxsize=1024)
@@ -127,13 +135,15 @@ class QuoteTable:
 
     def keeping(self, kept: list[int]) -> "QuoteTable":
         """The table with only these pillars, which must be in time order."""
-        maturities, positions, strip, labels = self.pillars
+        maturities, positions, strip, labels, bonds, day = self.pillars
         contracts = strip.contracts[kept]
         pillars = Pillars(
             tuple(maturities[i] for i in kept),
             positions[kept],
             Strip(strip.periods[: contracts["full_periods"].max()], contracts, strip.settlement),
             tuple(labels[i] for i in kept),
+            tuple(bonds[i] for i in kept) if any(bonds) else (),
+            day,
         )
         if self.kinds is None or self.coupons is None:
             return QuoteTable(pillars, self.values.take(kept, axis=1))
@@ -142,11 +152,14 @@ class QuoteTable:
     def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule, after: date) -> "QuoteTable | None":
         """Those that mature `after` a day, on a later schedule and each at the date that it had. None if none does."""
         days = [quoted_on.date_at(years) for years in self.pillars.strip.maturities.tolist()]
-        kept = [pillar for pillar, day in enumerate(days) if day > after]
+        bonds = self.pillars.bonds or [None] * len(days)
+        ends = [bond.end if bond else day for bond, day in zip(bonds, days, strict=True)]
+        kept = [pillar for pillar, day in enumerate(ends) if day > after]
         if not kept:
             return None
         table = self.keeping(kept)
-        return replace(table, pillars=table.pillars._replace(strip=schedule.strip(tuple(days[kept[0] :]))))
+        strip = schedule.strip(tuple(days[pillar] for pillar in kept))
+        return replace(table, pillars=table.pillars._replace(strip=strip, day=schedule.valuation_date))
 
     @classmethod
     def stacked(cls, tables: Sequence["QuoteTable"]) -> "QuoteTable":
@@ -169,7 +182,9 @@ class QuoteTable:
         quoted = self.kinds == QuoteKind.QUOTED_SPREAD
         _, protection, annuity = flat_rows(grid.pieces, grid.tails, self.values, nothing, losses, quoted, 0.0)
         paid = np.where(self.kinds == QuoteKind.UPFRONT, self.values * grid.settlement_discount, 0.0)
-        coupons = np.where(self.kinds == QuoteKind.PAR_SPREAD, self.values, self.coupons)
+        coupons = np.where(
+            (self.kinds == QuoteKind.PAR_SPREAD) | (self.kinds == QuoteKind.BOND), self.values, self.coupons
+        )
         return coupons, np.where(quoted, protection - self.coupons * annuity, paid)
 
     def as_spreads(self, grid: StepGrid, losses: Floats, pillar: int | None = None) -> "QuoteTable":

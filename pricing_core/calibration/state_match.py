@@ -42,7 +42,7 @@ class StateMatch(Calibrator):
         @cache
         def miss(value: float) -> float:
             legs = cds_legs(model.with_state(value), recovery, strip)
-            return float((targets.residuals(legs) * legs.risky_annuity)[0])
+            return float((targets.residuals(model, legs) * legs.risky_annuity)[0])
 
         inner = min(max(state.value, state.lowest), state.highest)
         upwards = miss(inner) < 0

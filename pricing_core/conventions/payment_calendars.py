@@ -27,3 +27,9 @@ def payment_dates(name: PaymentCalendar, days: Sequence[date]) -> list[date]:
     if days[0].year not in years or days[-1].year not in years:
         raise InputError(f"{name} knows holidays from {years[0]} to {years[-1]} only; leave the calendar out")
     return calendar.move_all(days).tolist()  # type: ignore[no-any-return]
+
+
+def business_days_before(name: PaymentCalendar | None, day: date, count: int) -> date:
+    """The day `count` business days before `day`. Without a calendar only weekends are closed."""
+    calendar = _calendar(name)[0] if name else Calendar()
+    return calendar.add_business_days(calendar.move(day), -count)

@@ -129,6 +129,12 @@ class CdsSchedule(ABC):
         """Contracts to each maturity. Protection begins now, or at the end of `start` for a forward contract."""
         return _cached_strip(self, maturities, start) if len(maturities) <= 128 else self._strip(maturities, start)
 
+    def own_strip(
+        self, maturity: Maturity, start: Maturity | None, frequency: int, accrual_start: date | None
+    ) -> Strip:
+        """One contract whose coupon dates count back from its maturity."""
+        raise InputError("the idealized schedule has no dates to count back; use the standard one, or leave this out")
+
     def in_order(self, maturities: Sequence[Maturity], field: str) -> tuple[list[float], list[int]]:
         """The times of the items of the list `field`, and the indices that sort them. Duplicates are refused."""
         times = []
@@ -219,8 +225,29 @@ class StandardSchedule(CdsSchedule):
         unmoved = (first + 3 * np.arange(_QUARTERS)).astype("datetime64[D]") + 19
         return (self.calendar.move_all(unmoved) - np.datetime64(today)).astype(np.int64)
 
+    def own_strip(
+        self, maturity: Maturity, start: Maturity | None, frequency: int, accrual_start: date | None
+    ) -> Strip:
+        today, end, months = self.valuation_date, self.pin(maturity), 12 // frequency
+        count = ((end.year - today.year) * 12 + end.month - today.month) // months + 3
+        unmoved = (add_months(end, -months * back) for back in range(count, 0, -1))
+        coupons = np.array([(self.calendar.move(day) - today).days for day in unmoved])
+        if accrual_start is not None:
+            step_in = (self.pin(start) if start is not None else today) + timedelta(1)
+            if accrual_start > step_in or (start is not None and accrual_start != step_in):
+                advice = (
+                    "it must be the day after `start`" if start is not None else "for a forward contract give `start`"
+                )
+                raise InputError(f"protection begins on {step_in}, and the premium cannot on {accrual_start}; {advice}")
+            first = (accrual_start - today).days
+            coupons = np.concatenate([[first], coupons[coupons > first]])
+        return self._on_coupons(coupons, (end,), start)
+
     def _strip(self, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
-        today, coupons, step_in = self.valuation_date, self._coupon_days, 1
+        return self._on_coupons(self._coupon_days, maturities, start)
+
+    def _on_coupons(self, coupons: Ints, maturities: tuple[Maturity, ...], start: Maturity | None) -> Strip:
+        today, step_in = self.valuation_date, 1
         if start is not None:
             step_in += (self.pin(start) - today).days
             coupons = np.concatenate([[step_in], coupons[coupons > step_in]])

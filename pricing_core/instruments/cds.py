@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.arrays import Floats, Records
-from pricing_core.conventions.arguments import as_decimal, as_instance, as_maturity, as_number, as_word
+from pricing_core.arrays import Floats, Records, floats
+from pricing_core.conventions.arguments import as_date, as_decimal, as_instance, as_maturity, as_number, as_word
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip, as_schedule
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
@@ -35,13 +35,21 @@ def as_notional(value: object) -> float:
 
 @dataclass(frozen=True)
 class Cds:
-    """`coupon` is a decimal a year. With a `start`, protection begins at its end, and an earlier default cancels."""
+    """`coupon` is a decimal a year. With a `start`, protection begins at its end, and an earlier default cancels.
+
+    A `frequency` or an `accrual_start` gives it its own schedule, counted back from maturity. With a `fixed_recovery`
+    protection pays one less that, whatever the curve's recovery.
+    """
 
     maturity: Maturity
     coupon: float
     notional: float
     side: Side = Side.BUY
     start: Maturity | None = None
+    frequency: int | None = None
+    accrual_start: date | None = None
+    fixed_recovery: float | None = None
+    accrued_on_default: bool = True
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -50,7 +58,28 @@ class Cds:
             notional=as_notional(self.notional),
             side=as_word(self.side, "side", Side),
             start=None if self.start is None else as_maturity(self.start, "start"),
+            accrual_start=None if self.accrual_start is None else as_date(self.accrual_start, "accrual_start"),
+            fixed_recovery=None if self.fixed_recovery is None else as_decimal(self.fixed_recovery, "fixed_recovery"),
+            accrued_on_default=as_instance(self.accrued_on_default, "accrued_on_default", bool, "give True or False"),
         )
+        if self.frequency not in (None, 1, 2, 4, 12):
+            raise InputError(f"{self.frequency!r} is not 1, 2, 4 or 12 coupons a year", "frequency")
+
+    @property
+    def has_own_schedule(self) -> bool:
+        return self.frequency is not None or self.accrual_start is not None
+
+    @property
+    def has_standard_legs(self) -> bool:
+        return self.fixed_recovery is None and self.accrued_on_default
+
+    def legs(self, model: CreditModel, recovery: Recovery, strip: Strip) -> "Legs":
+        """`strip` is this contract's."""
+        legs = cds_legs(model, recovery if self.fixed_recovery is None else Recovery(self.fixed_recovery), strip)
+        if self.accrued_on_default:
+            return legs
+        periods = strip.periods_of(0)
+        return legs._replace(annuity=floats(periods["fraction"] @ _coupon_discounts(periods, model)[1]))
 
     def strip(self, schedule: CdsSchedule) -> Strip:
         if self.start is not None:
@@ -69,7 +98,11 @@ class Cds:
                 )
                 raise InputError(message, "start")
         with within("maturity"):
-            return schedule.strip((self.maturity,), self.start)
+            strip = schedule.strip((self.maturity,), self.start)
+        if not self.has_own_schedule:
+            return strip
+        with within("frequency" if self.accrual_start is None else "accrual_start"):
+            return schedule.own_strip(self.maturity, self.start, int(self.frequency or 4), self.accrual_start)
 
 
 class Legs(NamedTuple):
@@ -194,7 +227,7 @@ class CdsValue(NamedTuple):
 def value_cds(contract: Cds, model: CreditModel, recovery: Recovery | float, schedule: CdsSchedule) -> CdsValue:
     """Value one contract."""
     strip = as_instance(contract, "contract", Cds, "build one from its terms").strip(as_schedule(schedule))
-    legs = cds_legs(as_model(model, schedule.valuation_date), as_recovery(recovery), strip)
+    legs = contract.legs(as_model(model, schedule.valuation_date), as_recovery(recovery), strip)
     protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
     size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
     risky_annuity = annuity - discount * fraction
@@ -236,9 +269,12 @@ class PremiumFlows(NamedTuple):
         return self.amounts * self.risky_discount_factors
 
 
+def _coupon_discounts(periods: Records, model: CreditModel) -> tuple[Floats, Floats]:
+    discounts = model.discount(periods["payment"])
+    return discounts, model.risky_discount(periods["end"]) * discounts / model.discount(periods["end"])
+
+
 def premium_flows(contract: Cds, model: CreditModel, schedule: CdsSchedule) -> PremiumFlows:
     periods = contract.strip(schedule).periods_of(0)
-    discounts = model.discount(periods["payment"])
-    risky = model.risky_discount(periods["end"]) * discounts / model.discount(periods["end"])
     amounts = -contract.side.sign * contract.notional * contract.coupon * periods["fraction"]
-    return PremiumFlows(periods, amounts, discounts, risky)
+    return PremiumFlows(periods, amounts, *_coupon_discounts(periods, model))

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from pricing_core._jit import kernel
 from pricing_core._numerics import linear, linear_at
 from pricing_core.arrays import Floats, floats
-from pricing_core.conventions.schedules import CdsSchedule
-from pricing_core.conventions.tenors import Maturity
+from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind
+from pricing_core.conventions.tenors import Maturity, Tenor
+from pricing_core.errors import InputError
 from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.models.interface import Samples, State
 from pricing_core.rates.curve import DiscountCurve
@@ -38,6 +39,21 @@ class Piecewise(HazardCurve):
         """From hazards by maturity, in any order."""
         times, order = schedule.in_order(maturities, "hazards")
         return cls(floats(times)[order], floats(hazards)[order], rates=rates)
+
+    @classmethod
+    def from_probabilities(
+        cls, schedule: CdsSchedule, maturities: Sequence[Maturity], probabilities: Sequence[float], rates: DiscountCurve
+    ) -> Self:
+        """From cumulative default probabilities. A tenor counts calendar months, as in a rating table."""
+        field, today = "default_probabilities", schedule.valuation_date
+        if schedule.kind is ScheduleKind.STANDARD:
+            maturities = [each.after(today) if isinstance(each, Tenor) else each for each in maturities]
+        times, order = schedule.in_order(maturities, field)
+        lost = np.diff(-np.log1p(-floats(probabilities)[order]), prepend=0.0)
+        if (lost < 0).any():
+            message = "this is below that of an earlier maturity; the probabilities are cumulative"
+            raise InputError(message, f"{field}.{order[int((lost < 0).argmax())]}.probability")
+        return cls(floats(times)[order], lost / np.diff(floats(times)[order], prepend=0.0), rates=rates)
 
     @property
     def steps(self) -> tuple[Floats, Floats]:

@@ -14,6 +14,11 @@ from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance
 from pricing_core.errors import InputError
 
+# A move of all of a curve's rates, or one for each of its `keys`. Decimals.
+Shift = float | tuple[float, ...]
+# The key rates of a curve whose inputs have no maturities, in years.
+_KEY_RATES = {"6M": 0.5, "1Y": 1, "2Y": 2, "3Y": 3, "5Y": 5, "7Y": 7, "10Y": 10, "20Y": 20, "30Y": 30}
+
 
 @dataclass(frozen=True, eq=False)
 class DiscountCurve:
@@ -62,12 +67,24 @@ def curve_through(times: ArrayLike, integrated_rates: ArrayLike, field: str) -> 
     return curve
 
 
+def with_key_rates(curve: DiscountCurve, shifts: tuple[float, ...]) -> DiscountCurve:
+    """The curve with the zero rate at each usual key moved, and −ln P moved linearly between them."""
+    keys = floats([0, *_KEY_RATES.values(), 200])
+    times = np.union1d(curve.times, keys)
+    moves = np.interp(times, keys, keys * [0, *shifts, shifts[-1]])
+    return DiscountCurve(times, curve.integrated_rate(times) + moves)
+
+
 class RateInputs(ABC):
     """Market inputs of a discount curve. They are immutable and hashable."""
 
     @abstractmethod
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
-        """The curve on a date, with every rate moved by `shift` (a decimal)."""
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
+        """The curve on a date, with its rates moved by `shift`."""
+
+    def keys(self, valuation_date: date) -> dict[str, float]:
+        """The tenor or date of each rate that can be moved alone, and about how many years ahead it is."""
+        return _KEY_RATES
 
     def requoted(self, quote_date: date, later: date) -> "RateInputs":
         """The same rates, as they would be sent on a later day."""
@@ -91,8 +108,12 @@ class Rates:
         """These rates carried to a date on or after their quote date."""
         return self if valuation_date == self.valuation_date else _carried(self, valuation_date)
 
-    def shifted(self, shift: float) -> "Rates":
-        return build_rates(self.inputs, self.quote_date, shift).on(self.valuation_date)
+    @property
+    def keys(self) -> dict[str, float]:
+        return self.inputs.keys(self.quote_date)
+
+    def shifted(self, shift: Shift) -> "Rates":
+        return _built(self.inputs, self.quote_date, shift).on(self.valuation_date)
 
     def requoted(self, day: date) -> "Rates":
         """The curve that the same rates give on a day on or after their quote date."""
@@ -107,8 +128,8 @@ def build_rates(inputs: RateInputs, valuation_date: DateLike, shift: float = 0.0
     return _built(inputs, as_date(valuation_date, "valuation_date"), as_decimal(shift, "shift", -1))
 
 
-@lru_cache(maxsize=128)
-def _built(inputs: RateInputs, valuation_date: date, shift: float) -> Rates:
+@lru_cache(maxsize=256)
+def _built(inputs: RateInputs, valuation_date: date, shift: Shift) -> Rates:
     curve = replace(inputs.curve(valuation_date, shift), day=valuation_date)
     return Rates(inputs, valuation_date, curve, valuation_date, curve)
 

@@ -12,7 +12,7 @@ from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.arguments import as_decimal, as_maturity, as_number, as_word
 from pricing_core.conventions.tenors import Maturity, Tenor, add_months, days_until, maturity_order
 from pricing_core.errors import InputError, within
-from pricing_core.rates.curve import DiscountCurve, RateInputs, curve_through
+from pricing_core.rates.curve import DiscountCurve, RateInputs, Shift, curve_through, with_key_rates
 from pricing_core.rates.short_dates import ShortDate, short_date
 
 Point = tuple[Maturity | ShortDate, float]
@@ -46,7 +46,9 @@ class FlatRate(RateInputs):
     def __post_init__(self) -> None:
         vars(self)["rate"] = as_decimal(self.rate, "rate", _LOWEST_RATE)
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
+        if isinstance(shift, tuple):
+            return with_key_rates(self.curve(valuation_date), shift)
         return DiscountCurve(floats([0, 1]), floats([0, self.rate + shift]))
 
 
@@ -86,14 +88,21 @@ class _Points(RateInputs):
         with within("maturity"):
             return days_until(_end(point[0], valuation_date), valuation_date) / 365
 
-    def _sorted(self, valuation_date: date) -> tuple[Floats, Floats]:
-        """Times in years, and values."""
+    def keys(self, valuation_date: date) -> dict[str, float]:
+        return {str(point[0]): self._years(point, valuation_date) for point in self.points}
+
+    def _sorted(self, valuation_date: date, shift: Shift) -> tuple[Floats, Floats, Floats]:
+        """Times in years, values and shifts."""
         times = []
         for index, point in enumerate(self.points):
             with within("points", index):
                 times.append(self._years(point, valuation_date))
         order = maturity_order(times, [maturity for maturity, _ in self.points], "points")
-        return floats(times)[order], floats([value for _, value in self.points])[order]
+        return (
+            floats(times)[order],
+            floats([value for _, value in self.points])[order],
+            (np.zeros(len(times)) + shift)[order],
+        )
 
     def _later(self, point: Point, quote_date: date, later: date) -> Point:
         return point
@@ -119,9 +128,9 @@ class ZeroRates(_Points):
         super().__post_init__()
         vars(self)["compounding"] = as_word(self.compounding, "compounding", Compounding)
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
-        times, rates = self._sorted(valuation_date)
-        return curve_through(times, self.compounding.integrated(rates + shift, times), "points")
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
+        times, rates, shifts = self._sorted(valuation_date, shift)
+        return curve_through(times, self.compounding.integrated(rates + shifts, times), "points")
 
 
 @dataclass(frozen=True)
@@ -145,11 +154,11 @@ class DiscountFactors(_Points):
         maturity, factor = point
         return maturity, factor ** ((_end(maturity, later) - later) / (_end(maturity, quote_date) - quote_date))
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
-        times, factors = self._sorted(valuation_date)
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
+        times, factors, shifts = self._sorted(valuation_date, shift)
         if not times[-1]:
             raise InputError("add a factor for a day after the valuation date", "points")
-        return curve_through(times[times > 0], (shift * times - np.log(factors))[times > 0], "points")
+        return curve_through(times[times > 0], (shifts * times - np.log(factors))[times > 0], "points")
 
 
 @dataclass(frozen=True)
@@ -160,17 +169,18 @@ class ParYields(_Points):
     under six months is a bill with a simple ACT/365F yield.
     """
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
         from scipy.interpolate import CubicSpline
 
-        times, yields = self._sorted(valuation_date)
-        yields = yields + shift
+        times, yields, shifts = self._sorted(valuation_date, shift)
         count = int(2 * times[-1]) + 3
         halves = floats([(add_months(valuation_date, 6 * n) - valuation_date).days for n in range(count)]) / 365
         positions = np.interp(times, halves, np.arange(count))
         numbers = np.arange(1, int(np.ceil(positions[-1])) + 1)
         inside = np.clip(numbers, positions[0], positions[-1])
         spline = CubicSpline(positions, yields, bc_type="natural")(inside) if len(times) > 1 else yields[0] + 0 * inside
+        # The spline would carry one point's move to all maturities, so a move falls off linearly to its neighbours.
+        spline, yields = spline + np.interp(numbers, positions, shifts), yields + shifts
 
         factors: list[float] = []
         for number, coupon in zip(numbers, spline / 2, strict=True):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pricing_core.arrays import NO_TIMES, Floats, floats
 from pricing_core.conventions.tenors import LONGEST_DAYS
 from pricing_core.errors import InputError
-from pricing_core.rates.curve import DiscountCurve, RateInputs
+from pricing_core.rates.curve import DiscountCurve, RateInputs, Shift, with_key_rates
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Svensson(RateInputs):
             - self.beta3 * (self.tau2 * np.expm1(-second) + t * np.exp(-second))
         )
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
+        if isinstance(shift, tuple):
+            return with_key_rates(self.curve(valuation_date), shift)
         return _curve(replace(self, beta0=self.beta0 + shift), 0.0)
 
 

@@ -16,7 +16,7 @@ from pricing_core.conventions.calendars import Calendar, HolidayList, cds_calend
 from pricing_core.conventions.day_counts import DayCount
 from pricing_core.conventions.tenors import Tenor, add_months, maturity_order
 from pricing_core.errors import InputError
-from pricing_core.rates.curve import DiscountCurve, RateInputs
+from pricing_core.rates.curve import DiscountCurve, RateInputs, Shift
 from pricing_core.rates.short_dates import ShortDate
 
 
@@ -70,14 +70,17 @@ class SwapQuotes(RateInputs):
         lag = SWAP_CONVENTIONS[self.convention].spot_lag
         return self._calendar(valuation_date).add_business_days(valuation_date, lag)
 
-    def curve(self, valuation_date: date, shift: float = 0.0) -> DiscountCurve:
+    def keys(self, valuation_date: date) -> dict[str, float]:
+        return {str(tenor): getattr(tenor, "years", 0.0) for _, tenor in self.instruments}
+
+    def curve(self, valuation_date: date, shift: Shift = 0.0) -> DiscountCurve:
         spot = self.spot_date or self._usual_spot(valuation_date)
         if not 0 <= (spot - valuation_date).days <= _LONGEST_LAG:
             raise InputError(
                 f"{spot} must be the valuation date or one of the {_LONGEST_LAG} days after it", "spot_date"
             )
         legs = _fixed_legs(self.convention, self.instruments, valuation_date, spot, self._calendar(valuation_date))
-        rates, lag = floats(self.rates)[legs.order] + shift, (spot - valuation_date).days / 365
+        rates, lag = (floats(self.rates) + shift)[legs.order], (spot - valuation_date).days / 365
         ends = legs.days[legs.ends - 1] / 365
         # ON and TN lead the curve. Each gives the forward rate up to its end.
         short = sum(isinstance(tenor, ShortDate) for _, tenor in self.instruments)

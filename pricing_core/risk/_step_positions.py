@@ -22,7 +22,13 @@ from pricing_core.risk.shocks import Shock
 def batch_key(curve: CreditCurve) -> Hashable | None:
     """Curves with equal keys can share one `StepPositions`. None for a curve that cannot be in one."""
     source = curve.source
-    if source is None or source.calibrator != STANDARD or curve.recovery.of is not RecoveryOf.PAR:
+    if (
+        source is None
+        or source.calibrator != STANDARD
+        or curve.recovery.of is not RecoveryOf.PAR
+        or source.quotes.pillars.bonds
+        or curve.event
+    ):
         return None
     return (curve.market, source.quotes.pillars.maturities) if source.market == curve.market else None
 

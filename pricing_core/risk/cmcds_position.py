@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pricing_core.arrays import Floats, floats
+from pricing_core.instruments.cds import Cds
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
 from pricing_core.instruments.convexity import Convexity
 from pricing_core.risk.positions import OnOneCurve
@@ -38,3 +39,9 @@ class CmcdsPosition(OnOneCurve):
             contract, curve.model, curve.recovery, curve.market.schedule, self.convexity, self.spread_volatility
         )
         return (value.cash_amount - value.accrued) / self.sizes
+
+
+def as_settled_cds(contract: Cmcds) -> Cds:
+    """After a default a CMCDS is a CDS whose coupon is its last premium, or none if that is not given."""
+    premium = (contract.participation or 0.0) * (contract.current_fixing or 0.0)
+    return Cds(contract.maturity, min(premium, contract.cap or premium), contract.notional, contract.side)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration.credit_curve import CreditCurve, Market
+from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.schedules import CdsSchedule, Strip
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.instruments.cds import Cds, Legs, cds_legs, deliverable_years
@@ -138,3 +139,72 @@ class CurvePositions(OnOneCurve):
         if strip is not None:
             upfronts[held] = cds_legs(curve.model, curve.recovery, strip).take(contracts).upfront(trades.coupons[held])
         return upfronts
+
+
+@dataclass(frozen=True, eq=False)
+class CdsPosition(OnOneCurve):
+    """One CDS of any terms."""
+
+    contract: Cds
+
+    @property
+    def sizes(self) -> Floats:
+        return floats(self.contract.side.sign * self.contract.notional)
+
+    @property
+    def principals(self) -> Floats:
+        return floats(self.curve.value(self.contract).upfront)
+
+    def payouts(self, shock: Shock) -> Floats:
+        fixed = self.contract.fixed_recovery
+        return floats(0.0 if self.contract.start is not None else self.loss(shock) if fixed is None else 1 - fixed)
+
+    def upfronts(self, shock: Shock) -> Floats:
+        (maturity,), *_, start = Trades.of(self.contract, self.market.schedule)
+        curve = shocked_for(self.curve, shock, maturity)
+        today = curve.market.valuation_date
+        contract = unchecked(
+            Cds, **vars(self.contract) | {"maturity": maturity, "start": None if start == today else start}
+        )
+        if maturity == today:
+            return floats(0.0)
+        return contract.legs(curve.model, curve.recovery, contract.strip(curve.market.schedule)).upfront(
+            contract.coupon
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Settled(OnOneCurve):
+    """A position on a name that has defaulted. Per unit, it is `fixed` + `on_recovery` × what is recovered."""
+
+    size: float
+    fixed: float
+    on_recovery: float
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        return super().pillars or ("5Y",)
+
+    @property
+    def sizes(self) -> Floats:
+        return floats(self.size)
+
+    @property
+    def principals(self) -> Floats:
+        return self.upfronts(Shock())
+
+    def upfronts(self, shock: Shock) -> Floats:
+        assert self.curve.event is not None
+        return floats(
+            self.fixed + self.on_recovery * self.curve.event.recovered(shock.checked_recovery(self.curve.recovery.rate))
+        )
+
+    def payouts(self, shock: Shock) -> Floats:
+        return self.upfronts(shock)
+
+
+def cds_position(curve: CreditCurve, contract: Cds) -> Repricer:
+    if not curve.default:
+        return CdsPosition(curve, contract)
+    live, fixed = contract.start is None, contract.fixed_recovery
+    return Settled(curve, contract.side.sign * contract.notional * live, 1 - (fixed or 0.0), -(fixed is None))

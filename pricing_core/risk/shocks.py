@@ -21,7 +21,8 @@ from pricing_core.models.recovery import RecoveryOf
 
 
 class Shock(NamedTuple):
-    """A move in decimals. Spreads are multiplied and then shifted: all of them, or only that of `pillar`.
+    """A move in decimals. Spreads are multiplied and then shifted: all of them, or only that of `pillar`. Rates
+    move all together, or only that of `rate_key`.
 
     A `bump` is a small move for a sensitivity, which may take a hazard just below zero; a scenario may not.
     With `days_on`, the curve's inputs are sent anew that many days after the valuation date, with each quote kept at
@@ -36,6 +37,7 @@ class Shock(NamedTuple):
     recovery: float | None = None
     days_on: int | None = None
     bump: bool = True
+    rate_key: int | None = None
 
     @property
     def moves_spreads(self) -> bool:
@@ -59,7 +61,11 @@ class Shock(NamedTuple):
             schedule = cds_schedule(day, schedule.kind, schedule.calendar)
             rates = rates.requoted(day) if rates else None
         if self.rate_shift and rates:
-            rates = rates.shifted(self.rate_shift)
+            alone = tuple(
+                self.rate_shift * (key == self.rate_key)
+                for key in range(len(rates.keys) if self.rate_key is not None else 0)
+            )
+            rates = rates.shifted(alone or self.rate_shift)
         return Market(schedule, rates)
 
     def moved_quotes(self, quotes: QuoteTable, grid: StepGrid, losses: Floats) -> QuoteTable:
@@ -80,6 +86,13 @@ def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
     recovery = source.recovery._replace(rate=shock.checked_recovery(curve.recovery.rate))
     near = source.calibration if shock.bump else None
     quote_market = market if shock.days_on is not None else shock.moved_market(source.market)
+    if (
+        shock.rate_key is not None
+        and source.market.rates
+        and curve.market.rates
+        and source.market.rates.inputs != curve.market.rates.inputs
+    ):
+        raise InputError("the credit curve was built on other rates; leave discount_curve out, or send its quotes")
     if shock.days_on is not None:
         # A fit jumps when it loses a quote, and that is no effect of time: one on its last day is left out of both.
         days = max(shock.days_on, isinstance(source.calibrator, CurveFit))

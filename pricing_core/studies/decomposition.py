@@ -56,7 +56,7 @@ def analyse_bond(
     if isinstance(curve, DiscountCurve):
         return _against_rates(flows, riskless_bond(flows, times, curve.discount(times.dates), price), market, compound)
     with within("credit_curve"):
-        samples = sample_model(curve.model, curve.recovery, times)
+        samples = sample_model(curve.model, curve.recovery, times, flows.faces)
         risky = risky_bond(flows, times, samples, curve.recovery, liquidity, price)
         model = plain = quote_at_model_price(flows, risky.price_without_liquidity, compound)
     if any(liquidity):
@@ -68,7 +68,7 @@ def analyse_bond(
     _, riskless_yield, spreads, _, _ = _against_rates(flows, riskless, market, compound)
     spreads["default"] = plain.rate - riskless_yield
     if market:
-        cds, equivalent = _par_spreads(curve, flows.bond.maturity, risky.implied_extra_hazard)
+        cds, equivalent = _par_spreads(curve, flows.end, risky.implied_extra_hazard)
         spreads["nondefault"] = market.rate - plain.rate
         spreads["implied_liquidity_spread"] = risky.implied_liquidity_spread
         spreads["cds_spread"], spreads["cds_equivalent_spread"] = cds, equivalent

@@ -51,6 +51,16 @@ ZEROS = "yields&unit=percent&compounding=continuous"
         (f"{ZEROS}&series=bund", "Date,Bund 2Y,OAT 2Y|2020-01-31,1,2", [("2Y", 0.01)]),
         (f"{ZEROS}&tenor=10Y", "Date,Price,Open,High,Low|2020-01-31,1,2,3,4", [("10Y", 0.01)]),
         (ZEROS, ",USGG2YR Index,USGG10YR Index|Dates,PX_LAST,PX_LAST|2020-01-31,1,2", [("2Y", 0.01), ("10Y", 0.02)]),
+        (ZEROS, "Date,1Y,5Y5Y|2024-01-02,5,3", [("1Y", 0.05)]),
+        (ZEROS, "Tenor,2024-01-02,2024-01-03|1Y,4,5|5Y,3,", [("1Y", 0.04), ("5Y", 0.03), ("1Y", 0.05)]),
+        (
+            ZEROS,
+            "KEY,TIME_PERIOD,OBS_VALUE,UNIT|YC.SR_1Y,2024-01-02,3,PCPA|YC.SR_5Y,2024-01-02,2,PCPA",
+            [("1Y", 0.03), ("5Y", 0.02)],
+        ),
+        ("cds_quotes&unit=bp", "Date,A 5Y BID,A 5Y ASK|2024-01-02,10,12", [("A", "5Y", 11)]),
+        ("cds_quotes&unit=bp", "Security,A CDS USD SR 5Y|Period,D||Date,PX_LAST|2024-01-02,10", [("A", "5Y", 10)]),
+        ("cds_quotes&unit=bp", "Name,A 5Y,#ERROR,B 5Y|2024-01-02,1,$$ER: E100,2", [("A", "5Y", 1), ("B", "5Y", 2)]),
         ("yields", "DATE,IUDSNZC,IUDMNZC|02 Jan 2020,1,2", [("5Y", 0.01), ("10Y", 0.02)]),
         ("yields&compounding=par", "Date,BETA0,SVENF01,SVENPY01,SVENY01|2024-02-23,2,4.5,5,4.9", [("1Y", 0.05)]),
         ("cds_quotes&unit=bp", "Tenor,Date,Close,Open,High,Low,Vol.|5Y,2020-12-13,330,1,2,3,4", [("curve", "5Y", 330)]),
@@ -388,3 +398,33 @@ def test_a_dataset_goes_by_its_name_is_stored_once_and_finds_a_curve_in_any_orde
 )
 def test_the_files_of_known_faults(api, name, query, fields, expected):
     assert figures(read(api, shared("faults", name).read_bytes(), query), *fields) == expected
+
+
+def test_series_side_by_side_keep_their_own_dates_and_fields(api):
+    quotes = read(api, "Date,A 5Y,Date,B 5Y|2024-01-02,100,2024-01-03,200", "cds_quotes&unit=bp")
+    assert figures(quotes, "name", "date") == [("A", "2024-01-02"), ("B", "2024-01-03")]
+    prices = read(api, "Date,X Dirty Price,X Yield (%),Y - PRICE|2024-01-02,99.5,4.2,101", "bond_prices")
+    assert figures(prices, "id", "dirty_price", "yield", "clean_price") == [
+        ("X", 99.5, 0.042, None),
+        ("Y", None, None, 101),
+    ]
+    headers = sheet([["Date", 3, 5], ["2024-01-02", 1, 2]], {"B1": '0" Mo"', "C1": '0"Y"'})
+    assert figures(read(api, headers, ZEROS), *RATE) == [("3M", 0.01), ("5Y", 0.02)]
+
+
+@pytest.mark.parametrize(
+    ("query", "lines", "field", "words"),
+    [
+        (ZEROS, "Date,Country,Tenor,Yield|2024-01-02,DE,2Y,2.4|2024-01-02,IT,10Y,3.9", "ignore", "tell curves apart"),
+        (ZEROS, "Instantaneous forward curve|years:,0.5,1|2024-01-02,4.5,4.3", "file", "forward rates"),
+        (
+            "cds_quotes&unit=bp&tenor=5Y",
+            "Datum;Zuletzt;Eröffn.;Hoch;Tief;+/- %|16.01.2024;310,50;305;312;300;1,2%",
+            "column",
+            ":Zuletzt",
+        ),
+        ("trades", "Ticker,Maturity,Coupon (bp),Notional,Side,Product|A,5Y,100,5MM,Sell,IRS", "file", "not priced"),
+    ],
+)
+def test_what_only_looks_like_the_kind_asked_for_is_refused(api, query, lines, field, words):
+    assert_refusal(preview(api, lines.replace("|", "\n"), f"kind={query}"), field, words)

@@ -9,8 +9,9 @@ from scipy.integrate import quad
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor, add_months
-from pricing_core.instruments.bond import Bond, as_dates, bond_flows, quote_at_price, quote_at_yield
+from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price, quote_at_yield
 from pricing_core.instruments.bond_pricing import Liquidity
+from pricing_core.instruments.bond_schedule import as_dates
 from pricing_core.instruments.cds import cds_legs
 from pricing_core.models.cir import Cir
 from pricing_core.models.flat_hazard import FlatHazard

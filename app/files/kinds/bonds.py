@@ -1,13 +1,19 @@
 """Bond terms and bond prices, joined by `id`."""
 
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from app.files.columns import Dates, Numbers, read_column
+from app.files import cells
+from app.files.columns import Bad, Dates, Numbers, read_column
 from app.files.headers import Spellings
 from app.files.layout import open_table
 from app.files.options import ReadOptions, Report, ambiguous
 from app.files.records import (
     DATE,
+    Item,
     codes,
     complete_rows,
     count_known,
@@ -26,8 +32,10 @@ if TYPE_CHECKING:
 
 _ID = "isin > id > cusip > bondid > figi > bond > security > seriestitle"
 _OPTIONS = ("callable", "putable", "convertible")
-_FLAGS = {**dict.fromkeys(("y", "yes", "true", "1"), True), **dict.fromkeys(("n", "no", "false", "0"), False)}
-_TERMS: Spellings = {
+_DATES = ("issue_date", "first_coupon_date", "last_coupon_date", "maturity", "call_date")
+_NUMBERS = ("redemption_price", "call_price", "ex_dividend_days", "coupon_rate", "current_rate", "margin_bp")
+FLAGS = {**dict.fromkeys(("y", "yes", "true", "1"), True), **dict.fromkeys(("n", "no", "false", "0"), False)}
+TERMS: Spellings = {
     "id": _ID,
     "name": "ticker > issuer > name",
     "description": "security > description",
@@ -40,6 +48,18 @@ _TERMS: Spellings = {
     "day_count": "daycount dcc daycountconvention > basis",
     "coupon_type": "coupontype cpntype",
     "redemption": "redemption maturitytype mtytyp",
+    "redemption_price": "redemptionprice redemptionvalue",
+    "last_coupon_date": "lastcoupondate lastcoupon penultimatecoupondate penultimatecpndt",
+    "ex_dividend_days": "exdividenddays exdivdays exdividend",
+    "end_of_month": "endofmonth eom",
+    "payment_calendar": "paymentcalendar",
+    "margin_bp": "margin quotedmargin floatermargin fltspread",
+    "current_rate": "currentrate currentcoupon",
+    "call_date": "calldate nextcalldate nxtcalldt",
+    "call_price": "callprice nextcallprice nxtcallpx",
+    "calls": "calls callschedule",
+    "sinking": "sinking sinkingfund sinkschedule sinkingschedule",
+    "coupon_steps": "couponsteps couponschedule stepups",
     **{option: f"{option} is{option}" for option in _OPTIONS},
 }
 _FREQUENCIES = {
@@ -56,7 +76,9 @@ _FREQUENCIES = {
 _DAY_COUNTS = {
     word: name
     for name, words in {
-        "30/360": ("30/360 non-eom", "30u/360", "30/360 us", "bond basis"),
+        "30/360": ("30/360 non-eom", "bond basis"),
+        "30/360-US": ("30u/360", "30/360 us", "us 30/360", "30/360 sia"),
+        "ACT/365-CAD": ("act/365 cad", "act/365 canadian"),
         "30E/360": ("isma-30/360", "30/360 isma", "30/360 icma"),
         "ACT/ACT-ICMA": ("act/act", "actual/actual", "act/act icma", "act/act isma", "us:wit act/act"),
         "ACT/ACT-ISDA": ("act/act isda",),
@@ -65,15 +87,17 @@ _DAY_COUNTS = {
     }.items()
     for word in (*words, name.lower())
 }
+read_frequency = one_of(_FREQUENCIES, "is not 1, 2, 4 or 12 a year")
+read_day_count = one_of(_DAY_COUNTS, "is not a known day count")
 _PRICES: Spellings = {
     "date": DATE,
     "id": _ID,
     "clean_price": "cleanprice clean > price midprice mid pxmid pxlast last lastprice close",
-    "dirty_price": "dirtyprice dirty fullprice invoiceprice pxdirtymid",
+    "dirty_price": "dirtyprice dirty fullprice grossprice invoiceprice pxdirtymid",
     "bid_price": "bidprice bid pxbid",
     "ask_price": "askprice ask offer offerprice pxask",
     "accrued": "accrued accruedinterest",
-    "yield": "yield ytm midyield yieldtomaturity yldytmmid",
+    "yield": "yield ytm midyield yieldtomaturity redyield yldytmmid",
     "bid_yield": "bidyield",
     "ask_yield": "askyield",
 }
@@ -100,27 +124,84 @@ def _ids(table: Table, found: dict[str, int]) -> list[Any]:
     return labels(table, found, "id")["id"] if "id" in found else [table.options.id] * len(table.lines)
 
 
+def bond_columns(table: Table, found: dict[str, int], amounts: Sequence[int] = ()) -> dict[str, list[Any]]:
+    """The terms of the fields `found`, but for frequency and day count. `amounts` share the decimal mark."""
+    if "redemption" in found and table.kind(found["redemption"]) == "number":
+        found["redemption_price"] = found.pop("redemption")
+    days = [field for field in _DATES if field in found]
+    dates = Dates(table, [found[field] for field in days])
+    numbers = Numbers(table, [*amounts, *(found[field] for field in _NUMBERS if field in found)], amounts)
+    columns = {field: dates.days(found[field], future=field not in _DATES[:2]) for field in days}
+    columns |= {field: numbers.plain(found[field]) for field in _NUMBERS[:3] if field in found}
+    for field, into, option in (
+        ("coupon_rate", "decimal", "unit"),
+        ("current_rate", "decimal", "unit"),
+        ("margin_bp", "bp", "margin_unit"),
+    ):
+        if field in found:
+            columns[field] = numbers.scaled([found[field]], into, option, "coupon" * (option == "unit"))[0]  # type: ignore[arg-type]
+    if "margin_bp" in columns and "coupon_rate" in columns:
+        # A floater's coupon in a file is that of its running period.
+        floats, rates = [margin is not None for margin in columns["margin_bp"]], columns["coupon_rate"]
+        current = columns.get("current_rate", [None] * len(floats))
+        columns["current_rate"] = [
+            (rate or None if own is None else own) if flag else None
+            for flag, rate, own in zip(floats, rates, current, strict=True)
+        ]
+        columns["coupon_rate"] = [0.0 if flag else rate for flag, rate in zip(floats, rates, strict=True)]
+    if "ex_dividend_days" in columns:
+        columns["ex_dividend_days"] = [
+            int(each) if isinstance(each, float) else each for each in columns["ex_dividend_days"]
+        ]
+    for field, figure in (("calls", "price"), ("sinking", "amount"), ("coupon_steps", "coupon_rate")):
+        if field in found:
+            columns[field] = read_column(table, found[field], partial(_dated_figures, figure, numbers.mark))
+    if "call_date" in columns:
+        pairs = zip(columns.pop("call_date"), columns.pop("call_price", [None] * len(table.lines)), strict=True)
+        single = [_call(day, price) for day, price in pairs]
+        columns["calls"] = [whole or one for whole, one in zip(columns.get("calls", single), single, strict=True)]
+    flags = one_of(FLAGS, "is neither yes nor no")
+    columns |= {
+        field: read_column(table, found[field], flags) for field in (*_OPTIONS, "end_of_month") if field in found
+    }
+    return columns | codes(table, found, "coupon_type", "redemption", "payment_calendar")
+
+
+def _call(day: Any, price: Any) -> Any:
+    if day is None or isinstance(day, Bad) or isinstance(price, Bad):
+        return day and (price if isinstance(price, Bad) else day)
+    return Bad("the call date has no call price") if price is None else [{"date": day, "price": price}]
+
+
+def _dated_figures(figure: str, mark: cells.Mark, cell: Any) -> list[Item]:
+    found = []
+    for part in filter(None, map(str.strip, re.split(r"[;|]", cells.text(cell)))):
+        pair = re.fullmatch(r"(.+?)\s*[:=@ ]\s*([\d.,]+ ?%?)", part)
+        if pair is None:
+            raise ValueError("is not a list such as 2027-06-15:102; 2028-06-15:101")
+        if cells.NUMERIC_DATE.fullmatch(pair[1]):
+            raise ValueError("has a date that could have day or month first; write it as YYYY-MM-DD")
+        value, unit = cells.number(pair[2], mark)
+        percent = figure == "coupon_rate" and (unit or value >= Decimal("0.25"))
+        found.append(
+            {"date": cells.day(pair[1], "dmy", True).isoformat(), figure: float(value.scaleb(-2 if percent else 0))}
+        )
+    return found
+
+
 def read_bonds(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
     required = ("id", "coupon_rate", "issue_date", "maturity", "frequency", "day_count")
-    table = open_table(content, options, report, count_known(_TERMS), ", ".join(required))
-    found = table.locate(_TERMS)
+    table = open_table(content, options, report, count_known(TERMS), ", ".join(required))
+    found = table.locate(TERMS)
     table.require(found, *required[1:4])
     table.note_columns(found)
-    dated = [field for field in ("issue_date", "first_coupon_date", "maturity") if field in found]
-    dates, coupon = Dates(table, [found[field] for field in dated]), [found["coupon_rate"]]
     columns = {
         "id": _ids(table, found),
         **labels(table, found, "name", "description"),
-        "coupon_rate": Numbers(table, coupon).scaled(coupon, "decimal", "unit", "coupon")[0],
-        **{field: dates.days(found[field], future=field == "maturity") for field in dated},
-        "frequency": _or_option(table, found, "frequency", one_of(_FREQUENCIES, "is not 1, 2, 4 or 12 a year"), "2"),
-        "day_count": _or_option(table, found, "day_count", one_of(_DAY_COUNTS, "is not a known day count"), "30/360"),
-        **codes(table, found, "currency", "coupon_type", "redemption"),
-        **{
-            field: read_column(table, found[field], one_of(_FLAGS, "is neither yes nor no"))
-            for field in _OPTIONS
-            if field in found
-        },
+        **bond_columns(table, found),
+        "frequency": _or_option(table, found, "frequency", read_frequency, "2"),
+        "day_count": _or_option(table, found, "day_count", read_day_count, "30/360"),
+        **codes(table, found, "currency"),
     }
     frame = within_range(complete_rows(table, columns, required), report, {"coupon_rate": (0, 0.9999)})
     return without_duplicates(frame, report, ["id"])
@@ -137,6 +218,11 @@ def read_bond_prices(content: bytes, options: ReadOptions, report: Report) -> "D
     columns: dict[str, Any] = Dates(table, [found["date"]] if "date" in found else []).of_rows(found)
     others = table.unused(found.values())
     if list(found) == ["date"] and not options.id and set(others.values()) == {"number"}:
+        for index in others:
+            if re.search(r"yield|ytm|dirty|gross|spread|duration|volume", table.headers[index].key):
+                raise ambiguous(
+                    "ignore", f"{table.headers[index].text!r} is no clean price; add ignore={table.title(index)}"
+                )
         report.read_as["layout"] = "one column of clean prices a bond"
         table.note_columns(found | {table.headers[index].text: index for index in others})
         numbers, prices = Numbers(table, list(others)), ["clean_price"]

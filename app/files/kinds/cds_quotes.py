@@ -157,10 +157,25 @@ def _quote_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, 
         and any(cells.kind_of(cell) == "number" for cell in table.columns[index] if not cells.is_missing(cell))
     }
     no_names = len(by_name) > 1 and any(_NO_NAMES.fullmatch(table.headers[index].key) for index in by_name)
-    if "name" in found or not by_name or no_names or "text" in table.unused([*found.values(), *by_name]).values():
+    if "name" not in found and len(by_name) > 1 and (no_names or _is_days_range(table, list(by_name))):
+        title = table.title(min(by_name))
+        raise ambiguous(
+            "column", f"the columns look like one series' close, open, high and low; add column=par_spread_bp:{title}"
+        )
+    if "name" in found or not by_name or "text" in table.unused([*found.values(), *by_name]).values():
         table.require(found, "par_spread_bp", instead="column=5Y:Header for each tenor")
     read_as["layout"] = "one column a name"
     return "par_spread_bp", by_name
+
+
+def _is_days_range(table: Table, places: list[int]) -> bool:
+    """In any language: four columns, of which the third is always highest and the last lowest, and close together."""
+    places = [index for index in places if table.units[index] != "percent"]
+    if len(places) not in (4, 5) or any(table.headers[index].tenor for index in places):
+        return False
+    numbers = Numbers(table, places[:4])
+    rows = [row for row in zip(*map(numbers.plain, places[:4]), strict=True) if {*map(type, row)} == {float}]
+    return bool(rows) and all(low <= min(a, b) <= max(a, b) <= high < 1.3 * low for a, b, high, low in rows[:50])
 
 
 def _check_unused(table: Table, found: dict[str, int], field: str, quotes: dict[int, Item]) -> None:

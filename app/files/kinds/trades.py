@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from polars import DataFrame
 
 _SCALES = {
-    **dict.fromkeys(("k", "000s", "thousands"), 3),
+    **dict.fromkeys(("k", "000", "000s", "thousands"), 3),
     **dict.fromkeys(("m", "mm", "mn", "mio", "million", "millions"), 6),
     **dict.fromkeys(("bn", "billions"), 9),
 }
@@ -61,8 +61,10 @@ _FIELDS: Spellings = {
     "side": "side buysell bs > direction protection",
 }
 # The first word that a product's name has says what it is. With none it is a CDS.
-_TYPES = {
-    "tranche": None,
+_TYPES: dict[str, str | None] = dict.fromkeys(
+    ("tranche", "irs", "trs", "fx", "rate", "return", "future", "equity", "repo", "loan", "ois", "fra")
+)
+_TYPES |= {
     "option": "option",
     "swaption": "option",
     "index": "index",
@@ -130,7 +132,8 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
 
 
 def _type(cell: Any) -> str | None:
-    word = next((word for word in _TYPES if word in cells.plain(cell)), None)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", cells.text(cell)).lower()
+    word = next((word for word in _TYPES if re.search(rf"\b{word}s?\b", words)), None)
     if word and not _TYPES[word]:
         raise ValueError("is a product that is not priced")
     return _TYPES[word] if word else None
@@ -163,6 +166,9 @@ def _notionals(table: Table, index: int, numbers: Numbers) -> list[Any]:
         match = _AMOUNT.fullmatch(cells.plain(cell))
         digits, scale = (match[1], _SCALES[match[2]]) if match and match[2] in _SCALES else (cell, power)
         value, unit = cells.number(Shown(cell.value, "") if isinstance(cell, Shown) and match else digits, numbers.mark)
+        if isinstance(cell, Shown) and not scale:
+            # Shown in thousands under a header that does not say so, it is still the whole amount.
+            scale = -cell.power
         if unit:
             raise ValueError("is not an amount")
         return float(value.scaleb(scale))

@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from app.files.columns import Dates, Numbers, read_column
-from app.files.headers import Header, Spellings, keys
+from app.files.headers import Header, Spellings, keys, read_header
 from app.files.layout import open_table
 from app.files.options import ReadOptions, Report, ambiguous
 from app.files.records import (
@@ -103,6 +103,11 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         if "rate" not in found and options.tenor and len(numeric) == 1:
             found["rate"] = numeric[0]
         table.require(found, "rate", instead="column=5Y:Header for each maturity")
+        texts = [index for index, kind in table.unused(found.values()).items() if kind == "text"]
+        coded = [index for index in texts if all(read_header(cell).tenor for cell in set(table.columns[index][:1000]))]
+        if coded and "maturity" not in found:
+            found["maturity"] = coded[0]
+        _check_one_curve(table, found, texts)
         if not options.tenor:
             table.require(found, "maturity", instead="tenor=10Y")
         rates = {found.pop("rate"): dict[str, Any]()}
@@ -118,6 +123,27 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         table.units[index] = "percent" if _coded(table.headers[index]) else table.units[index]
     _note_kind(table, stated - {None})
     return _rows(table, found, rates)
+
+
+def _check_one_curve(table: Table, found: dict[str, int], texts: list[int]) -> None:
+    """A column of text that follows from neither the maturity nor the date may be a country or an issuer."""
+    for index in texts:
+        values, title = table.columns[index], table.title(index)
+        about = re.search("country|issuer|area|market|curve|name|index", table.headers[index].key)
+        follows = any(
+            len({*zip(table.columns[found[key]], values, strict=True)}) == len({*table.columns[found[key]]})
+            for key in ("maturity", "date")
+            if key in found
+        )
+        if (
+            len(set(values)) > 1
+            and "currency" not in found
+            and (about or not follows)
+            and "status" not in title.lower()
+        ):
+            raise ambiguous(
+                "ignore", f"{title!r} may tell curves apart; send each alone, or if it does not add ignore={title}"
+            )
 
 
 def _wanted(table: Table, series: dict[str, dict[int, Tenor]], has_parameters: bool) -> dict[str, dict[int, Tenor]]:

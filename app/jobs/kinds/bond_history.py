@@ -14,8 +14,9 @@ from app.http.fields import Id, Schema
 from app.http.validation import validate
 from app.jobs.kinds.history import Series, sample
 from app.jobs.kinds.spec import Json
-from app.market.from_datasets import bond_quote, bond_terms, grouped, skip_doubts
-from app.pricing.bond_schemas import BondTerms
+from app.market.bond_terms import BondTerms
+from app.market.dataset_bonds import bond_quote, bond_terms
+from app.market.from_datasets import grouped, skip_doubts
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.errors import InputError
@@ -60,7 +61,7 @@ class BondHistory:
         terms, quotes, left_out, filled = {}, [], [], 0
         for row in rows:
             try:
-                bond = validate(BondTerms, fields := bond_terms(row, issuer.get("currency")))
+                bond = validate(BondTerms, fields := bond_terms(row, issuer.get("currency"), plain=True)[0])
                 sampled = sample(list(self._quotes[row["id"]].values()), days, self._stale)
                 alive = [bond.issue_date <= day <= bond.maturity - timedelta(_LEAST_DAYS_LEFT) for day in days]
                 used = np.flatnonzero(np.logical_and(alive, ~np.isnan(sampled.values).all(axis=1))).tolist()
