@@ -72,3 +72,21 @@ KODAK: dict[str, Any] = {
         },
     },
 }
+
+# A synthetic market of a recent day.
+SYNTHETIC_MARKET: dict[str, Any] = {
+    "valuation_date": "2026-12-18",
+    "discount_curve": {"type": "flat", "rate": 0.04, "currency": "USD"},
+}
+SYNTHETIC_NAMES: dict[str, Any] = {
+    name: {
+        "model": "piecewise",
+        "recovery": 0.4,
+        "quotes": [
+            {"maturity": tenor, "par_spread_bp": level * share}
+            for tenor, share in (("1Y", 0.5), ("5Y", 1), ("10Y", 1.25))
+        ],
+    }
+    for name, level in (("ACME", 60), ("BOREAL", 40), ("CIRRUS", 100))
+}
+SYNTHETIC_INDEX: dict[str, Any] = {"family": "CDX.NA.IG", "quotes": [{"maturity": "5Y", "quoted_spread_bp": 64}]}

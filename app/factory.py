@@ -13,6 +13,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from app.books import routes as books
 from app.calibrations import batch
+from app.calibrations import indices as stored_indices
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
 from app.datasets import routes as datasets
@@ -21,7 +22,10 @@ from app.http.gateway import Gateway
 from app.http.logs import configure_logs
 from app.http.routing import Route
 from app.http.validation import invalid
+from app.indices import options
+from app.indices import pricing as indices
 from app.jobs import routes as jobs
+from app.jobs import var_route
 from app.pricing import bonds, cds, cmcds, comparison, curves
 from app.runtime import health
 from app.runtime.service import Service
@@ -30,7 +34,7 @@ from pricing_core import __version__
 from pricing_core.errors import InputError
 
 _DESCRIPTION = """
-Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bonds.
+Survival curves, CDS, constant-maturity CDS, bonds, indices and options; and books of them, with their P&L and VaR.
 
 * Units are in the names: `*_bp` is basis points, `points_upfront` is percent of notional, prices are per 100, and all
   other rates, recoveries and volatilities are decimals.
@@ -40,7 +44,24 @@ Single-name credit: survival curves, CDS, constant-maturity CDS and corporate bo
 
 
 # Routes are matched in order, so the busiest go first.
-_FEATURES = (cds, books, cmcds, bonds, curves, comparison, batch, calibrations, datasets, jobs, health, dashboard)
+_FEATURES = (
+    cds,
+    books,
+    var_route,
+    cmcds,
+    bonds,
+    indices,
+    options,
+    curves,
+    comparison,
+    batch,
+    calibrations,
+    stored_indices,
+    datasets,
+    jobs,
+    health,
+    dashboard,
+)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

@@ -20,7 +20,7 @@ NAMES, TRADES = 500, 10_000
 _JSON = {"Content-Type": "application/json"}
 
 
-def _quantlib(positions: list[dict[str, Any]], spreads: Floats) -> Floats:
+def quantlib_book(positions: list[dict[str, Any]], spreads: Floats) -> Floats:
     """Each trade's value, cs01 and buckets."""
     name, results = quantlib.Name(), np.empty((len(positions), 2 + len(TENORS)))
     moves = np.vstack([np.zeros(len(TENORS)), np.ones(len(TENORS)), np.eye(len(TENORS))])
@@ -71,7 +71,7 @@ def run() -> None:
         # The two sides take turns, since the machine's speed drifts.
         for _ in range(3):
             start = time.perf_counter()
-            theirs = _quantlib(positions, spreads)
+            theirs = quantlib_book(positions, spreads)
             slow = time.perf_counter() - start
             rounds.append([slow, *(_round_trip(server, positions, 9, each) for each in ("gzip", "identity"))])
         slow, fast, plain = np.median(rounds, axis=0).tolist()
@@ -80,7 +80,7 @@ def run() -> None:
     report_time(f"QuantLib in process, {TRADES:,} trades on {NAMES} names", slow)
     for label, seconds in (("with the reply in gzip", fast), ("uncompressed", plain)):
         report_time(f"credit-pricer over HTTP, {label}", seconds)
-        report_ratio("speed", slow / seconds, 40)
+        report_ratio("speed", slow / seconds, 60)
     ours, sizes = np.array([row["risk"]["cs01"] for row in rows]), np.array([trade["notional"] for trade in positions])
     report("median difference in cs01 on 10 million", f"{np.median(np.abs(ours - theirs[:, 1]) / sizes * 1e7):.2f}")
     report_time(f"credit-pricer over HTTP, {10 * TRADES:,} trades", longer)

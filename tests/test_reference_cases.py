@@ -15,8 +15,11 @@ FILES = [
     "computed-bonds",
     "computed-stochastic",
     "traded-bonds",
+    "traded-books",
     "traded-cds",
     "traded-faults",
+    "traded-indices",
+    "traded-options",
 ]
 # The case's 150 bp is a textbook's, over a quoted 12% yield. The par yield of its own zero rates is this.
 _FACTORS = (1 / 1.04, 1 / 1.08167**2, 1 / 1.12377**3)

@@ -1,117 +1,129 @@
 """From a request's trades and curves to the core's book, with each trade that is left out accounted for."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable
-from contextlib import suppress
-from datetime import timedelta
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from app.books.schemas import MOST_TRADES, PortfolioRequest, ScenarioSpec, TradeError
-from app.files.records import QUALIFIERS, standard_code
+from app.books.blotter import Qualified, blotter
+from app.books.schemas import BookMarket, TradeError, TradeList
+from app.books.trades import CdsTrade, OtherTrade
+from app.books.underlyings import CurveKey, Underlyings
+from app.files.records import QUALIFIERS
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.lists import Faulty
 from app.market.doubts import bp_doubts
-from app.market.from_datasets import skip_doubts
-from app.market.named_curves import CurveSet
 from app.market.resolved import ResolvedCurve
-from app.market.resolver import Resolver
 from app.storage.database import Database
-from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.arrays import Ints, floats
+from pricing_core.books.holdings import Holding
+from pricing_core.books.mixed import MixedBook
 from pricing_core.conventions.tenors import Maturity, parse_maturity
 from pricing_core.errors import InputError, within
-from pricing_core.risk.book import Book, Scenario
+from pricing_core.risk.book import Book
 
 Key = TypeVar("Key", bound=Hashable)
+_FROM_THE_TOP = ("credit_curves", "indices", "discount_curve", "risk", "start.", "end.", "history")
 
 
 class Positions:
-    """Row i of `book` is the trade `sent[places[i]]`. `faults` are by place too."""
+    """Row i of `book` is the trade `sent[places[i]]`. `faults` and `others` are by place too.
 
-    def __init__(self, request: PortfolioRequest, database: Database) -> None:
-        self.warnings: list[str] = []
+    `sent` has every trade as a dict. `others` are those that are no standard CDS on a name that is alive.
+    """
+
+    def __init__(self, market: BookMarket, trades: TradeList, database: Database) -> None:
         self.faults: dict[int, Exception] = {}
-        self.names: list[str] = []
-        self.curves: list[ResolvedCurve] = []
-        self._built: dict[str, int | Exception] = {}
-        resolver = Resolver(request, database)
-        self._set = CurveSet(request.credit_curves, resolver)
-        self.warnings += resolver.quote_file_doubts(request.credit_curves)
-        self.sent = self._read(request, database)
+        self.others: dict[int, OtherTrade] = {}
+        self.underlyings = Underlyings(market, database)
+        self.names, self.curves, self.warnings = (
+            self.underlyings.names,
+            self.underlyings.resolved,
+            self.underlyings.warnings,
+        )
+        from_file = not isinstance(trades, list)
+        if not isinstance(trades, list):
+            trades, doubts = blotter(trades, database, market.valuation_date)
+            self.warnings += doubts
+        self.sent = trades if set(map(type, trades)) <= {dict} else [self._as_dict(*each) for each in enumerate(trades)]
         self.ids = [trade["id"] for trade in self.sent]
         _check_ids(self.ids)
-        places, trades = list(range(len(self.sent))), self.sent
-        if self.faults:
-            places = [place for place in places if place not in self.faults]
-            trades = [self.sent[place] for place in places]
-        if isinstance(request.trades, list):
-            names = self._indices(places, [trade["curve"] for trade in trades], self._curve)
-        else:
-            names = self._qualified_curves(places, trades, isinstance(request.credit_curves, dict))
-        self._maturities: list[Maturity] = []
-        contracts = self._indices(places, [trade["maturity"] for trade in trades], self._contract)
-        good = (names >= 0) & (contracts >= 0)
-        coupons = floats([trade["coupon_bp"] for trade in trades])[good]
-        sizes = floats([trade["notional"] if trade["side"] == "buy" else -trade["notional"] for trade in trades])
-        self.places = np.array(places, np.int64)[good]
-        curves = [each.curve for each in self.curves]
-        self.book = Book(curves, self._maturities, names[good], contracts[good], coupons / 1e4, sizes[good])
-        self.warnings += bp_doubts("the lowest coupon_bp", coupons[coupons > 0].min(initial=1.0))
-
-    def _read(self, request: PortfolioRequest, database: Database) -> list[Any]:
-        if isinstance(request.trades, list):
-            if Faulty not in set(map(type, request.trades)):
-                return request.trades
-            self.faults = {n: trade.problem for n, trade in enumerate(request.trades) if type(trade) is Faulty}
-            return [trade.sent if type(trade) is Faulty else trade for trade in request.trades]
-        with database.reading() as connection:
-            dataset = get_dataset(connection, request.trades.dataset, "trades.dataset", "trades")
-            if dataset["rows"] > MOST_TRADES:
-                message = f"the dataset has {dataset['rows']:,} trades; the limit is {MOST_TRADES:,}"
-                raise InputError(message, "trades.dataset", "limit_exceeded")
-            self.warnings += skip_doubts(dataset, "trades")
-            trades = dataset_rows(connection, dataset)
-        step_in = str(request.valuation_date + timedelta(1))
-        forward = InputError(
-            "the trade starts after tomorrow; price it on /v1/cds/price with `start`", "effective_date"
+        places, standard = list(range(len(self.sent))), self.sent
+        if self.faults or self.others:
+            places = [place for place in places if place not in self.faults and place not in self.others]
+            standard = [self.sent[place] for place in places]
+        qualified = from_file and not QUALIFIERS.keys().isdisjoint(set().union(*standard))
+        keys: list[Any] = [_key(trade) for trade in standard] if qualified else [trade["curve"] for trade in standard]
+        self.underlyings.expect(
+            {
+                *(set(keys) if qualified else zip(set(keys))),
+                *(_key(self.sent[place]) for place, each in self.others.items() if each.curve),
+            }
         )
-        self.faults = {n: forward for n, trade in enumerate(trades) if trade.get("effective_date", "") > step_in}
-        other = InputError("the trade is no single-name CDS, which is all that this book values", "type")
-        self.faults |= {n: other for n, trade in enumerate(trades) if "type" in trade}
-        return trades
+        names = self._indices(
+            places, keys, self.underlyings.curve if qualified else lambda name: self.underlyings.curve((name,))
+        )
+        self._maturities: list[Maturity] = []
+        contracts = self._indices(places, [trade["maturity"] for trade in standard], self._contract)
+        good = (names >= 0) & (contracts >= 0)
+        coupons = floats([trade["coupon_bp"] for trade in standard])
+        sizes = floats([trade["notional"] if trade["side"] == "buy" else -trade["notional"] for trade in standard])
+        self.warnings += bp_doubts("the lowest coupon_bp", coupons[good & (coupons > 0)].min(initial=1.0))
+        table, at = np.full((2, len(self.sent)), -1), np.array(places, np.int64)[good]
+        terms = np.zeros((2, len(self.sent)))
+        table[:, at], terms[:, at] = (names[good], contracts[good]), (coupons[good] / 1e4, sizes[good])
+        defaulted = [
+            number for number, each in enumerate(self.curves) if isinstance(each, ResolvedCurve) and each.curve.default
+        ]
+        self.others |= {place: self.as_model(place) for place in np.flatnonzero(np.isin(table[0], defaulted)).tolist()}
+        holdings = self._holdings(table[0])
+        self.places = np.flatnonzero(table[0] >= 0)
+        curves: list[Any] = [each.curve for each in self.curves]
+        columns = Book(curves, self._maturities, *table[:, self.places].copy(), *terms[:, self.places].copy())
+        rows = self.places.searchsorted(list(holdings)).tolist()
+        self.book = MixedBook(columns, self.names, dict(zip(rows, holdings.values(), strict=True)))
 
-    def _qualified_curves(self, places: list[int], trades: list[Any], inline: bool) -> Ints:
-        """A file's trades may say their seniority, currency and clause, and must not get another's curve."""
-        keys = [(trade["curve"], *((name, trade[name]) for name in QUALIFIERS if name in trade)) for trade in trades]
-        currencies, wanted = {trade.get("currency") for trade in trades} - {None}, defaultdict(set)
-        for curve, *pairs in set(keys) if inline else ():
-            with suppress(InputError):
-                for name, code in pairs:
-                    wanted[self._set.find(curve, dict(pairs)), name].add(standard_code(code))
+    def _as_dict(self, place: int, trade: Any) -> Any:
+        if type(trade) is dict:
+            return trade
+        if type(trade) is Faulty:
+            self.faults[place] = trade.problem
+            return trade.sent
+        self.others[place], codes = trade if type(trade) is Qualified else (trade, {})
+        return self.others[place].model_dump(mode="json", exclude_unset=True, by_alias=True) | codes
 
-        def index_of(key: tuple[Any, ...]) -> int:
-            codes: dict[str, str] = dict(key[1:])
-            index = self._curve(key[0], codes)
-            name, curve = self.names[index], self.curves[index]
-            if codes.get("currency", curve.currency) != curve.currency and (curve.currency or len(currencies) > 1):
-                message = (
-                    f"the trade is in {codes['currency']}, but the curve in {curve.currency or 'no stated currency'}"
-                )
-                raise InputError(
-                    f"{message}; give it a discount_curve in that currency", "currency", "currency_mismatch"
-                )
-            for field, code in codes.items():
-                if len(wanted[name, field]) > 1 or standard_code(curve.quoted_as.get(field, code)) != standard_code(
-                    code
-                ):
-                    full = " ".join([key[0], *codes.values()])
-                    message = f"the curve {name!r} is or serves another {field} than {code}; add one named {full!r}"
-                    raise InputError(message, "curve", "unknown_curve")
-            return index
+    def as_model(self, place: int) -> OtherTrade:
+        sent = self.sent[place]
+        return self.others.get(place) or CdsTrade.model_construct(
+            **{name: sent[name] for name in sent.keys() & CdsTrade.model_fields}
+        )
 
-        return self._indices(places, keys, index_of)
+    def underlying_in(self, underlyings: Underlyings, place: int) -> int:
+        """The number of a trade's curve or index."""
+        trade, key = self.others.get(place), _key(self.sent[place])
+        index = trade and (trade.on_index or (trade.type == "option" and underlyings.is_index(key[0]) and trade.curve))
+        if index:
+            underlyings.check_currency(number := underlyings.index(index), dict(key[1:]))
+            return number
+        if key[0] is None:
+            raise InputError("this field is required, unless the trade is on an `index`", "curve")
+        return underlyings.curve(key)
+
+    def curve_keys(self) -> set[CurveKey]:
+        return {_key(self.sent[place]) for place in self.places.tolist() if self.sent[place].get("curve")}
+
+    def _holdings(self, names: Ints) -> dict[int, Holding]:
+        """By place. Each one's underlying goes into `names`."""
+        holdings = {}
+        for place, trade in sorted(self.others.items()):
+            try:
+                names[place] = -1
+                number = self.underlying_in(self.underlyings, place)
+                holdings[place], names[place] = trade.holding(), number
+            except ITEM_FAULTS as error:
+                self.faults[place] = error
+        return holdings
 
     def _indices(self, places: list[int], keys: list[Key], resolve: Callable[[Key], int]) -> Ints:
         """Each key's index, found once for each distinct key, or −1 where that fails."""
@@ -132,32 +144,9 @@ class Positions:
             self._maturities.append(parse_maturity(text))
         return len(self._maturities) - 1
 
-    def _curve(self, wanted: str, qualifiers: dict[str, str] | None = None) -> int:
-        name = self._set.find(wanted, qualifiers)
-        if name not in self._built:
-            try:
-                self.curves.append(self._set.build(name))
-                self._built[name] = len(self.names)
-                self.names.append(name)
-            except ITEM_FAULTS as error:
-                self._built[name] = error
-        built = self._built[name]
-        if isinstance(built, Exception):
-            raise built
-        return built
-
-    def scenario(self, spec: ScenarioSpec) -> Scenario:
-        def indices(field: str, names: list[str]) -> frozenset[int]:
-            found = set()
-            for position, name in enumerate(names):
-                try:
-                    found.add(self._built.get(self._set.find(name)))
-                except InputError as error:
-                    raise InputError(error.message, f"{field}.{position}", error.code) from None
-            return frozenset(index for index in found if isinstance(index, int))
-
-        moved = None if spec.curves is None else indices("curves", spec.curves)
-        return Scenario(spec.shock(), indices("defaults", spec.defaults), moved)
+    def leave_out(self, faults: Mapping[int, Exception]) -> None:
+        """`faults` are by row."""
+        self.faults.update({int(self.places[row]): error for row, error in faults.items()})
 
     def errors(self) -> dict[int, TradeError]:
         """By place, in the order sent."""
@@ -165,10 +154,53 @@ class Positions:
         for place, error in sorted(self.faults.items()):
             fault = item_error("", error)
             field = fault["field"]
-            if not field.startswith(("credit_curves", "discount_curve", "risk")):
+            if not field.startswith(_FROM_THE_TOP):
                 field = f"trades.{place}.{field}".rstrip(".")
             errors[place] = {"id": self.ids[place], "code": fault["code"], "field": field, "message": fault["message"]}
         return errors
+
+    def summary_doubts(self, curves: list[Any]) -> list[str]:
+        """What a reply says at its top of the trades left out, and of the warnings in its `curves`."""
+        warnings = list(self.warnings)
+        if self.faults:
+            warnings.append(
+                f"{len(self.faults):,} of {len(self.ids):,} trades are left out of the totals; see `errors`"
+            )
+        if doubtful := [curve for curve in curves if curve.get("warnings")]:
+            first = doubtful[0]
+            warnings.append(
+                f"{len(doubtful):,} of `curves` have warnings, such as {first['curve']}: {first['warnings'][0]}"
+            )
+        return warnings
+
+    def groups(self, rows: Ints, keys: list[str]) -> tuple[list[dict[str, Any]], Ints]:
+        """Each distinct currency and set of tags among `rows`, and the number of each row's."""
+        found: dict[tuple[Any, ...], int] = {}
+        numbers, names = np.empty(len(rows), np.int64), self.book.cds.names[rows].tolist()
+        currencies = [each.currency for each in self.curves]
+        for at, (place, name) in enumerate(zip(self.places[rows].tolist(), names, strict=True)):
+            trade = self.sent[place]
+            tags = {"type": trade.get("type", "cds"), "curve": self.names[name], **trade.get("tags", {})}
+            numbers[at] = found.setdefault((currencies[name], *map(tags.get, keys)), len(found))
+        heads = [
+            {"group": {key: value for key, value in zip(keys, values, strict=True) if value is not None}}
+            | in_currency(currency)
+            for currency, *values in found
+        ]
+        self.warnings += [
+            f"no trade has the tag {key!r} of group_by"
+            for key in keys
+            if heads and not any(key in head["group"] for head in heads)
+        ]
+        return heads, numbers
+
+
+def in_currency(currency: str | None) -> dict[str, Any]:
+    return {"currency": currency} if currency else {}
+
+
+def _key(trade: Mapping[str, Any]) -> CurveKey:
+    return (trade.get("curve"), *((name, trade[name]) for name in QUALIFIERS if name in trade))
 
 
 def _check_ids(ids: list[Any]) -> None:

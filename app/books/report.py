@@ -1,26 +1,31 @@
 """A valued book as rows and totals."""
 
-import io
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import orjson
 
-from app.books.positions import Positions
-from app.books.schemas import CurveError, ScenarioResult, ScenarioSpec
+from app.books.positions import Positions, in_currency
+from app.books.rows import Labels, file_rows, json_rows, nested
+from app.books.schemas import CurveError, PortfolioRequest, ScenarioResult, ScenarioSpec
 from app.http.errors import not_finite
-from pricing_core.arrays import floats
-from pricing_core.conventions.tenors import parse_maturity
+from app.indices.resolver import ResolvedIndex
+from app.storage.database import Database
+from pricing_core.arrays import Floats, Ints, floats
+from pricing_core.conventions.tenors import parse_maturity, parse_tenor
 from pricing_core.errors import InputError, within
-from pricing_core.risk.book import Figures
+from pricing_core.risk.book import Figures, Scenario
 from pricing_core.risk.measures import Measure
 
+if TYPE_CHECKING:
+    from polars import DataFrame
+
 MOST_FIGURES = 12_000_000
-_BUCKET, _SCENARIO = "cs01_buckets.", "scenarios."
+_SCENARIO, _JUMP, _NOTIONAL = "scenarios.", "jump_to_default", "net_notional"
+_BUCKETS = ("cs01_buckets.", "ir01_buckets.")
+Sums = dict[str, float]
 
 
 def _check_size(figures: int, field: str) -> None:
@@ -29,234 +34,243 @@ def _check_size(figures: int, field: str) -> None:
         raise InputError(f"{message}; send fewer trades, measures or scenarios", field, "limit_exceeded")
 
 
+def curve_heads(positions: Positions, rows: Ints) -> dict[int, dict[str, Any]]:
+    """The name, provenance and warnings of each curve that the valued trades `rows` are on."""
+    book, size = positions.book, len(positions.names)
+    years, standard, doubts = np.zeros(size), rows[book.standard[rows]], defaultdict[int, list[str]](list)
+    names, schedules = book.cds.names[standard], [each.market.schedule for each in book.underlyings]
+    for schedule in set(schedules):
+        on_it = np.array([each is schedule for each in schedules])[names]
+        used, places = np.unique(book.cds.contracts[standard][on_it], return_inverse=True)
+        np.maximum.at(
+            years, names[on_it], floats([schedule.years(book.cds.maturities[each]) for each in used.tolist()])[places]
+        )
+    for row, held in book.held.items():
+        name = int(book.cds.names[row])
+        with suppress(InputError):
+            years[name] = max(years[name], schedules[name].years(held.maturity))
+        doubts[name] += [f"{positions.ids[positions.places[row]]}: {text}" for text in held.doubts]
+    heads = {}
+    for name, (count, horizon) in enumerate(
+        zip(np.bincount(book.cds.names[rows], minlength=size).tolist(), years.tolist(), strict=True)
+    ):
+        if count:
+            provenance = positions.curves[name].provenance(horizon)
+            provenance["warnings"] += doubts.get(name, ())
+            heads[name] = {"curve": positions.names[name], **provenance, "trades": count}
+    return heads
+
+
 class BookReport:
     """`_columns` hold the trades that were priced, which are the book's `_rows`. NaN marks a scenario that fails on a
     trade, or a bucket past its curve's last. Buckets go by position: a column for each label would be mostly empty.
     """
 
-    def __init__(self, positions: Positions, measures: Sequence[Measure], specs: Sequence[ScenarioSpec]) -> None:
-        self._positions, book = positions, positions.book
-        bucketed = Measure.CS01_BUCKETS in measures
-        self._pillars = [each.source.quotes.pillars.labels if bucketed and each.source else () for each in book.curves]
+    def __init__(self, request: PortfolioRequest, database: Database) -> None:
+        self._request, self._positions = request, Positions(request, request.trades, database)
+        self._measures, book = [Measure(name) for name in request.risk], self._positions.book
+        buckets = [self._bucket_labels(each) for each in book.underlyings]
+        kept = 0 if request.totals_only else len(request.scenarios)
         _check_size(
-            len(book.names) * (5 + len(measures) + len(specs) + max(map(len, self._pillars), default=0)), "trades"
+            len(book.cds.names)
+            * (5 + len(self._measures) + kept + max((sum(map(len, each)) for each in buckets), default=0)),
+            "trades",
         )
-        scenarios = []
-        for index, spec in enumerate(specs):
-            with within("scenarios", index):
-                scenarios.append(positions.scenario(spec))
-        figures = book.value(measures)
-        positions.faults.update({int(positions.places[row]): error for row, error in figures.faults.items()})
+        scenarios = [self._scenario(place, spec) for place, spec in enumerate(request.scenarios)]
+        figures = book.value([*self._measures, Measure.JUMP_TO_DEFAULT])
+        self._positions.leave_out(figures.faults)
         self._rows = np.flatnonzero(~np.isnan(figures.columns["pv"]))
-        self._names = book.names[self._rows]
-        self._scenarios = {
-            spec.name: book.scenario(each, self._rows) for spec, each in zip(specs, scenarios, strict=True)
-        }
-        columns = figures.columns | {_SCENARIO + name: each.columns["pnl"] for name, each in self._scenarios.items()}
-        self._spreads = columns.pop("par_spread")[self._rows] * 1e4
-        order = sorted(columns, key=lambda name: (name.startswith(_SCENARIO), name.startswith(_BUCKET)))
+        self._names = book.cds.names[self._rows]
+        currencies = [each.currency for each in self._positions.curves]
+        self._currencies = sorted(set(currencies), key=str)
+        self._by_currency = np.array([self._currencies.index(each) for each in currencies], np.int64)[self._names]
+        columns, self._scenarios, self._failures = figures.columns, list[ScenarioResult](), dict[int, str]()
+        for spec, (scenario, members) in zip(request.scenarios, scenarios, strict=True):
+            result = book.scenario(scenario, self._rows, members)
+            self._scenarios.append(self._result(spec.name, result))
+            columns |= {} if request.totals_only else {_SCENARIO + spec.name: result.columns["pnl"]}
+        columns = {"par_spread_bp": columns.pop("par_spread") * 1e4} | columns
+        order = sorted(columns, key=lambda name: (name.startswith(_SCENARIO), name.startswith(_BUCKETS)))
         self._columns = {name: columns[name][self._rows] for name in order}
         if any(np.isinf(values).any() for values in self._columns.values()):
             raise not_finite()
-        currencies = [each.currency for each in positions.curves]
-        self._currencies = sorted(set(currencies), key=str)
-        self._by_currency = np.array([self._currencies.index(each) for each in currencies], np.int64)[self._names]
+        labels = {own: _labels(order, own) for own in set(buckets)}
+        self._labels = [labels[own] for own in buckets]
+        self._empty = ["risk", *["scenarios"] * bool(kept)]
+        self._unasked = {_JUMP} - set(request.risk)
 
-    def _order(self, column: str) -> float:
-        """Buckets come after the other measures, shortest first."""
-        if not column.startswith(_BUCKET):
-            return np.inf if column.startswith(_SCENARIO) else -np.inf
-        maturity, today = (
-            parse_maturity(column.removeprefix(_BUCKET)),
-            self._positions.book.curves[0].market.valuation_date,
-        )
-        return maturity.years if isinstance(maturity, tuple) else (maturity - today).days / 365
+    def _bucket_labels(self, underlying: Any) -> tuple[Labels, Labels]:
+        rates = underlying.market.rates if Measure.IR01_BUCKETS in self._measures else None
+        return underlying.pillars if Measure.CS01_BUCKETS in self._measures else (), tuple(rates.keys) if rates else ()
 
-    def reply(self) -> dict[str, Any]:
-        """A `PortfolioReply`, with its long list already written."""
-        positions, (curves, totals) = self._positions, self._totals()
-        errors, warnings = list(positions.errors().values()), list(positions.warnings)
-        if errors:
-            warnings.append(
-                f"{len(errors):,} of {len(positions.ids):,} trades are left out of the totals; see `errors`"
+    def _scenario(self, place: int, spec: ScenarioSpec) -> tuple[Scenario, tuple[frozenset[str], frozenset[str]]]:
+        positions = self._positions
+        with within("scenarios", place):
+            moved, moving = (
+                (None, frozenset[str]()) if spec.curves is None else positions.underlyings.named("curves", spec.curves)
             )
-        if doubtful := [curve for curve in curves if curve.get("warnings")]:
-            first = doubtful[0]
-            warnings.append(
-                f"{len(doubtful):,} of `curves` have warnings, such as {first['curve']}: {first['warnings'][0]}"
-            )
-        scenarios = [self._scenario(name, each) for name, each in self._scenarios.items()]
-        warnings += [
-            f"the scenario {each['name']} fails on {len(each['errors']):,} curves, which its totals leave out"
-            for each in scenarios
-            if each["errors"]
-        ]
-        return {
-            "trades": orjson.Fragment(self._trades()),
-            "totals": totals,
-            "curves": curves,
-            **({"scenarios": scenarios} if scenarios else {}),
-            "errors": errors,
-            "warnings": warnings,
-        }
-
-    def _nested(self, labels: tuple[str, ...], values: Sequence[Any]) -> dict[str, Any]:
-        """Each figure where it stands in a row of the reply. NaN is left out, as is a figure without a label."""
-        parts = {
-            parent: {
-                key: values[at] for key, at in places if type(values[at]) is not float or not math.isnan(values[at])
-            }
-            for parent, places in _places(labels).items()
-        }
-        row = parts.pop("") | {
-            "risk": parts.pop("risk") | ({"cs01_buckets": each} if (each := parts.pop("cs01_buckets")) else {})
-        }
-        return row | parts if self._scenarios else row
-
-    def _trades(self) -> bytes:
-        """One Python object for each number would cost more than pricing, so trades of one shape go together."""
-        import polars as pl
-
-        def struct(fields: Mapping[str, Any]) -> Any:
-            parts = [
-                (struct(each) if isinstance(each, dict) else pl.lit(each)).alias(key) for key, each in fields.items()
+            (defaults, gone), shock = positions.underlyings.named("defaults", spec.defaults), spec.shock()
+        for tenor in spec.tenor_shifts_bp:
+            chosen = [
+                each for number, each in enumerate(positions.book.underlyings) if moved is None or number in moved
             ]
-            return pl.struct(parts) if parts else pl.lit({}, pl.Struct({}))
+            if lacking := sum(str(parse_tenor(tenor)) not in each.pillars for each in chosen):
+                doubt = (
+                    f"{lacking:,} curves have no quote called {tenor}; a tenor shift moves only one that "
+                    "matures with it"
+                )
+                positions.warnings += [doubt] * (doubt not in positions.warnings)
+        return Scenario(shock, defaults, moved), (moving, gone)
 
-        positions, layouts = self._positions, dict[object, int]()
-        ids = np.array(positions.ids, object)[positions.places[self._rows]]
-        shapes = np.array([layouts.setdefault(pillars, len(layouts)) for pillars in self._pillars], np.int64)[
-            self._names
-        ]
-        mixed = len(set(map(type, positions.ids))) > 1
-        for flags in (
-            np.array([type(id) is str for id in ids] if mixed else False),
-            *(np.isnan(self._columns[_SCENARIO + name]) for name in self._scenarios),
-        ):
-            shapes = np.unique(2 * shapes + flags, return_inverse=True)[1]
-        names, order, tables = pl.Series(positions.names, dtype=pl.String), np.argsort(shapes, kind="stable"), []
-        for rows in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1) if len(order) else ():
-            held = [
-                math.nan if np.isnan(values[rows[0]]) else pl.Series(values[rows]) for values in self._columns.values()
-            ]
-            head = {
-                "id": pl.Series(ids[rows].tolist()),
-                "curve": names[self._names[rows]],
-                "par_spread_bp": pl.Series(self._spreads[rows]),
-            }
-            fields = head | self._nested(_labels(tuple(self._columns), self._pillars[self._names[rows[0]]]), held)
-            tables.append(pl.select(struct(fields).alias("row")))
-        if len(tables) != 1:
-            texts = [table.to_series().struct.json_encode() for table in tables]
-            return f"[{pl.concat(texts)[np.argsort(order)].str.join(',').item() if texts else ''}]".encode()
-        tables[0].unnest("row").write_json(text := io.BytesIO())
-        return text.getvalue()
-
-    def _totals(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-        """By curve, and by currency. A scenario that fails on a trade has no total."""
-        positions, size, columns = self._positions, len(self._pillars), tuple(self._columns)
-        counts = np.bincount(self._names, minlength=size).tolist()
-        sums = np.column_stack([np.bincount(self._names, values, size) for values in self._columns.values()])
-        curves, alike = [], defaultdict[tuple[str | None, tuple[str, ...]], list[int]](list)
-        for index, (horizon, values) in enumerate(zip(self._horizons(), sums.tolist(), strict=True)):
-            if counts[index]:
-                curve, pillars = positions.curves[index], self._pillars[index]
-                head = {"curve": positions.names[index], **curve.provenance(horizon), "trades": counts[index]}
-                curves.append(head | self._nested(_labels(columns, pillars), values))
-                alike[curve.currency, pillars].append(index)
-        totals = {currency: defaultdict[str, float](float) for currency in self._currencies}
-        for (currency, pillars), indices in alike.items():
-            for label, value in zip(_labels(columns, pillars), sums[indices].sum(axis=0).tolist(), strict=True):
-                totals[currency][label] += value
-        by_currency = []
-        for head, total, count in zip(
-            self._currency_labels,
-            totals.values(),
-            np.bincount(self._by_currency, minlength=len(totals)).tolist(),
-            strict=True,
-        ):
-            labels = tuple(sorted(total, key=self._order))
-            by_currency += [head | {"trades": count} | self._nested(labels, list(map(total.get, labels)))] * bool(count)
-        return curves, by_currency
-
-    @property
-    def _currency_labels(self) -> list[dict[str, Any]]:
-        return [{"currency": currency} if currency else {} for currency in self._currencies]
-
-    def _horizons(self) -> list[float]:
-        """The years to each curve's longest trade."""
-        book, years = self._positions.book, np.zeros(len(self._pillars))
-        contracts, schedules = book.contracts[self._rows], [curve.market.schedule for curve in book.curves]
-        for schedule in set(schedules):
-            on_it = np.array([each is schedule for each in schedules])[self._names]
-            used, places = np.unique(contracts[on_it], return_inverse=True)
-            times = floats([schedule.years(book.maturities[index]) for index in used.tolist()])
-            np.maximum.at(years, self._names[on_it], times[places])
-        return list(years.tolist())
-
-    def _scenario(self, name: str, figures: Figures) -> ScenarioResult:
-        pnl, positions, labels = self._columns[_SCENARIO + name], self._positions, self._currency_labels
+    def _result(self, name: str, figures: Figures) -> ScenarioResult:
+        pnl, positions, size = figures.columns["pnl"][self._rows], self._positions, len(self._currencies)
         groups, values = self._by_currency[~np.isnan(pnl)], pnl[~np.isnan(pnl)]
-        sums, counts = np.bincount(groups, values, len(labels)), np.bincount(groups, minlength=len(labels))
+        sums = zip(
+            self._currencies,
+            np.bincount(groups, values, size).tolist(),
+            np.bincount(groups, minlength=size).tolist(),
+            strict=True,
+        )
         totals: list[Any] = [
-            {**label, "pnl": total, "trades": count}
-            for label, total, count in zip(labels, sums.tolist(), counts.tolist(), strict=True)
-            if count
+            in_currency(currency) | {"pnl": total, "trades": count} for currency, total, count in sums if count
         ]
-        faults = {positions.names[positions.book.names[row]]: error for row, error in figures.faults.items()}
+        faults = {positions.names[positions.book.cds.names[row]]: error for row, error in figures.faults.items()}
+        self._failures |= {
+            int(positions.places[row]): f"scenarios.{name}: {error.message}" for row, error in figures.faults.items()
+        }
         errors: list[CurveError] = [
             {"curve": curve, "code": error.code, "message": error.message} for curve, error in faults.items()
         ]
         return {"name": name, "totals": totals, "errors": errors}
 
-    def table(self) -> tuple[list[str], Iterator[list[Any]]]:
-        """A header, and one row for every trade sent. Those left out have only an `error`."""
-        positions, errors, columns = self._positions, self._positions.errors(), tuple(self._columns)
-        used = {self._pillars[name] for name in np.unique(self._names).tolist()} or {()}
-        names = dict.fromkeys(label for pillars in sorted(used) for label in _labels(columns, pillars) if label)
-        header = ["par_spread_bp", *sorted(names, key=self._order)]
-        _check_size(len(header) * len(positions.ids), "format")
-        priced = zip(self._names.tolist(), np.column_stack([self._spreads, *self._columns.values()]), strict=True)
-        failures = {
-            int(positions.places[row]): f"scenarios.{name}: {error.message}"
-            for name, figures in self._scenarios.items()
-            for row, error in figures.faults.items()
+    def _order(self, label: str) -> tuple[int, float]:
+        """Buckets come after the other measures, shortest first."""
+        if not label.startswith(_BUCKETS):
+            return 3 * label.startswith(_SCENARIO), 0.0
+        maturity = parse_maturity(label.split(".", 1)[1])
+        years = maturity.years if isinstance(maturity, tuple) else (maturity - self._request.valuation_date).days / 365
+        return 1 + label.startswith(_BUCKETS[1]), years
+
+    def _summed(self, groups: Ints) -> dict[int, Sums]:
+        """Each group's figures by label. A scenario that fails on a trade has NaN."""
+        layouts = {own: number for number, own in enumerate(dict.fromkeys(self._labels))}
+        keys = groups * len(layouts) + np.array([layouts[own] for own in self._labels], np.int64)[self._names]
+        used, places = np.unique(keys, return_inverse=True)
+        sums = np.column_stack([np.bincount(places, values, len(used)) for values in self._columns.values()])
+        totals: dict[int, Sums] = {}
+        every = list(layouts)
+        for key, values in zip(used.tolist(), sums.tolist(), strict=True):
+            own = dict(zip(every[key % len(layouts)][1:], values[1:], strict=True))
+            if (group := key // len(layouts)) in totals:
+                own = self._added(totals[group], own)
+            totals[group] = own
+        return totals
+
+    def _added(self, first: Sums, second: Sums) -> Sums:
+        return {
+            label: first.get(label, 0.0) + second.get(label, 0.0) for label in sorted(first | second, key=self._order)
         }
 
-        def rows() -> Iterator[list[Any]]:
-            for place, id in enumerate(positions.ids):
-                if error := errors.get(place):
-                    curve = str(positions.sent[place].get("curve", ""))
-                    yield [id, curve, *[None] * (1 + len(header)), f"{error['field']}: {error['message']}"]
-                    continue
-                name, values = next(priced)
-                pairs = zip(("par_spread_bp", *_labels(columns, self._pillars[name])), values.tolist(), strict=True)
-                cells = {label: value for label, value in pairs if value == value}
-                yield [
-                    id,
-                    positions.names[name],
-                    positions.curves[name].currency,
-                    *map(cells.get, header),
-                    failures.get(place),
-                ]
+    def _shown(self, sums: Sums) -> dict[str, Any]:
+        shown = {label: value for label, value in sums.items() if label not in self._unasked} if self._unasked else sums
+        return nested(tuple(shown), list(shown.values()), self._empty)
 
-        return ["id", "curve", "currency", *header, "error"], rows()
+    def _by_curve(self) -> list[tuple[dict[str, Any], Sums, bool]]:
+        """Each curve's head and sums, and whether it is one name."""
+        positions, sums = self._positions, self._summed(self._names)
+        entries = {
+            name: (head, sums[name], not isinstance(positions.curves[name], ResolvedIndex))
+            for name, head in curve_heads(positions, self._rows).items()
+        }
+        places: dict[tuple[str, str | None], Any] = {
+            (head["curve"], head.get("currency")): name for name, (head, _, single) in entries.items() if single
+        }
+        with within("risk"):
+            shares = positions.book.index_shares(self._measures)
+        for (index, member), share in shares.items():
+            own, currency = sums[index], positions.curves[index].currency
+            for label in [label for label in own if label in share or label.startswith(_BUCKETS[0])]:
+                own.pop(label) if label.startswith(_BUCKETS[0]) else own.update({label: 0.0})
+            if (name := places.setdefault((member, currency), -1 - len(entries))) not in entries:
+                nothing = {label: 0.0 for label in own if label and not label.startswith((*_BUCKETS, _SCENARIO))}
+                entries[name] = {"curve": member, **in_currency(currency), "warnings": [], "trades": 0}, nothing, True
+            entries[name] = entries[name][0], self._added(entries[name][1], share), True
+        return list(entries.values())
 
+    def _totals(self, heads: list[dict[str, Any]], groups: Ints) -> list[dict[str, Any]]:
+        counts = np.bincount(groups).tolist()
+        return [
+            heads[group] | {"trades": counts[group]} | self._shown(sums) for group, sums in self._summed(groups).items()
+        ]
 
-@lru_cache(maxsize=64)
-def _labels(columns: tuple[str, ...], pillars: tuple[str, ...]) -> tuple[str, ...]:
-    """The columns' names on a curve with these pillars. A bucket past its last has none."""
-    named = {f"{_BUCKET}{position}": _BUCKET + pillar for position, pillar in enumerate(pillars)}
-    return tuple(named.get(column, "") if column.startswith(_BUCKET) else column for column in columns)
-
-
-@lru_cache(maxsize=64)
-def _places(labels: tuple[str, ...]) -> dict[str, list[tuple[str, int]]]:
-    """For each object of a row, its keys and their positions among the labels."""
-    places: dict[str, list[tuple[str, int]]] = {"": [], "risk": [], "cs01_buckets": [], "scenarios": []}
-    for position, label in enumerate(labels):
-        parent, _, key = (
-            label.partition(".") if "." in label else ("risk" if label in tuple(Measure) else "", "", label)
+    def reply(self) -> dict[str, Any]:
+        """A `PortfolioReply`, with its long list already written."""
+        request, positions, by_curve = self._request, self._positions, self._by_curve()
+        curves = [head | self._shown(sums) for head, sums, _ in by_curve]
+        totals = self._totals(list(map(in_currency, self._currencies)), self._by_currency)
+        for total in totals:
+            jumps = [
+                (sums[_JUMP], head["curve"])
+                for head, sums, single in by_curve
+                if single and head.get("currency") == total.get("currency")
+            ]
+            if jumps:
+                total["worst_jump_to_default"] = {"curve": min(jumps)[1], "amount": min(jumps)[0]}
+        more: dict[str, Any] = (
+            {"groups": self._totals(*positions.groups(self._rows, request.group_by))} if request.group_by else {}
         )
-        places[parent] += [(key, position)] * bool(label)
-    return places
+        more |= {"scenarios": self._scenarios} if self._scenarios else {}
+        warnings = positions.summary_doubts(curves) + [
+            f"the scenario {each['name']} fails on {len(each['errors']):,} curves, which its totals leave out"
+            for each in self._scenarios
+            if each["errors"]
+        ]
+        errors = list(positions.errors().values())
+        return {
+            "trades": self._trades(),
+            "totals": totals,
+            "curves": curves,
+            **more,
+            "errors": errors,
+            "warnings": warnings,
+        }
+
+    def _row_labels(self) -> list[Labels]:
+        hidden = {
+            own: tuple("" if label in (*self._unasked, _NOTIONAL) else label for label in own)
+            for own in set(self._labels)
+        }
+        return [hidden[own] for own in self._labels]
+
+    def _trades(self) -> Any:
+        if self._request.totals_only:
+            return []
+        positions = self._positions
+        text = json_rows(positions, self._rows, list(self._columns.values()), self._row_labels(), self._empty)
+        if not self._request.terms:
+            return orjson.Fragment(text)
+        places = positions.places[self._rows].tolist()
+        return [row | {"terms": positions.sent[place]} for row, place in zip(orjson.loads(text), places, strict=True)]
+
+    def table(self) -> "DataFrame":
+        labels, figures = self._row_labels(), dict[str, Floats]()
+        layouts = {own: number for number, own in enumerate(dict.fromkeys(labels))}
+        shapes = np.array([layouts[own] for own in labels], np.int64)[self._names]
+        used = [list(layouts)[number] for number in np.unique(shapes).tolist()]
+        _check_size(len({label for own in used for label in own}) * len(self._positions.ids), "format")
+        for own in used or [tuple(name * (name not in (*self._unasked, _NOTIONAL)) for name in self._columns)]:
+            rows = shapes == layouts.get(own)
+            for label, values in zip(own, self._columns.values(), strict=True):
+                if label:
+                    figures.setdefault(label, np.full(len(shapes), np.nan))[rows] = values[rows]
+        ordered = {label: figures[label] for label in sorted(figures, key=self._order)}
+        return file_rows(self._positions, self._rows, ordered, self._failures)
+
+
+def _labels(columns: list[str], buckets: tuple[Labels, Labels]) -> Labels:
+    named = {
+        f"{kind}{place}": kind + label
+        for kind, own in zip(_BUCKETS, buckets, strict=True)
+        for place, label in enumerate(own)
+    }
+    return tuple(named.get(column, "") if column.startswith(_BUCKETS) else column for column in columns)

@@ -1,20 +1,27 @@
-"""The route that values a book."""
+"""The routes that value a book and give its P&L."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Response
 
-from app.books.positions import Positions
+from app.books.pnl import PnlReply, PnlReport, PnlRequest
 from app.books.report import BookReport
 from app.books.schemas import PortfolioReply, PortfolioRequest
-from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, TESCO_OU, USD_RATES_2005
+from app.examples import (
+    ABITIBI_CURVE,
+    FIVE_YEAR_CDS,
+    SYNTHETIC_INDEX,
+    SYNTHETIC_MARKET,
+    SYNTHETIC_NAMES,
+    TESCO_OU,
+    USD_RATES_2005,
+)
 from app.http.replies import json_response
 from app.http.routing import examples, feature_router
-from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, csv_response, wants_csv
+from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, file_format, file_response
 from app.storage.database import Call
-from pricing_core.risk.measures import Measure
 
-router = feature_router("CDS")
+router = feature_router("books")
 
 _EXAMPLE = {
     "valuation_date": "2005-10-03",
@@ -29,14 +36,68 @@ _EXAMPLE = {
 }
 
 
-@router.post(
-    "/cds/portfolio",
-    response_model=PortfolioReply,
-    responses=CSV_REPLY,
-    openapi_extra={"parameters": [FORMAT_PARAMETER]},
-)
-def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMPLE)], call: Call) -> Response:
+_SYNTHETIC = {**SYNTHETIC_MARKET, "credit_curves": SYNTHETIC_NAMES, "indices": {"IG": SYNTHETIC_INDEX}}
+_NAME = next(iter(SYNTHETIC_NAMES))
+_BOND = {
+    "coupon_rate": 0.05,
+    "issue_date": "2024-06-15",
+    "maturity": "2031-06-15",
+    "frequency": 2,
+    "day_count": "30/360-US",
+}
+_MIXED = [
+    {
+        "id": "bond",
+        "type": "bond",
+        "curve": _NAME,
+        **_BOND,
+        "notional": 5e6,
+        "market": {"clean_price": 99.5},
+        "tags": {"book": "basis"},
+    },
+    {
+        "id": "hedge",
+        "curve": _NAME,
+        "maturity": "5Y",
+        "coupon_bp": 100,
+        "notional": 5e6,
+        "side": "buy",
+        "tags": {"book": "basis"},
+    },
+    {
+        "id": "macro",
+        "type": "index",
+        "index": "IG",
+        "maturity": "5Y",
+        "notional": 2.5e7,
+        "side": "sell",
+        "tags": {"book": "macro"},
+    },
+]
+_EXAMPLES = {"two_trades": _EXAMPLE, "mixed": {**_SYNTHETIC, "trades": _MIXED, "risk": ["cs01"], "group_by": ["book"]}}
+_WEEK = {
+    "trades": _MIXED,
+    "start": _SYNTHETIC | {"valuation_date": "2026-12-11"},
+    "end": _SYNTHETIC | {"marks": {"bond": {"market": {"clean_price": 99.1}}}},
+}
+AS_FILE: dict[str, Any] = {"responses": CSV_REPLY, "openapi_extra": {"parameters": [FORMAT_PARAMETER]}}
+
+
+@router.post("/books/value", summary="Value a book", response_model=PortfolioReply, **AS_FILE)
+def value_book(body: Annotated[PortfolioRequest, examples(**_EXAMPLES)], call: Call) -> Response:
     """Value a book with its risk, totals and scenarios. A trade or curve at fault costs only the trades concerned."""
-    as_csv = wants_csv(call)
-    report = BookReport(Positions(body, call.database), [Measure(name) for name in body.risk], body.scenarios)
-    return csv_response(*report.table(), "book") if as_csv else json_response(report.reply())
+    kind, report = file_format(call), BookReport(body, call.database)
+    return file_response(report.table(), kind, "book") if kind else json_response(report.reply())
+
+
+@router.post("/cds/portfolio", response_model=PortfolioReply, **AS_FILE)
+def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMPLE)], call: Call) -> Response:
+    """Another name for /v1/books/value."""
+    return value_book(body, call)
+
+
+@router.post("/books/pnl", summary="Explain a book's P&L", response_model=PnlReply, **AS_FILE)
+def explain_pnl(body: Annotated[PnlRequest, examples(a_week=_WEEK)], call: Call) -> Response:
+    """Between two dates and since the trade, in parts that add up exactly. The example is synthetic."""
+    kind, report = file_format(call), PnlReport(body, call.database)
+    return file_response(report.table(), kind, "pnl") if kind else json_response(report.reply())

@@ -2,39 +2,54 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, NotRequired, Self
 
-from pydantic import Field, field_validator, model_validator, with_config
+from pydantic import Field, field_validator, model_validator
 from typing_extensions import TypedDict
 
-from app.http.errors import FieldError
-from app.http.fields import STRICT, BasisPoints, MaturityText, Name, Notional, RecoveryRate, Schema, SideText
+from app.books.trades import AnyTrade
+from app.http.errors import FieldError, Problem
+from app.http.fields import Name, RecoveryRate, Schema, TenorText
 from app.http.lists import lenient
+from app.indices.schemas import AnyIndex
 from app.market.named_curves import MOST_CURVES, NamedCurves
 from app.market.references import DatasetReference
 from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
 from app.market.unions import or_dataset
 from app.pricing.cds_schemas import Risk, RiskNames
-from pricing_core.risk.shocks import Shock
+from pricing_core.conventions.tenors import parse_tenor
+from pricing_core.errors import InputError, within
+from pricing_core.risk.shocks import Polyline, Shock
 
 MOST_TRADES = 200_000
-MOST_SCENARIOS = 50
+MOST_SCENARIOS, MOST_FOR_TOTALS = 50, 1000
+_Shift = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
-@with_config(STRICT)
-class Trade(TypedDict):
-    id: Annotated[Name | Annotated[int, Field(ge=0, le=2**63 - 1)], Field(union_mode="left_to_right")]
-    curve: Annotated[str, Field(max_length=300)]
-    maturity: MaturityText
-    coupon_bp: BasisPoints
-    notional: Notional
-    side: SideText
+class Twist(Schema):
+    """A shift that is linear in the tenor between the two, and flat beyond them."""
+
+    short_bp: _Shift
+    long_bp: _Shift
+    short_tenor: TenorText = "1Y"
+    long_tenor: TenorText = "10Y"
+
+    def line(self) -> Polyline:
+        with within("twist"):
+            short, long = parse_tenor(self.short_tenor).years, parse_tenor(self.long_tenor).years
+        if short >= long:
+            raise InputError("this must be longer than short_tenor", "twist.long_tenor")
+        return (short, self.short_bp / 1e4), (long, self.long_bp / 1e4)
 
 
 class ScenarioSpec(Schema):
     """Spreads are multiplied and then shifted, and each curve is rebuilt from its moved quotes."""
 
     name: Name
-    spread_shift_bp: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
+    spread_shift_bp: _Shift = 0.0
+    tenor_shifts_bp: Annotated[
+        dict[TenorText, _Shift], Field(max_length=50, description="Moves only the quotes of these tenors")
+    ] = {}
+    twist: Twist | None = None
     spread_multiple: Annotated[float, Field(ge=0, le=1000)] = 1.0
     rate_shift_bp: Annotated[float, Field(ge=-2000, le=2000)] = 0.0
     recovery: RecoveryRate | None = Field(None, description="Replaces each curve's")
@@ -52,20 +67,38 @@ class ScenarioSpec(Schema):
 
     def shock(self) -> Shock:
         spread, rate = self.spread_shift_bp / 1e4, self.rate_shift_bp / 1e4
-        return Shock(spread, self.spread_multiple, None, rate, self.recovery_shift, self.recovery)
+        with within("tenor_shifts_bp"):
+            tenors = tuple((parse_tenor(tenor), shift / 1e4) for tenor, shift in self.tenor_shifts_bp.items())
+        shock = Shock(spread, self.spread_multiple, None, rate, self.recovery_shift, self.recovery)
+        return shock._replace(tenor_shifts=tenors, shifts_by_years=self.twist.line() if self.twist else ())
 
 
 if TYPE_CHECKING:
     TradeList = list[Any] | DatasetReference
 else:
-    TradeList = or_dataset(lenient(list[Trade], MOST_TRADES), DatasetReference)
+    TradeList = or_dataset(lenient(list[AnyTrade], MOST_TRADES), DatasetReference)
 
 
-class PortfolioRequest(MarketRequest):
-    credit_curves: NamedCurves
+GroupBy = Annotated[list[Name], Field(max_length=5, description="Tags, or `type` or `curve`, to total by")]
+
+
+class BookMarket(MarketRequest):
+    credit_curves: NamedCurves | None = Field(None, description="The default is the stored calibration of each name")
+    indices: Annotated[
+        dict[Name, AnyIndex], Field(max_length=200, description="One that is not here is looked up in the store")
+    ] = {}
+
+
+class PortfolioRequest(BookMarket):
     trades: TradeList
     risk: RiskNames = []
-    scenarios: Annotated[list[ScenarioSpec], Field(max_length=MOST_SCENARIOS)] = []
+    scenarios: Annotated[
+        list[ScenarioSpec],
+        Field(max_length=MOST_FOR_TOTALS, description=f"Up to {MOST_SCENARIOS}, unless `totals_only`"),
+    ] = []
+    group_by: GroupBy = []
+    terms: bool = Field(False, description="Repeat each trade's terms in its row")
+    totals_only: bool = Field(False, description="Leave `trades` empty, and give each scenario only its own totals")
     large = True
 
     @field_validator("scenarios")
@@ -74,6 +107,15 @@ class PortfolioRequest(MarketRequest):
         if len({scenario.name for scenario in scenarios}) < len(scenarios):
             raise ValueError("two scenarios have one name; rename one")
         return scenarios
+
+    @model_validator(mode="after")
+    def _few_enough(self) -> Self:
+        if len(self.scenarios) > MOST_SCENARIOS and not self.totals_only:
+            message = (
+                f"there are too many items; the limit is {MOST_SCENARIOS}, or {MOST_FOR_TOTALS:,} with totals_only"
+            )
+            raise Problem(422, "limit_exceeded", message, "scenarios")
+        return self
 
 
 class Money(TypedDict):
@@ -88,17 +130,40 @@ class Money(TypedDict):
 class TradeValue(Money):
     id: str | int
     curve: str
-    par_spread_bp: float
+    par_spread_bp: Annotated[float, Field(description="Of the standard CDS to the trade's maturity")]
+    terms: NotRequired[dict[str, Any]]
 
 
-class CurrencyTotal(Money):
-    """Curves that name no currency share a total without one. A scenario that fails for a trade has no total."""
+class Total(Money):
+    net_notional: Annotated[float, Field(description="Protection bought, less that sold and bonds held")]
 
+
+class WorstDefault(TypedDict):
+    """The name whose default costs the most, after all that nets against it."""
+
+    curve: str
+    amount: float
+
+
+class GroupTotal(Total):
+    """`group` lacks a tag that its trades do not have."""
+
+    group: dict[str, str]
     currency: NotRequired[str]
     trades: int
 
 
-class CurveTotal(Money, Provenance):
+class CurrencyTotal(Total):
+    """Curves that name no currency share a total without one. A scenario that fails for a trade has no total."""
+
+    currency: NotRequired[str]
+    trades: int
+    worst_jump_to_default: NotRequired[WorstDefault]
+
+
+class CurveTotal(Total, Provenance):
+    """An index with constituents hands its notional, spread risk and jump to default to their entries."""
+
     curve: str
     trades: int
 
@@ -134,6 +199,7 @@ class PortfolioReply(TypedDict):
     trades: list[TradeValue]
     totals: list[CurrencyTotal]
     curves: list[CurveTotal]
+    groups: NotRequired[list[GroupTotal]]
     scenarios: NotRequired[list[ScenarioResult]]
     errors: list[TradeError]
     warnings: list[str]

@@ -61,7 +61,7 @@ class DiscountCurvePage(TypedDict):
     next: str | None
 
 
-def _common(record: Record, document: dict[str, Any]) -> dict[str, Any]:
+def common_fields(record: Record, document: dict[str, Any]) -> dict[str, Any]:
     reply = {
         "id": record.id,
         "name": record.name,
@@ -81,7 +81,7 @@ def _common(record: Record, document: dict[str, Any]) -> dict[str, Any]:
 def show_calibration(record: Record) -> CalibrationRecord:
     document = orjson.loads(record.document)
     inputs = {key: document[key] for key in ("credit_curve", "schedule", "calendars", "holidays")}
-    reply = _common(record, document)
+    reply = common_fields(record, document)
     reply.update(model=record.kind, recovery=inputs["credit_curve"]["recovery"], inputs=inputs)
     reply.update({key: document[key] for key in ("parameters", "fit", "origin") if key in document})
     if "discount" in document:
@@ -101,5 +101,5 @@ def show_discount_curve(record: Record) -> DiscountCurveRecord:
     ]
     inputs = {"discount_curve": document["discount"]["inputs"]}
     return cast(
-        DiscountCurveRecord, {**_common(record, document), "type": record.kind, "inputs": inputs, "nodes": nodes}
+        DiscountCurveRecord, {**common_fields(record, document), "type": record.kind, "inputs": inputs, "nodes": nodes}
     )

@@ -57,7 +57,7 @@ class DiscountCurveFilter(CurveFilter):
     type: DiscountType | None = None
 
 
-def _addition(call: Call, shelf: Shelf, record: Record, show: Callable[[Record], object]) -> Change:
+def addition(call: Call, shelf: Shelf, record: Record, show: Callable[[Record], object]) -> Change:
     reply = show(record._replace(created_by=call.key))
     return Change(reply, lambda connection: shelf.add(connection, [record], call.key), f"{shelf.route}/{record.id}")
 
@@ -71,7 +71,7 @@ def store_calibration(
     def prepare() -> Change:
         resolver = Resolver(body, call.database)
         record = calibration_record(body.name, resolver.credit(body.credit_curve, resolver.discount))
-        return _addition(call, CALIBRATIONS, record, show_calibration)
+        return addition(call, CALIBRATIONS, record, show_calibration)
 
     return store_once(call, body, prepare)
 
@@ -106,7 +106,7 @@ def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RAT
     def prepare() -> Change:
         with within("discount_curve"):
             record = discount_record(body.name, inline_rates(body.discount_curve, body.valuation_date))
-        return _addition(call, DISCOUNT_CURVES, record, show_discount_curve)
+        return addition(call, DISCOUNT_CURVES, record, show_discount_curve)
 
     return store_once(call, body, prepare)
 

@@ -22,10 +22,17 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 
 class AnyCase:
-    """Marks a word, or a `Literal` of words that are all in one case, as read in any letter case: "BUY" is "buy"."""
+    """Marks a word, or a `Literal` of words, as read in any letter case: "BUY" is "buy"."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        lower = any(word.islower() for word in get_args(source))
+        words = get_args(source)
+        if any(word not in (word.lower(), word.upper()) for word in words):
+            spelt = {word.lower(): word for word in words}
+            respelt = core_schema.no_info_after_validator_function(
+                lambda text: spelt.get(text.lower(), text), core_schema.str_schema(strict=True)
+            )
+            return core_schema.chain_schema([respelt, handler(source)])
+        lower = any(word.islower() for word in words)
         recased = core_schema.str_schema(strict=True, to_lower=lower, to_upper=not lower)
         return core_schema.chain_schema([recased, handler(source)])
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import cache
 from itertools import islice
 from operator import itemgetter
-from types import GenericAlias
-from typing import Annotated, Any, NamedTuple, get_type_hints
+from types import GenericAlias, UnionType
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from pydantic import Field, TypeAdapter, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 from typing_extensions import is_typeddict
@@ -30,6 +30,9 @@ class Faulty(NamedTuple):
 
 @cache
 def _columns(item: Any) -> dict[str, TypeAdapter[Any]]:
+    # Of a union, the first kind is the usual one.
+    while get_origin(item) in (Annotated, Union, UnionType):
+        item = get_args(item)[0]
     hints = get_type_hints(item, include_extras=True) if is_typeddict(item) else {}
     lists: dict[str, Any] = {name: GenericAlias(list, hints[name]) for name in getattr(item, "__required_keys__", ())}
     return {name: TypeAdapter(each, config=STRICT) for name, each in lists.items()}
@@ -58,7 +61,11 @@ def _read_part(kind: Any, part: Any, offset: int, field: str, read: ValidatorFun
     for fault in faults:
         key, *path = fault["loc"]
         # These are faults of the calling program, not of one item's data, and refuse the whole request.
-        if path[:1] in (["id"], ["[key]"]) or fault["type"] in _FATAL or not isinstance(part[key], dict):
+        if (
+            [step for step in path if not str(step).startswith("<")][:1] in (["id"], ["[key]"])
+            or fault["type"] in _FATAL
+            or not isinstance(part[key], dict)
+        ):
             own = [
                 {**each, "loc": (key + offset if isinstance(key, int) else key, *each["loc"][1:])}
                 for each in faults

@@ -4,13 +4,17 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from fastapi import Response
 from starlette.datastructures import QueryParams
 
+from app.http.replies import to_json
 from app.http.routing import CallInfo
 from pricing_core.errors import InputError
+
+if TYPE_CHECKING:
+    from polars import DataFrame
 
 
 def as_rows(columns: Mapping[str, Any]) -> list[Any]:
@@ -19,20 +23,32 @@ def as_rows(columns: Mapping[str, Any]) -> list[Any]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-CSV_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+TableFormat = Literal["json", "csv", "arrow", "parquet"]
+_MEDIA = {"csv": "text/csv", "arrow": "application/vnd.apache.arrow.file", "parquet": "application/vnd.apache.parquet"}
+CSV_REPLY: dict[int | str, dict[str, Any]] = {
+    200: {
+        "content": {
+            media: {"schema": {"type": "string"} | ({} if name == "csv" else {"format": "binary"})}
+            for name, media in _MEDIA.items()
+        }
+    }
+}
 FORMAT_PARAMETER = {
     "name": "format",
     "in": "query",
     "description": "`csv` does the same as `Accept: text/csv`",
-    "schema": {"type": "string", "enum": ["json", "csv"]},
+    "schema": {"type": "string", "enum": list(get_args(TableFormat))},
 }
 
 
-def wants_csv(call: CallInfo[Any]) -> bool:
+def file_format(call: CallInfo[Any]) -> str | None:
+    """The kind of file that is asked for, or None for JSON."""
     chosen = QueryParams(call.query).get("format")
-    if chosen not in (None, "json", "csv"):
-        raise InputError("this must be json or csv", "format")
-    return chosen == "csv" if chosen else call.headers.get("accept", "").lower().lstrip().startswith("text/csv")
+    if chosen not in (None, *get_args(TableFormat)):
+        raise InputError("this must be json or csv, or arrow or parquet", "format")
+    accepted = call.headers.get("accept", "").lower().lstrip()
+    chosen = chosen or next((name for name, media in _MEDIA.items() if accepted.startswith(media)), None)
+    return None if chosen == "json" else chosen
 
 
 def _inert(cell: Any) -> Any:
@@ -50,3 +66,46 @@ def csv_response(header: Sequence[str], rows: Iterable[Sequence[Any]], name: str
     writer.writerows([cell if type(cell) is float else _inert(cell) for cell in row] for row in rows)
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return Response(text.getvalue(), headers=headers, media_type="text/csv")
+
+
+def frame_bytes(frame: "DataFrame", kind: str) -> bytes:
+    if kind == "csv":
+        return bytes(csv_response(frame.columns, frame.iter_rows(), "").body)
+    content = io.BytesIO()
+    frame.write_ipc(content) if kind == "arrow" else frame.write_parquet(content)
+    return content.getvalue()
+
+
+def file_response(frame: "DataFrame", kind: str, name: str) -> Response:
+    return Response(
+        frame_bytes(frame, kind),
+        headers={"Content-Disposition": f'attachment; filename="{name}.{kind}"'},
+        media_type=_MEDIA[kind],
+    )
+
+
+def frame_of(rows: Sequence[Mapping[str, Any]]) -> "DataFrame":
+    """A column for every key of any row. One of mixed types becomes text."""
+    import polars as pl
+
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return pl.DataFrame([column_of(key, [row.get(key) for row in rows]) for key in keys])
+
+
+def column_of(name: str, values: list[Any]) -> Any:
+    import polars as pl
+
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int, float}:
+        return pl.Series(name, values, pl.Float64, strict=False)
+    if len(kinds) == 1 and kinds <= {int, float, str, bool}:
+        return pl.Series(name, values)
+    texts = [each if each is None or type(each) is str else to_json(each).decode().strip('"') for each in values]
+    return pl.Series(name, texts, pl.String)
+
+
+def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str) -> Response:
+    if kind != "csv":
+        return file_response(frame_of(rows), kind, name)
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return csv_response(header, ([row.get(key) for key in header] for row in rows), name)

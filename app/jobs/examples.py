@@ -4,6 +4,17 @@ from typing import Any
 
 _BONDS = {"terms": "BONDS", "prices": "BOND_PRICES"}
 _RATES = {"dataset": "YIELDS"}
+VAR_EXAMPLE: dict[str, Any] = {
+    "valuation_date": "2021-06-30",
+    "discount_curve": {"type": "flat", "rate": 0.02},
+    "credit_curves": {
+        "Acme": {"model": "piecewise", "recovery": 0.4, "quotes": [{"maturity": "5Y", "par_spread_bp": 120}]}
+    },
+    "trades": [
+        {"id": "synthetic", "curve": "Acme", "maturity": "5Y", "coupon_bp": 100, "notional": 1e7, "side": "sell"}
+    ],
+    "history": {"quotes": "CDS_QUOTES"},
+}
 _KINDS: dict[str, dict[str, Any]] = {
     "cir_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "factors": 2, "starts": 2},
     "vasicek_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "starts": 2},
@@ -17,6 +28,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     },
     "cmcds_backtest": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "maturity": "2Y"},
     "forward_unbiasedness": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "quarters": 11},
+    "book_var": {"book": VAR_EXAMPLE},
     "regression": {
         "data": {"dataset": "TABLE", "entity": "name", "time": "date"},
         "dependent": "leverage",

@@ -1,6 +1,6 @@
 """Routes that submit, watch and cancel jobs, and read their tables."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Query, Response
 from pydantic import RootModel
@@ -11,9 +11,10 @@ from app.http.errors import Problem
 from app.http.fields import Id, Name
 from app.http.replies import json_response
 from app.http.routing import RequestTraits, examples, feature_router
-from app.http.tables import CSV_REPLY, csv_response, wants_csv
+from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
+from app.jobs.kinds.spec import JobSpec
 from app.storage.database import JOBS_LOCK, Call, take_turns
 from app.storage.datasets import get_dataset
 from app.storage.housekeeping import delete_one
@@ -45,7 +46,7 @@ class JobFilter(PageQuery):
 
 
 class TableQuery(PageQuery):
-    format: Literal["json", "csv"] | None = None
+    format: TableFormat | None = None
 
 
 class JobPage(TypedDict):
@@ -56,8 +57,10 @@ class JobPage(TypedDict):
 @router.post("/jobs", status_code=202, response_model=Job, openapi_extra=RETRYABLE)
 def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) -> Response:
     """Check the inputs and queue the job. The examples need your own datasets' and jobs' ids."""
-    spec = body.root
+    return submitted(body.root, call)
 
+
+def submitted(spec: JobSpec, call: Call) -> Response:
     def check_room(connection: Connection) -> None:
         most = call.settings.max_queued_jobs
         if sum(count_jobs(connection).values()) >= most:
@@ -130,9 +133,8 @@ def read_job_table(id: Id, name: Id, query: Annotated[TableQuery, Query()], call
     """A page of rows, or with `format=csv` or `Accept: text/csv` the whole table."""
     with call.database.reading() as connection:
         rows = table_rows(connection, id, name)
-    if wants_csv(call):
-        header = list(dict.fromkeys(key for row in rows for key in row))
-        return csv_response(header, ([row.get(key) for key in header] for row in rows), name)
+    if kind := file_format(call):
+        return rows_response(rows, kind, name)
     first = int(query.cursor or 0)
     last = first + query.limit
     return json_response({"items": rows[first:last], "next": str(last) if last < len(rows) else None})

@@ -101,6 +101,9 @@ class CurveFinder:
             self._by_key[name] = self._by_key[full_name(first)] = self._by_key.get(name) or [first]
         self._by_company = grouped(self._firsts.values(), "company")
 
+    def knows(self, name: str) -> bool:
+        return name in self._by_key or name in self._by_company
+
     def has_ticker(self, name: str) -> bool:
         return name in self._by_key
 

@@ -1,5 +1,6 @@
 """`credit_curves`: many curves by name, written out or taken from a dataset. One that fails costs only itself."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
@@ -38,10 +39,16 @@ else:
 
 
 class CurveSet:
-    """Builds each curve when it is asked for. `rows` are a dataset's quotes by name, if they have been read."""
+    """Builds each curve when it is asked for. `rows` are a dataset's quotes by name, if they have been read.
 
-    def __init__(self, curves: NamedCurves, resolver: Resolver, rows: dict[str, list[Item]] | None = None) -> None:
-        self._resolver = resolver
+    Without `curves` it holds the stored calibrations of the names that are `wanted`.
+    """
+
+    def __init__(
+        self, curves: NamedCurves | None, resolver: Resolver, rows: dict[str, list[Item]] | None = None
+    ) -> None:
+        self._resolver, self._stored = resolver, curves is None
+        curves = {} if curves is None else curves
         self._reference = curves if isinstance(curves, DatasetCurves) else None
         if isinstance(curves, dict):
             self.entries = curves
@@ -56,8 +63,26 @@ class CurveSet:
             for name, each in self.entries.items()
             if isinstance(each, PiecewiseCurve) and not vars(each)["discount_curve"]
         }
-        self._standard = resolver.standard_curves(plain, resolver.discount) if resolver.discount else {}
+        if (
+            self._reference
+            and self._reference.model == "piecewise"
+            and not self._reference.options
+            and resolver.discount
+        ):
+            self._standard = resolver.standard_rows(self.entries, self._reference, resolver.discount)
+        else:
+            self._standard = resolver.standard_curves(plain, resolver.discount) if resolver.discount else {}
         self._finder = CurveFinder(self.entries) if self._reference else None
+
+    def want(self, names: Iterable[str]) -> None:
+        """Look up many stored names at once."""
+        if self._stored:
+            self.entries |= dict.fromkeys(
+                self._resolver.fetch_names([name for name in names if name not in self.entries])
+            )
+
+    def has(self, name: str) -> bool:
+        return self._finder.knows(name) if self._finder else name in self.entries
 
     def find(self, name: str, qualifiers: Item | None = None) -> str:
         """The curve that a trade means. Seniority, currency and clause tell apart those of one ticker."""
@@ -68,6 +93,9 @@ class CurveSet:
                 raise InputError(error.message, "curve", "unknown_curve") from None
         full = " ".join([name, *(qualifiers or {}).values()])
         if full not in self.entries and name not in self.entries:
+            if self._stored:
+                with within("curve"):
+                    self._resolver.refuse_unknown(name)
             raise InputError(f"credit_curves has no curve named {name!r}; add one", "curve", "unknown_curve")
         return full if full in self.entries else name
 
@@ -75,6 +103,8 @@ class CurveSet:
         if name in self._standard:
             return self._standard[name]
         resolver, entry, field = self._resolver, self.entries[name], f"credit_curves.{name}"
+        if entry is None:
+            return resolver.stored_by_name(name)
         if self._reference:
             return resolver.quoted_in(entry, self._reference, resolver.discount, field)
         if isinstance(entry, Faulty):

@@ -101,7 +101,7 @@ def load_calibration(record: Record) -> ResolvedCurve:
     return _load_calibration(record.id, record.valuation_date, record.document)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _load_calibration(id: str, valuation_date: date, text: str) -> ResolvedCurve:
     document = orjson.loads(text)
     spec = MODELS[document["credit_curve"]["model"]].model_validate(document["credit_curve"])

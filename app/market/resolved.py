@@ -141,7 +141,8 @@ def _event_doubt(event: CreditEvent, curve: CreditCurve) -> str:
     stand_in = f", and without a final_price the recovery of {curve.recovery.rate:g} stands in" * (
         event.final_price is None
     )
-    return f"the name defaulted on {event.day}, so it has no spread{stand_in}"
+    unit = ". Its final_price is under 1, and is taken per 100" * (0 < (event.final_price or 0) < 1)
+    return f"the name defaulted on {event.day}, so it has no spread{stand_in}{unit}"
 
 
 def _extrapolation(curve: str, quoted_to: float) -> str:

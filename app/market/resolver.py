@@ -1,15 +1,17 @@
 """From the curves that a request writes or names to curves on its valuation date."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from typing import NoReturn
 
 from app.files.records import Item
 from app.http.validation import validate_as
 from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve, PiecewiseCurve
-from app.market.curve_spec import CurveSpec, QuotedSpec
+from app.market.curve_spec import MOST_QUOTES, CurveSpec, QuotedSpec
 from app.market.dataset_bonds import bond_quotes, issuer_bonds
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.doubts import bp_doubts, quote_doubts, rate_doubts
@@ -62,9 +64,9 @@ class Resolver:
                 self._read_rates[key] = self._dataset_rates(spec)
             return self._read_rates[key]
         if isinstance(spec, StoredCurve):
-            record = self._find(DISCOUNT_CURVES, spec)
+            record = self.find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
-            warnings = (*stored.warnings, *self._record_doubts("discount", record))
+            warnings = (*stored.warnings, *self.record_doubts("discount", record))
             return ResolvedRates(stored.spec, stored.rates.on(self.today), record.id, warnings)
         return inline_rates(spec, self.today)
 
@@ -117,8 +119,8 @@ class Resolver:
             return resolved
         if isinstance(spec, StoredCurve):
             with within(field):
-                record = self._find(CALIBRATIONS, spec)
-            return self._stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
+                record = self.find(CALIBRATIONS, spec)
+            return self.stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
         discount = None if shared and spec.brings_rates else discount
         _check_rates(spec, discount)
         rules, market = self._dates(discount, spec.own_currency)
@@ -144,7 +146,14 @@ class Resolver:
         inline = spec.model_dump(mode="json", exclude_unset=True, exclude={"bonds", "discount_curve"}) | {
             "quotes": quotes
         }
-        resolved = self.credit(validate_as(InlineCreditCurve, inline, field), discount, field)
+        try:
+            resolved = self.credit(validate_as(InlineCreditCurve, inline, field), discount, field)
+        except InputError as error:
+            if place := re.search(r"quotes\.(\d+)", error.field):
+                terms = quotes[int(place[1])]["bond"]
+                error.message = f"the {terms['coupon_rate']:.3%} of {terms['maturity']}: {error.message}"
+                error.field = f"{field}.bonds"
+            raise
         resolved.warnings += warnings
         return resolved
 
@@ -169,6 +178,22 @@ class Resolver:
                         built[name] = ResolvedCurve(specs[name], curve, curve, rules, discount, None, doubts)
         return built
 
+    def standard_rows(
+        self, rows: Mapping[str, list[Item]], reference: DatasetCurves, discount: ResolvedRates
+    ) -> dict[str, ResolvedCurve]:
+        """What `quoted_in` gives for today's par spreads in the discount curve's currency, but built together."""
+        specs, usual = {}, (None, discount.spec.implied_currency)
+        for name, own in rows.items():
+            if (
+                own[0].get("currency") in usual
+                and own[0].get("date") in (None, str(self.today))
+                and len(own) <= MOST_QUOTES
+            ):
+                with suppress(InputError):
+                    # The reader has checked these rows.
+                    specs[name] = PiecewiseCurve.model_construct(**inline_curve(own, reference))
+        return self.standard_curves(specs, discount)
+
     def quoted_in(
         self, rows: list[Item], reference: DatasetCurves, discount: ResolvedRates | None, field: str
     ) -> ResolvedCurve:
@@ -192,16 +217,34 @@ class Resolver:
 
     def fetch(self, keys: Sequence[StoredCurve]) -> None:
         """Read many stored calibrations in few queries, before they are asked for one by one."""
-        if keys:
+        if ids := [key.id for key in keys if key.id]:
             with self.database.reading() as connection:
-                by_id = CALIBRATIONS.get_many(connection, [key.id for key in keys if key.id])
-                by_name = CALIBRATIONS.latest_many(connection, [key.name for key in keys if key.name], self.today)
-            self._found.update({(CALIBRATIONS.noun, record.id, None): record for record in by_id})
-            self._found.update({(CALIBRATIONS.noun, None, record.name): record for record in by_name})
+                self._found.update(
+                    {(CALIBRATIONS.noun, each.id, None): each for each in CALIBRATIONS.get_many(connection, ids)}
+                )
+        self.fetch_names([key.name for key in keys if key.name])
 
-    def _stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
+    def fetch_names(self, names: Sequence[str]) -> list[str]:
+        """The same by name. Returns those that are stored."""
+        if not names:
+            return []
+        with self.database.reading() as connection:
+            records = CALIBRATIONS.latest_many(connection, names, self.today)
+        self._found.update({(CALIBRATIONS.noun, None, record.name): record for record in records})
+        return [record.name for record in records]
+
+    def stored_by_name(self, name: str) -> ResolvedCurve:
+        """One of `fetch_names`, on the request's discount curve unless it brings its own rates."""
+        record = self._found[CALIBRATIONS.noun, None, name]
+        return self.stored_credit(record, None if MODELS[record.kind].brings_rates else self.discount)
+
+    def refuse_unknown(self, name: str) -> NoReturn:
+        message = f"no calibration named {name!r} is stored on or before {self.today}; store one, or give credit_curves"
+        raise InputError(message, code="unknown_curve")
+
+    def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)
-        warnings = [*stored.warnings, *self._record_doubts("credit", record, stored.spec.brings_rates)]
+        warnings = [*stored.warnings, *self.record_doubts("credit", record, stored.spec.brings_rates)]
         if discount is None and stored.discount is not None:
             discount = stored.discount._replace(rates=stored.discount.rates.on(self.today))
         elif discount and len({stored.currency, discount.spec.implied_currency} - {None}) > 1:
@@ -211,7 +254,7 @@ class Resolver:
         curve = stored.original.on(rules.market(self.today, discount.rates if discount else None))
         return replace(stored, curve=curve, rules=rules, discount=discount, warnings=warnings)
 
-    def _find(self, shelf: Shelf, key: StoredCurve) -> Record:
+    def find(self, shelf: Shelf, key: StoredCurve) -> Record:
         record = self._found.get((shelf.noun, key.id, key.name))
         if record is None:
             with self.database.reading() as connection:
@@ -228,7 +271,7 @@ class Resolver:
             )
         return record
 
-    def _record_doubts(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
+    def record_doubts(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
         warnings = [f"the stored {kind} curve has been withdrawn"] if record.withdrawn_at else []
         if days := (self.today - record.valuation_date).days:
             warnings.append(

@@ -80,6 +80,8 @@ class BondPricer(NamedTuple):
             figures["ex_dividend"] = flows.ex_dividend
         if terms.calls:
             figures["workout_date"] = flows.end
+            if quote and quote.terms().kind.startswith(("z_spread", "discount_margin")):
+                warnings.append("a price with another workout may have the same spread; the lowest price is taken")
         if value.market:
             figures["market"] = _market(value)
         if analysis := value.analysis:
@@ -92,6 +94,10 @@ class BondPricer(NamedTuple):
                     figures["spreads"][name] = spread * 1e4  # type: ignore[literal-required]
                 elif name.removesuffix("_bp") in analysis.spreads:
                     warnings.append(f"{name} is left out: no spread or hazard up to 400% a year gives the market price")
+            if figures["spreads"].get("cds_equivalent_spread_bp", 0.0) < 0:
+                warnings.append(
+                    "cds_equivalent_spread_bp is below zero: the price is above what a riskless bond's would be"
+                )
             if liquidity.volatility**2 * years**2 / 6 > max(liquidity.spread, 0) + 1e-3:
                 warnings.append("the liquidity volatility outweighs its spread before maturity, and raises the price")
         if options.cashflows:
@@ -144,7 +150,7 @@ def _cashflows(flows: BondFlows, analysis: BondAnalysis | None) -> list[BondCash
         "accrual_end": as_dates(flows.days[1:]),
         "payment_date": as_dates(flows.payment_days),
         "coupon": flows.amounts - flows.repayments,
-        "principal": flows.repayments,
+        "principal": flows.repayments + 0.0,
         "amount": flows.amounts,
     }
     if analysis:

@@ -25,8 +25,8 @@ from pricing_core.calibration.quotes import QuoteTerms
 from pricing_core.calibration.state_match import riskless_curve
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, Strip
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import Cds, premium_flows
-from pricing_core.instruments.credit_event import accrued_at_default
+from pricing_core.instruments.cds import Cds, CdsValue, premium_flows
+from pricing_core.instruments.credit_event import CreditEvent, accrued_at_default, pinned, settling_strip
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.risk.measures import Measure
 from pricing_core.risk.positions import cds_position
@@ -44,7 +44,7 @@ class PriceRequest(CdsOptions, CurveRequest):
     simulation: SimulationOptions | None = None
 
     def is_light(self) -> bool:
-        plain = not (self.contract.frequency or self.contract.accrual_start)
+        plain = self.contract.model_fields_set <= {"maturity", "coupon_bp", "notional", "side", "start"}
         return plain and not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
 
 
@@ -91,7 +91,7 @@ def price_cds(
 
 
 def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationOptions | None = None) -> CdsReply:
-    contract, strip = read_contract(options.contract, resolved.curve.market.schedule)
+    contract, strip = read_contract(options.contract, resolved.curve.market.schedule, resolved.curve.default)
     with within("contract", "maturity"):
         provenance = resolved.provenance(strip.maturities.item())
     figures = cds_figures(contract, strip, resolved.curve, provenance, options)
@@ -109,17 +109,14 @@ def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationO
 
 def quoted_spread_of(contract: Cds, strip: Strip, curve: CreditCurve, upfront: float) -> float:
     """NaN where the market has no such convention."""
-    if (
-        contract.start is not None
-        or not contract.has_standard_legs
-        or curve.default
-        or curve.recovery.of is not RecoveryOf.PAR
-    ):
+    if contract.start is not None or curve.default or curve.recovery.of is not RecoveryOf.PAR:
         return math.nan
-    rates = riskless_curve(curve.model, curve.market.discount_curve, strip.maturities.item())
-    if contract.has_own_schedule and curve.market.rates:
+    if (contract.has_own_schedule or not contract.has_standard_legs) and curve.market.rates:
         with suppress(InputError):
             return flat_curve_at(curve.market, contract, upfront, curve.recovery.rate)[1]
+    if not contract.has_standard_legs:
+        return math.nan
+    rates = riskless_curve(curve.model, curve.market.discount_curve, strip.maturities.item())
     return quoted_spread(strip, rates, contract.coupon, upfront, curve.recovery.rate)
 
 
@@ -172,10 +169,10 @@ def convert_cds_quote(
     }
 
 
-def read_contract(contract: CdsContract, schedule: CdsSchedule) -> tuple[Cds, Strip]:
+def read_contract(contract: CdsContract, schedule: CdsSchedule, event: CreditEvent | None = None) -> tuple[Cds, Strip]:
     with within("contract"):
         terms = contract.terms()
-        return terms, terms.strip(schedule)
+        return terms, settling_strip(terms, event, schedule) if event else terms.strip(schedule)
 
 
 def cds_figures(
@@ -185,10 +182,24 @@ def cds_figures(
     schedule = curve.market.schedule
     with within("credit_curve"):
         value = curve.value(contract)
-    maturity = schedule.pin(contract.maturity)
+    figures = value_figures(contract, strip, schedule, value, provenance)
+    if options.risk:
+        figures["risk"] = risk_of(cds_position(curve, contract), options.risk)
+    if event := curve.default:
+        figures["accrued_days"] = days = round(360 * accrued_at_default(contract, event.day, schedule))
+        figures["accrual_start"] = event.day + timedelta(1 - days)
+    if options.cashflows:
+        figures["cashflows"] = [] if event else _cashflows(contract, curve)
+    return figures
+
+
+def value_figures(
+    contract: Cds, strip: Strip, schedule: CdsSchedule, value: CdsValue, provenance: Provenance
+) -> CdsFigures:
+    maturity = pinned(contract.maturity, schedule)
     provenance["warnings"] += bp_doubts("coupon_bp", contract.coupon * 1e4)
     provenance["warnings"] += [] if contract.has_own_schedule else schedule.maturity_doubts(maturity)
-    figures: CdsFigures = {
+    return {
         "maturity": str(maturity),
         "accrual_start": schedule.accrual_start(strip),
         "cash_settlement_date": schedule.date_at(strip.settlement),
@@ -203,14 +214,8 @@ def cds_figures(
         "protection_leg": value.protection_leg,
         "premium_leg": value.premium_leg,
         "risky_annuity": value.risky_annuity,
-        "risk": risk_of(cds_position(curve, contract), options.risk) if options.risk else {},
+        "risk": {},
     }
-    if event := curve.default:
-        figures["accrued_days"] = days = round(360 * accrued_at_default(contract, event.day, schedule))
-        figures["accrual_start"] = event.day + timedelta(1 - days)
-    if options.cashflows:
-        figures["cashflows"] = [] if event else _cashflows(contract, curve)
-    return figures
 
 
 def _cashflows(contract: Cds, curve: CreditCurve) -> list[Cashflow]:

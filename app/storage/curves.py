@@ -1,12 +1,15 @@
 """The tables of stored curves. A row never changes, but for the moment at which it is withdrawn."""
 
+import json
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
+    JSON,
     Column,
     Connection,
     Date,
@@ -16,6 +19,9 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    any_,
+    bindparam,
+    cast,
     func,
     insert,
     select,
@@ -95,12 +101,10 @@ class Shelf:
 
     def latest(self, connection: Connection, name: str, on: date) -> Record:
         """Of the latest date on or before `on`, the last one stored that is not withdrawn."""
+        for record in self.latest_many(connection, [name], on):
+            return record
         columns = self.table.c
         named = (columns.name == name, columns.withdrawn_at.is_(None))
-        query = self._select().where(*named, columns.valuation_date <= on)
-        row = connection.execute(query.order_by(columns.valuation_date.desc(), columns.seq.desc()).limit(1)).first()
-        if row is not None:
-            return Record(*row)
         first = connection.scalar(select(func.min(columns.valuation_date)).where(*named))
         advice = f"the first is of {first}" if first else f"GET {self.route} lists the names"
         raise InputError(f"no {self.noun} named {name!r} is in use on or before {on}; {advice}", "name", "not_found")
@@ -112,16 +116,8 @@ class Shelf:
 
     def latest_many(self, connection: Connection, names: Sequence[str], on: date) -> list[Record]:
         """`latest` of each name that has one."""
-        columns, records = self.table.c, []
-        rank = func.row_number().over(
-            partition_by=columns.name, order_by=(columns.valuation_date.desc(), columns.seq.desc())
-        )
-        for part in _parts(names):
-            usable = (columns.name.in_(part), columns.withdrawn_at.is_(None), columns.valuation_date <= on)
-            ranked = select(columns.seq, rank.label("rank")).where(*usable).subquery()
-            query = self._select().where(columns.seq.in_(select(ranked.c.seq).where(ranked.c.rank == 1)))
-            records += [Record(*row) for row in connection.execute(query)]
-        return records
+        query = _latest_of_each(self, connection.dialect.name)
+        return [Record(*row) for row in connection.execute(query, {"names": json.dumps(list(names)), "on": on})]
 
     def withdraw(self, connection: Connection, id: str, by: str | None) -> Record:
         columns = self.table.c
@@ -150,5 +146,27 @@ class Shelf:
         return [Record(*row) for row in rows], cursor
 
 
+@cache
+def _latest_of_each(shelf: Shelf, dialect: str) -> Select[Any]:
+    """One step down the index for each name, however long its history."""
+    text, rows = bindparam("names", type_=Text), shelf.table.alias().c
+    names = (
+        func.json_each(text) if dialect == "sqlite" else func.json_array_elements_text(cast(text, JSON))
+    ).table_valued("value")
+    usable = (rows.name == names.c.value, rows.withdrawn_at.is_(None), rows.valuation_date <= bindparam("on"))
+    latest = (
+        select(rows.seq).where(*usable).order_by(rows.valuation_date.desc(), rows.seq.desc()).limit(1).correlate(names)
+    )
+    found = select(latest.scalar_subquery()).select_from(names)
+    # Postgres would otherwise scan the whole table to join it.
+    wanted = (
+        shelf.table.c.seq.in_(found)
+        if dialect == "sqlite"
+        else shelf.table.c.seq == any_(func.array(found.scalar_subquery()))
+    )
+    return shelf._select().where(wanted)
+
+
 CALIBRATIONS = Shelf(_curve_table("calibrations"), "calibration", "/v1/calibrations")
 DISCOUNT_CURVES = Shelf(_curve_table("discount_curves"), "discount curve", "/v1/discount-curves")
+INDICES = Shelf(_curve_table("indices"), "index", "/v1/indices")

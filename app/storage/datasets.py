@@ -5,7 +5,7 @@ A large dataset also has its rows by day, in buckets of tickers, so that one cur
 
 import hashlib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Any, NotRequired, cast
@@ -298,3 +298,15 @@ def dataset_rows(
     name: str | None = None,
 ) -> list[Item]:
     return [row for _, row in numbered_rows(connection, dataset, start, end, 0, name)]
+
+
+def dataset_frames(
+    connection: Connection, dataset: Dataset, start: date | None, end: date | None, fields: Sequence[str]
+) -> Iterator[dict[str, list[Any]]]:
+    """Some columns of the chunks that have rows between two dates, for a reader that needs no object for each row."""
+    overlaps = (CHUNKS.c.last_date >= (start or date.min)) & (CHUNKS.c.first_date <= (end or date.max))
+    for packed in connection.scalars(select(CHUNKS.c.rows).where(CHUNKS.c.dataset == dataset["id"], overlaps)):
+        stored = orjson.loads(zlib.decompress(packed))
+        if isinstance(stored, list):
+            stored = {field: [row.get(field) for row in stored] for field in fields}
+        yield {field: stored[field] for field in fields if field in stored}

@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 from sqlalchemy import ColumnElement, Connection, Table, delete, exists, select
 
 from app.http.errors import Problem
-from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, INDICES
 from app.storage.datasets import CHUNKS, DATASETS, DAYS, UPLOADS
 from app.storage.idempotency import KEYS
 from app.storage.jobs import JOBS, TABLES, UNFINISHED
@@ -38,6 +38,6 @@ def prune(connection: Connection, before: date, curves: bool) -> dict[str, int]:
     renewed = exists().where(UPLOADS.c.dataset == DATASETS.c.id, UPLOADS.c.uploaded_at >= moment)
     old = {DATASETS: (DATASETS.c.created_at < moment) & ~renewed, JOBS: JOBS.c.created_at < moment}
     counts = {table.name: _remove(connection, table, chosen) for table, chosen in old.items()}
-    for table in (KEYS, CALIBRATIONS.table, DISCOUNT_CURVES.table) if curves else (KEYS,):
+    for table in (KEYS, CALIBRATIONS.table, DISCOUNT_CURVES.table, INDICES.table) if curves else (KEYS,):
         counts[table.name] = connection.execute(delete(table).where(table.c.created_at < moment)).rowcount
     return counts

@@ -98,7 +98,8 @@ def bootstrap_rows(
     """Fill `hazards` (names × pillars) from column `known` on, so that each clean value meets its target.
 
     Returns for each name zero, or the failed pillar's number (from 1) times TOO_LOW or TOO_HIGH; its hazards are NaN
-    from there on. With `clamp`, a quote that is too low gets the floor instead.
+    from there on. With `clamp`, a quote that is too low gets the floor instead. A name has no quote where its
+    coupon is NaN, and that segment shares the next one's hazard.
     """
     pillars = len(tails)
     cuts = np.zeros(pillars + 1, np.int64)
@@ -108,18 +109,25 @@ def bootstrap_rows(
     sums = new_sums(pieces)
     for name in range(len(hazards)):
         row = hazards[name]
-        sweep(pieces, row, sums, 0, cuts[known])
-        for pillar in range(known, pillars):
-            cut, coupon, target = cuts[pillar], coupons[name, pillar], targets[name, pillar]
+        first = known
+        while first > 0 and math.isnan(coupons[name, first - 1]):
+            first -= 1
+        sweep(pieces, row, sums, 0, cuts[first])
+        for pillar in range(first, pillars):
+            cut, coupon, target = cuts[first], coupons[name, pillar], targets[name, pillar]
+            if math.isnan(coupon) and target == 0:
+                row[pillar] = row[pillar - 1] if pillar else 0.0
+                continue
             status = TOO_HIGH
             if math.isfinite(target):
-                status = _solve(pieces, tails, sums, row, pillar, pillar, cut, losses[name], coupon, target, floor)
+                status = _solve(pieces, tails, sums, row, first, pillar, cut, losses[name], coupon, target, floor)
             if status == TOO_HIGH or (status == TOO_LOW and not clamp):
                 statuses[name] = status * (pillar + 1)
-                for later in range(pillar, pillars):
+                for later in range(first, pillars):
                     row[later] = math.nan
                 break
             sweep(pieces, row, sums, max(cut, tails[pillar]["cut"]), cuts[pillar + 1])
+            first = pillar + 1
     return statuses
 
 

@@ -29,8 +29,11 @@ def flat_curve_at(market: Market, contract: Cds, upfront: float, recovery: float
     if contract.has_standard_legs and not contract.has_own_schedule:
         return flat_curve(market, QuoteTerms(contract.maturity, upfront, QuoteKind.UPFRONT, contract.coupon), recovery)
 
+    strip = contract.strip(market.schedule)
+
     def miss(spread: float) -> float:
-        return flat_curve(market, QuoteTerms(contract.maturity, spread), recovery)[0].value(contract).upfront - upfront
+        curve = flat_curve(market, QuoteTerms(contract.maturity, spread), recovery)[0]
+        return contract.legs(curve.model, curve.recovery, strip).upfront(contract.coupon).item() - upfront
 
     low, high = miss(0.0), miss(_WIDEST)
     if not low <= 0 <= high:

@@ -73,6 +73,13 @@ class CreditCurve:
     source: Source | None = None
     quoted_to: float = float("inf")
     event: CreditEvent | None = None
+    # Whether it was rebuilt from moved quotes of which one had to be floored or dropped.
+    repaired: bool = False
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        """The labels of its quotes."""
+        return self.source.quotes.pillars.labels if self.source else ()
 
     @property
     def default(self) -> CreditEvent | None:

@@ -14,7 +14,7 @@ from pricing_core.arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._step_solver import flat_rows
 from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word
 from pricing_core.conventions.schedules import CdsSchedule, Strip
-from pricing_core.conventions.tenors import Maturity
+from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid, shared_grid
 from pricing_core.instruments.bond_schedule import BondFlows
@@ -65,7 +65,7 @@ class Quote(QuoteTerms):
 class Pillars(NamedTuple):
     """Quote maturities in time order, with where each stood in the caller's list.
 
-    Where some are of bonds, `bonds` has each pillar's flows or None, and `day` is their settlement.
+    `day` is that of the quotes. Where some are of bonds, `bonds` has each pillar's flows or None.
     """
 
     maturities: tuple[Maturity, ...]
@@ -75,12 +75,19 @@ class Pillars(NamedTuple):
     bonds: tuple[BondFlows | None, ...] = ()
     day: date = date.min
 
+    @property
+    def years(self) -> list[float]:
+        """Each one's tenor, or the time to its date."""
+        return [each.years if isinstance(each, Tenor) else (each - self.day).days / 365 for each in self.maturities]
+
 
 @lru_cache(maxsize=1024)
 def sort_pillars(schedule: CdsSchedule, maturities: tuple[Maturity, ...]) -> Pillars:
     _, order = schedule.in_order(maturities, "quotes")
     ordered = tuple(maturities[index] for index in order)
-    return Pillars(ordered, np.array(order), schedule.strip(ordered), tuple(map(str, ordered)))
+    return Pillars(
+        ordered, np.array(order), schedule.strip(ordered), tuple(map(str, ordered)), (), schedule.valuation_date
+    )
 
 
 class InfeasibleQuote(InputError):

@@ -84,15 +84,18 @@ def flows_on(
 
 
 def flows_later(flows: BondFlows, settlement: date, today: date, discount: Discount) -> BondFlows:
-    """The same bond on another curve or a later day. A floater's running period keeps its rate once that is set."""
+    """The same bond on another curve or a later day.
+
+    A floater's running period keeps its rate once that is set. One set since `flows` has the rate that they project.
+    """
     bond = flows.bond
     if bond.floating and settlement != flows.settlement:
-        rate = bond.floating.current_rate
-        if rate is None and flows.days[0] < today.toordinal():
-            rate = (flows.amounts.item(0) - flows.repayments.item(0)) / 100 / flows.fractions.item(0)
-        bond = bond._replace(
-            floating=bond.floating._replace(current_rate=None if flows.days[1] <= settlement.toordinal() else rate)
-        )
+        period = min(int(flows.days.searchsorted(settlement.toordinal(), "right")), len(flows.amounts)) - 1
+        rate = bond.floating.current_rate if period <= 0 else None
+        if rate is None and flows.days[period := max(period, 0)] < today.toordinal():
+            coupon = flows.amounts.item(period) - flows.repayments.item(period)
+            rate = coupon / 100 / flows.fractions.item(period) / flows.faces.item(period)
+        bond = bond._replace(floating=bond.floating._replace(current_rate=rate))
     return flows_on(bond, settlement, today, discount, flows.call)
 
 

@@ -93,4 +93,10 @@ def _dirty_price(
         for index, price in enumerate(prices)
         if _lowest([yield_of(each, price, compound) for each in flows]) == index
     ]
-    return min(own or prices)
+    if not own:
+        raise InputError(
+            f"no price has this spread to its own worst date; to each date it gives {min(prices):.6g} to "
+            f"{max(prices):.6g}. Give a price or a yield",
+            f"{kind}_bp",
+        )
+    return min(own)

@@ -228,6 +228,10 @@ def value_cds(contract: Cds, model: CreditModel, recovery: Recovery | float, sch
     """Value one contract."""
     strip = as_instance(contract, "contract", Cds, "build one from its terms").strip(as_schedule(schedule))
     legs = contract.legs(as_model(model, schedule.valuation_date), as_recovery(recovery), strip)
+    return value_on_legs(contract, legs)
+
+
+def value_on_legs(contract: Cds, legs: Legs) -> CdsValue:
     protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
     size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
     risky_annuity = annuity - discount * fraction

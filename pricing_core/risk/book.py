@@ -13,10 +13,11 @@ from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import NO_ANNUITY
-from pricing_core.risk._step_positions import StepPositions, batch_key
+from pricing_core.risk._step_positions import StepPositions
 from pricing_core.risk.measures import Measure, measure_risk
-from pricing_core.risk.positions import CdsRepricer, CurvePositions, Trades
+from pricing_core.risk.positions import CdsRepricer, CurvePositions, Repricer, Trades
 from pricing_core.risk.shocks import Shock
+from pricing_core.risk.step_curves import batch_key
 
 VALUES = ("principal", "accrued", "cash_amount", "pv", "par_spread")
 Columns = dict[str, Floats]
@@ -59,10 +60,10 @@ class Book:
     coupons: Floats
     sizes: Floats
 
-    def value(self, measures: Sequence[Measure] = ()) -> Figures:
-        """`VALUES` and the risk measures."""
+    def value(self, measures: Sequence[Measure] = (), rows: Ints | None = None) -> Figures:
+        """`VALUES` and the risk measures, of all trades or of `rows`."""
         figures = Figures(len(self.sizes), {name: np.full(len(self.sizes), np.nan) for name in VALUES})
-        self._run(np.arange(len(self.sizes)), partial(_values, measures), figures)
+        self._run(np.arange(len(self.sizes)) if rows is None else rows, partial(_values, measures), figures)
         return figures
 
     def scenario(self, scenario: Scenario, rows: Ints) -> Figures:
@@ -78,6 +79,17 @@ class Book:
             self._run(rows[moved & ~defaulted], partial(_pnl, shock, False), figures)
         figures.columns["pnl"][list(figures.faults)] = np.nan
         return figures
+
+    def together(self, rows: Ints) -> Iterator[tuple[Ints, Ints, StepPositions]]:
+        """Those of the priced trades `rows` that the compiled bootstrap can move: rows, curves and positions."""
+        keys: dict[Hashable | None, int] = {None: 0}
+        used = np.unique(self.names[rows])
+        batches = np.zeros(len(self.curves), np.int64)
+        batches[used] = [keys.setdefault(batch_key(self.curves[name]), len(keys)) for name in used.tolist()]
+        rows = rows[np.argsort(self.names[rows], kind="stable")]
+        for part in _split(rows[batches[self.names[rows]] > 0], batches[self.names]):
+            curves, names = np.unique(self.names[part], return_inverse=True)
+            yield part, curves, StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(part))
 
     def _run(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> None:
         """Names are tried together, then those that fail alone, then each of their maturities alone."""
@@ -150,18 +162,25 @@ def _values(measures: Sequence[Measure], positions: CdsRepricer) -> Columns:
     principal, accrued = trades.sizes * legs.upfront(trades.coupons), -trades.sizes * trades.coupons * legs.accrued
     cash, spread = principal + accrued, np.where(legs.risky_annuity > 0, legs.par_spread, np.nan)
     columns = dict(zip(VALUES, (principal, accrued + 0.0, cash, cash * legs.settlement_discount, spread), strict=True))
+    return columns | risk_columns(positions, measures)
+
+
+def risk_columns(positions: Repricer, measures: Sequence[Measure]) -> Columns:
+    columns: Columns = {}
     with within("risk"):
         risk = measure_risk(positions, measures)
     for measure, values in risk.items():
         if values.ndim == 1:
             columns[measure.value] = values
         else:
+            if measure is Measure.CS01_BUCKETS and isinstance(positions, StepPositions):
+                values = positions.own_buckets(values)
             columns.update({f"{measure}.{pillar}": column for pillar, column in enumerate(values.T)})
     return columns
 
 
 def _pnl(shock: Shock, defaulted: bool, positions: CdsRepricer) -> Columns:
-    if shock.rate_shift and not defaulted and positions.market.rates is None:
+    if shock.moves_rates and not defaulted and positions.market.rates is None:
         raise InputError(
             "a rate shift moves a discount curve, and this model brings its own rates", code="risk_not_available"
         )

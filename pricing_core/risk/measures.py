@@ -12,7 +12,7 @@ import numpy as np
 from pricing_core.arrays import BP, Floats
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.errors import InputError
-from pricing_core.risk.positions import Repricer
+from pricing_core.risk.positions import Repricer, Settled
 from pricing_core.risk.shocks import Shock
 
 _RECOVERY_STEP = 1e-4
@@ -53,6 +53,8 @@ def _per_unit(positions: Repricer, measure: Measure, base: Callable[[], Floats])
             return upfronts(Shock(spread_shift=BP)) - base()
         case Measure.CS01_BUCKETS:
             pillars = range(len(positions.pillars))
+            if not pillars:
+                return np.zeros((len(positions.sizes), 0))
             return np.column_stack([upfronts(Shock(spread_shift=BP, pillar=pillar)) - base() for pillar in pillars])
         case Measure.IR01:
             return (upfronts(Shock(rate_shift=BP)) - upfronts(Shock(rate_shift=-BP))) / 2
@@ -71,7 +73,7 @@ def _per_unit(positions: Repricer, measure: Measure, base: Callable[[], Floats])
 
 def _check_meaning(positions: Repricer, measure: Measure) -> None:
     reason = None
-    if measure is Measure.CS01_BUCKETS and not positions.pillars:
+    if measure is Measure.CS01_BUCKETS and not positions.pillars and not isinstance(positions, Settled):
         reason = "moves one quote at a time, and this curve has none; ask for cs01, or send quotes"
     elif measure in (Measure.IR01, Measure.IR01_BUCKETS) and positions.market.rates is None:
         reason = "moves the inputs of a discount curve, and this model brings its own rates; leave it out"

@@ -88,7 +88,7 @@ class OnOneCurve:
 
     @property
     def pillars(self) -> tuple[str, ...]:
-        return self.curve.source.quotes.pillars.labels if self.curve.source else ()
+        return self.curve.pillars
 
     def loss(self, shock: Shock) -> float:
         """What spot protection pays on a default today, per unit notional."""
@@ -180,10 +180,6 @@ class Settled(OnOneCurve):
     size: float
     fixed: float
     on_recovery: float
-
-    @property
-    def pillars(self) -> tuple[str, ...]:
-        return super().pillars or ("5Y",)
 
     @property
     def sizes(self) -> Floats:

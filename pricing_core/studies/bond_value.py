@@ -41,6 +41,11 @@ class BondValue(NamedTuple):
     def market(self) -> BondQuote | None:
         return self.workouts.quotes[self.workout] if self.workouts.quotes else None
 
+    @property
+    def curve_day(self) -> date:
+        market = self.curve.market if isinstance(self.curve, CreditCurve) else self.curve
+        return market.valuation_date if market else self.flows.settlement
+
     def position(self, size: float = 1.0) -> Repricer:
         """`size` hundreds of the face outstanding. With a market quote it holds the liquidity spread that gives it."""
         curve, liquidity, spreads = self.curve, self.liquidity, self.analysis.spreads if self.analysis else {}
@@ -66,6 +71,10 @@ class BondValue(NamedTuple):
             doubts.append(
                 f"spreads and the model price are to the workout, {self.flows.end}; the call has no option value"
             )
+            if not self.market:
+                doubts.append("without a market quote the workout is the date of the model's lowest price")
+        if bond.floating and bond.floating.current_rate is not None and flows.days[0] > self.curve_day.toordinal():
+            doubts.append("current_rate is taken for the period in which the trade settles, which has not yet begun")
         if any(day <= flows.settlement for day, _ in bond.calls):
             doubts.append("a call date has passed and is left out; if the bond can be called now, add the next date")
         if bond.floating and bond.coupon_rate:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from app.files import cells
@@ -80,6 +81,27 @@ _SIDES = {
     **dict.fromkeys(("sell", "s", "sold", "seller", "sell protection", "protection seller"), "sell"),
 }
 _FLAGS = ("y", "n", "yes", "no", "true", "false")
+_TAGS: Spellings = {
+    "tags.book": "book bookname > portfolio",
+    "tags.counterparty": "counterparty cpty",
+    "tags.sector": "sector",
+    "tags.desk": "desk",
+    "tags.strategy": "strategy",
+    "tags.trader": "trader",
+}
+# The terms of other trades than the standard CDS, each under its name and in its unit in the API.
+_TERM_DATES = ("issue_date", "first_coupon_date", "expiry")
+_TERM_WORDS = ("day_count", "option_type", "reference_tenor", "volatility_of")
+_TERM_NUMBERS = (
+    "frequency",
+    "clean_price",
+    "strike_spread_bp",
+    "strike_price",
+    "volatility",
+    "participation_rate",
+    "cap_bp",
+    "current_fixing_bp",
+)
 _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 
 
@@ -125,10 +147,47 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         columns["curve"] = [index or curve for index, curve in zip(indices, columns["curve"], strict=True)]
         kinds = [kind or (index and "index") for kind, index in zip(kinds, indices, strict=True)]
     columns |= {"type": kinds} if any(kinds) else {}
-    frame = complete_rows(table, columns, ("id", *_REQUIRED))
+    columns |= labels(table, table.locate(_TAGS), *_TAGS) | _other_terms(table, found, kinds)
+    if any(kinds):
+        # Only a CDS must have a coupon.
+        missing = Bad("coupon_bp is missing")
+        columns["coupon_bp"] = [
+            missing if each is None and not kind else each
+            for each, kind in zip(columns["coupon_bp"], kinds, strict=True)
+        ]
+    frame = complete_rows(
+        table, columns, ("id", *(name for name in _REQUIRED if name != "coupon_bp" or not any(kinds)))
+    )
     return without_duplicates(
         within_range(frame, report, {"coupon_bp": (0, 1e6), "notional": (0.01, 1e15)}), report, ["id"]
     )
+
+
+def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[str, list[Any]]:
+    """A trade's cost, and the terms of the rows that are no CDS."""
+    names = ("upfront_paid", "fixed_recovery", *((*_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS) if any(kinds) else ()))
+    spellings = {name: f"{name.replace('_', '')} {name.removesuffix('_bp').replace('_', '')}" for name in names}
+    found = {name: index for name, index in table.locate(spellings).items() if index not in taken.values()}
+    found |= {"trade_date": taken["trade_date"]} if "upfront_paid" in found and "trade_date" in taken else {}
+    columns = {}
+    for name, index in found.items():
+        if name in (*_TERM_DATES, "trade_date"):
+            values = Dates(table, [index]).days(index)
+        elif name in _TERM_WORDS:
+            values = read_column(table, index, cells.label)
+        elif name in ("volatility", "participation_rate", "fixed_recovery"):
+            values = read_column(table, index, partial(_decimal, Numbers(table, [index]).mark))
+        else:
+            values = Numbers(table, [index], [index] * (name == "upfront_paid")).plain(index)
+        of_any = name in ("upfront_paid", "trade_date", "fixed_recovery")
+        columns[name] = [value if kind or of_any else None for value, kind in zip(values, kinds, strict=True)]
+    table.note_columns(taken | found | table.locate(_TAGS))
+    return columns
+
+
+def _decimal(mark: Any, cell: Any) -> float:
+    value, unit = cells.number(cell, mark)
+    return float(value / 100 if unit == "percent" else value)
 
 
 def _type(cell: Any) -> str | None:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from app.jobs.kinds.backtest import BacktestJob
+from app.jobs.kinds.book_var import BookVarJob
 from app.jobs.kinds.hazard import HazardJob
 from app.jobs.kinds.leverage import LeverageJob
 from app.jobs.kinds.liquidity import LiquidityJob
@@ -21,6 +22,7 @@ KINDS: dict[str, type[JobSpec]] = {
     "cmcds_backtest": BacktestJob,
     "forward_unbiasedness": UnbiasednessJob,
     "regression": RegressionJob,
+    "book_var": BookVarJob,
 }
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""CDS indices, stored or written out, and options."""

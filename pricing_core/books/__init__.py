@@ -1,0 +1,1 @@
+"""Books of every instrument: value, scenarios, P&L and value at risk."""

@@ -1,0 +1,1 @@
+"""CDS indices, and options on an index or on one name."""
