@@ -48,7 +48,8 @@ def random_trades(count):
 
 
 def flat(risk):
-    return {**risk.get("cs01_buckets", {}), **{name: value for name, value in risk.items() if name != "cs01_buckets"}}
+    buckets = {(name, key): each for name in risk if name.endswith("buckets") for key, each in risk[name].items()}
+    return buckets | {name: value for name, value in risk.items() if not name.endswith("buckets")}
 
 
 def test_rows_equal_the_single_trade_route_and_add_up(api):
