@@ -59,28 +59,35 @@ def quote_history(database: Database, id: str, start: date | None, end: date) ->
     """A dataset never changes, and a desk runs many books over one history."""
     import polars as pl
 
-    parts, firsts = [], dict[str, list[Item]]()
+    firsts = dict[str, list[Item]]()
+    columns: dict[str, list[Any]] = {field: [] for field in ("name", "date", "maturity", *_SPREADS)}
+    parts, kinds = [], dict.fromkeys(columns, pl.String) | dict.fromkeys(_SPREADS, pl.Float64)
+
+    def flush() -> None:
+        frame = pl.DataFrame(columns, kinds, strict=False).select(
+            "name", "date", "maturity", spread=pl.coalesce(_SPREADS)
+        )
+        parts.append(
+            frame.filter(pl.col("date").is_between(pl.lit(str(start or date.min)), pl.lit(str(end)))).drop_nulls()
+        )
+        for each in columns.values():
+            each.clear()
+
     with database.reading() as connection:
         dataset = get_dataset(connection, id)
         for chunk in dataset_frames(connection, dataset, start, end, ("date", "maturity", *_SPREADS, *_NAMING)):
-            names = chunk.get("name") or [""] * len(chunk["date"])
-            for name in set(names) - firsts.keys():
+            names = chunk.setdefault("name", [""] * len(chunk["date"]))
+            for name in set(names).difference(firsts):
                 row = names.index(name)
-                firsts[name] = [
-                    {field: own[row] for field, own in chunk.items() if own[row] is not None} | {"name": name}
-                ]
-            spreads = [pl.Series(chunk[field], dtype=pl.Float64, strict=False) for field in _SPREADS if field in chunk]
-            keys = {"name": names, "date": chunk["date"], "maturity": chunk["maturity"]}
-            if spreads:
-                frame = pl.DataFrame(keys, dict.fromkeys(keys, pl.String)).with_columns(spread=pl.coalesce(spreads))
-                parts.append(
-                    frame.filter(
-                        pl.col("date").is_between(pl.lit(str(start or date.min)), pl.lit(str(end)))
-                    ).drop_nulls()
-                )
-    if not sum(map(len, parts)):
-        raise no_rows(dataset, f"spreads from {start or 'its start'} to {end}", "history.quotes")
+                firsts[name] = [{field: own[row] for field, own in chunk.items() if own[row] is not None}]
+            for field, column in columns.items():
+                column += chunk.get(field) or [None] * len(names)
+            if len(columns["name"]) > 50_000:
+                flush()
+    flush()
     table = pl.concat(parts)
+    if not len(table):
+        raise no_rows(dataset, f"spreads from {start or 'its start'} to {end}", "history.quotes")
     days, names = (table[field].unique().sort().to_list() for field in ("date", "name"))
     lengths = {each: _years(each, days[-1]) for each in table["maturity"].unique().to_list()}
     years = sorted(set(lengths.values()))

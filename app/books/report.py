@@ -172,7 +172,7 @@ class BookReport:
         }
 
     def _shown(self, sums: Sums) -> dict[str, Any]:
-        shown = {label: value for label, value in sums.items() if label not in self._unasked} if self._unasked else sums
+        shown = sums | dict.fromkeys(self._unasked, np.nan)
         return nested(tuple(shown), list(shown.values()), self._empty)
 
     def _by_curve(self) -> list[tuple[dict[str, Any], Sums, bool]]:

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,24 +22,30 @@ Labels = tuple[str, ...]
 
 
 @lru_cache(maxsize=256)
-def _paths(labels: Labels) -> list[tuple[int, list[str], str]]:
-    paths = []
+def _objects(labels: Labels) -> list[tuple[tuple[str, ...], list[str], list[int]]]:
+    """For each object of a row: its path, its keys, and their places among the labels."""
+    objects: dict[tuple[str, ...], dict[str, int]] = {(): {}}
     for place, label in enumerate(labels):
         *parents, key = label.split(".", 1)
-        paths += [(place, ["risk"] * ((parents or [key])[0] in tuple(Measure)) + parents, key)] * bool(label)
-    return paths
+        if label:
+            objects.setdefault(("risk",) * ((parents or [key])[0] in tuple(Measure)) + tuple(parents), {})[key] = place
+    return [(path, list(own), list(own.values())) for path, own in sorted(objects.items())]
 
 
 def nested(labels: Labels, values: Sequence[Any], empty: Sequence[str] = ("risk",)) -> dict[str, Any]:
     """Each figure where it stands in a row of the reply. NaN is left out, and the objects `empty` are always there."""
     row: dict[str, Any] = {}
-    for place, parents, key in _paths(labels):
-        if type(value := values[place]) is not float or value == value:
-            into = row
-            for parent in parents:
-                into = into.setdefault(parent, {})
-            into[key] = value
-    return row | {name: {} for name in empty if name not in row}
+    for path, keys, places in _objects(labels):
+        own = {
+            key: value
+            for key, place in zip(keys, places, strict=True)
+            if (value := values[place]).__class__ is not float or value == value
+        }
+        if not path:
+            row = own | {name: {} for name in empty}
+        elif own:
+            (row.setdefault(path[0], {}) if len(path) > 1 else row)[path[-1]] = own
+    return row
 
 
 def json_rows(
@@ -95,8 +102,8 @@ def file_rows(positions: Positions, rows: Ints, figures: Mapping[str, Floats], n
     table += [pl.Series(name, spread(values, np.nan, float), nan_to_null=True) for name, values in figures.items()]
     table.append(column_of("error", errors))
     taken = {each.name for each in table}
-    fields = dict.fromkeys(key for shape in dict.fromkeys(map(tuple, sent)) for key in shape if key not in taken)
-    table += [column_of(key, [trade.get(key) for trade in sent]) for key in fields if key != "tags"]
+    fields = sorted(set().union(*sent) - taken)
+    table += [column_of(key, list(map(dict.get, sent, repeat(key)))) for key in fields if key != "tags"]
     if "tags" in fields:
         tags = [own if isinstance(own := trade.get("tags"), dict) else {} for trade in sent]
         keys = list(dict.fromkeys(key for own in tags for key in own))[:100]

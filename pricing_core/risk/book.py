@@ -1,6 +1,5 @@
 """Value, risk and scenarios of many CDS on many credit curves. A fault costs only the trades that it touches."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -82,23 +81,24 @@ class Book:
 
     def together(self, rows: Ints) -> Iterator[tuple[Ints, Ints, StepPositions]]:
         """Those of the priced trades `rows` that the compiled bootstrap can move: rows, curves and positions."""
-        keys: dict[Hashable | None, int] = {None: 0}
-        used = np.unique(self.names[rows])
-        batches = np.zeros(len(self.curves), np.int64)
-        batches[used] = [keys.setdefault(batch_key(self.curves[name]), len(keys)) for name in used.tolist()]
-        rows = rows[np.argsort(self.names[rows], kind="stable")]
-        for part in _split(rows[batches[self.names[rows]] > 0], batches[self.names]):
+        for part in self._batches(rows)[1]:
             curves, names = np.unique(self.names[part], return_inverse=True)
             yield part, curves, StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(part))
 
+    def _batches(self, rows: Ints) -> tuple[Ints, Iterator[Ints]]:
+        """The rows whose curves must go alone, and those of each batch in order of their names."""
+        keys: dict[Hashable | None, int] = {None: 0}
+        used, numbers = np.flatnonzero(np.bincount(self.names[rows])), np.zeros(len(self.curves), np.int64)
+        numbers[used] = [keys.setdefault(batch_key(self.curves[name]), len(keys)) for name in used.tolist()]
+        rows, batches = rows[np.argsort(self.names[rows], kind="stable")], numbers[self.names]
+        return rows.compress(batches[rows] == 0), _split(rows.compress(batches[rows] > 0), batches)
+
     def _run(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> None:
         """Names are tried together, then those that fail alone, then each of their maturities alone."""
-        batches: dict[Hashable | None, list[Ints]] = defaultdict(list)
-        for part in _split(rows, self.names):
-            batches[batch_key(self.curves[self.names[part[0]]])].append(part)
-        singles = batches.pop(None, [])
-        for parts in batches.values():
-            singles += _split(self._together(np.concatenate(parts), work, figures), self.names)
+        alone, batches = self._batches(rows)
+        singles = list(_split(alone, self.names))
+        for batch in batches:
+            singles += _split(self._together(batch, work, figures), self.names)
         for part in singles:
             if not self._alone(part, work, figures, last_try=False):
                 for contract in _split(part, self.contracts):
