@@ -4,6 +4,7 @@ import argparse
 import difflib
 import gc
 import ipaddress
+import logging
 import os
 import re
 import socket
@@ -63,7 +64,9 @@ def _settings() -> Settings:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="credit-pricer", description="A REST service for single-name credit.")
+    parser = argparse.ArgumentParser(
+        prog="credit-pricer", description="A REST service and commands for pricing credit."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="command")
     serve = commands.add_parser("serve", help="migrate the database, serve the API and run jobs")
@@ -86,7 +89,75 @@ def _parser() -> argparse.ArgumentParser:
     prune.add_argument("--curves", action="store_true", help="remove calibrations and discount curves too")
     prune.add_argument("--dry-run", action="store_true", help="only count")
     prune.set_defaults(run=_prune)
+    _add_file_commands(commands)
     return parser
+
+
+_FILE_COMMANDS = {
+    "price": "value a book from files, and store nothing",
+    "pnl": "explain a book's P&L from --start to --date",
+    "var": "a book's value at risk, on the history in its quotes and rates files",
+    "load": "store a day's files, and a curve for each name",
+}
+
+
+def _read_option(text: str) -> tuple[str, ...]:
+    if match := re.fullmatch(r"(trades|quotes|rates)\.(\w+)=(.*)", text):
+        return match.groups()
+    raise argparse.ArgumentTypeError("write trades., quotes. or rates. and then OPTION=VALUE, such as quotes.unit=bp")
+
+
+def _day(text: str) -> date:
+    try:
+        return date.today() if text == "today" else date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError("write YYYY-MM-DD, or today") from None
+
+
+def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parsers = {}
+    for name, text in _FILE_COMMANDS.items():
+        parser = parsers[name] = commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            epilog="The exit status is 3 if a trade or a name is left out, and 1 after a refusal.",
+        )
+        parser.add_argument("--quotes", required=True, metavar="FILE")
+        parser.add_argument("--rates", required=True, metavar="FILE|RATE", help="a file, or one rate such as 0.04")
+        parser.add_argument("--date", required=True, type=_day, metavar="DAY")
+        parser.add_argument("--currency", help="of the rates")
+        parser.add_argument("--recovery", type=float, help="for quotes without one, as a decimal")
+        parser.add_argument(
+            "--read",
+            type=_read_option,
+            action="append",
+            default=[],
+            metavar="FILE.OPTION=VALUE",
+            help="an option of the reader, such as quotes.unit=bp",
+        )
+        parser.set_defaults(run=_on_files, command=name)
+        if name != "load":
+            parser.add_argument("trades", metavar="TRADES")
+            parser.add_argument("--format", choices=("table", "csv", "json", "parquet", "arrow"), default="table")
+    parsers["price"].add_argument("--risk", nargs="+", default=[], metavar="MEASURE")
+    parsers["pnl"].add_argument("--start", required=True, type=_day, metavar="DAY")
+    parsers["var"].add_argument("--start", type=_day, metavar="DAY", help="of the history")
+    parsers["var"].add_argument("--confidence", type=float, default=0.99)
+    parsers["var"].add_argument("--horizon-days", type=int, default=1)
+    parsers["var"].add_argument("--moves", choices=("relative", "absolute"), default="relative")
+
+
+def _on_files(arguments: argparse.Namespace, settings: Settings) -> None:
+    logging.disable(logging.INFO)
+    from app import shell
+
+    gc.enable()
+    if arguments.command != "load":
+        shell.run_book(arguments, settings)
+        return
+    with _migrated(settings) as database:
+        shell.load(arguments, settings, database)
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings) -> None:

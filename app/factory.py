@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app.books import routes as books
-from app.calibrations import batch
+from app.calibrations import batch, names
 from app.calibrations import indices as stored_indices
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
@@ -48,6 +48,7 @@ _FEATURES = (
     cds,
     books,
     var_route,
+    names,
     cmcds,
     bonds,
     indices,

@@ -28,6 +28,7 @@ class Settings(BaseSettings):
     read_only_api_keys: Listed = Field((), repr=False)
     named_api_keys: Listed = Field((), repr=False)
     named_read_only_api_keys: Listed = Field((), repr=False)
+    allow_key_in_query: bool = False
     allow_open_access: bool = False
     allowed_hosts: Listed = ()
     cors_origins: Listed = ()

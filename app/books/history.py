@@ -42,6 +42,8 @@ class QuoteHistory:
         """
         levels = self.levels[self.names[name]]
         quoted = ~np.isnan(levels).all(axis=1)
+        if quoted.sum() < 2:
+            return levels[horizon:] * np.nan, len(levels) - horizon
         if not quoted.all():
             levels = levels[np.maximum.accumulate(np.where(quoted, np.arange(len(quoted)), 0))]
         before, after = levels[:-horizon], levels[horizon:]

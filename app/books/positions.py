@@ -19,7 +19,8 @@ from app.storage.database import Database
 from pricing_core.arrays import Ints, floats
 from pricing_core.books.holdings import Holding
 from pricing_core.books.mixed import MixedBook
-from pricing_core.conventions.tenors import Maturity, parse_maturity
+from pricing_core.conventions.schedules import roll_maturity
+from pricing_core.conventions.tenors import Maturity, Tenor, parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.risk.book import Book
 
@@ -36,6 +37,7 @@ class Positions:
     def __init__(self, market: BookMarket, trades: TradeList, database: Database) -> None:
         self.faults: dict[int, Exception] = {}
         self.others: dict[int, OtherTrade] = {}
+        self._today = market.valuation_date
         self.underlyings = Underlyings(market, database)
         self.names, self.curves, self.warnings = (
             self.underlyings.names,
@@ -120,10 +122,29 @@ class Positions:
             try:
                 names[place] = -1
                 number = self.underlying_in(self.underlyings, place)
-                holdings[place], names[place] = trade.holding(), number
+                holdings[place], names[place] = self._dated(trade).holding(), number
             except ITEM_FAULTS as error:
                 self.faults[place] = error
         return holdings
+
+    def _dated(self, trade: OtherTrade) -> OtherTrade:
+        """A tenor counts from the valuation date, unless the trade is made after it."""
+        text, traded = getattr(trade, "maturity", None), trade.trade_date
+        with within("maturity"):
+            tenor = parse_maturity(text) if traded and isinstance(text, str) else None
+        if (
+            not (traded and isinstance(tenor, Tenor))
+            or tenor.days
+            or roll_maturity(traded, tenor) == roll_maturity(self._today, tenor)
+        ):
+            return trade
+        if traded > self._today:
+            return trade.model_copy(update={"maturity": str(roll_maturity(traded, tenor))})
+        self.warnings.append(
+            f"{trade.id}: {tenor} counts from {self._today}, but meant {roll_maturity(traded, tenor)} when it was "
+            "traded; give that date"
+        )
+        return trade
 
     def _indices(self, places: list[int], keys: list[Key], resolve: Callable[[Key], int]) -> Ints:
         """Each key's index, found once for each distinct key, or −1 where that fails."""

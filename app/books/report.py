@@ -69,6 +69,15 @@ class BookReport:
     def __init__(self, request: PortfolioRequest, database: Database) -> None:
         self._request, self._positions = request, Positions(request, request.trades, database)
         self._measures, book = [Measure(name) for name in request.risk], self._positions.book
+        if early := [
+            each.id
+            for each in self._positions.others.values()
+            if each.trade_date and each.trade_date > request.valuation_date
+        ]:
+            self._positions.warnings.append(
+                f"{len(early):,} trades, such as {early[0]}, are traded after the valuation date, and count "
+                "all the same"
+            )
         buckets = [self._bucket_labels(each) for each in book.underlyings]
         kept = 0 if request.totals_only else len(request.scenarios)
         _check_size(

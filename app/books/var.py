@@ -99,6 +99,7 @@ class HistoricalVar:
 
     def __init__(self, request: VarRequest, database: Database) -> None:
         self._request, self._repairs, self._moves = request, Counter[str](), dict[str, Moves]()
+        self._still: dict[str, int] = {}
         self._positions = positions = Positions(request, request.trades, database)
         history, horizon, book = request.history, request.horizon_days, positions.book
         with database.reading() as connection:
@@ -190,6 +191,7 @@ class HistoricalVar:
         known = ~np.isnan(changes)
         if not known.any():
             raise missing
+        self._still[label] = still
         wanted = curve.source.quotes.pillars.years if curve.source else []
         found = known[:, np.isin(history.years, wanted)].sum()
         self._repairs.update(
@@ -223,6 +225,9 @@ class HistoricalVar:
             "floored_curves": int(result.floored[:, list(heads)].sum())
         }
         curves = list(heads.values())
+        for head in curves:
+            if still := self._still.get(head["curve"]):
+                head["warnings"].append(f"it has no move on {still:,} of {len(self.days):,} days")
         warnings = positions.summary_doubts(curves) + [
             f"{count:,} {_REPAIRS[name]}" for name, count in repairs.items() if count
         ]

@@ -5,10 +5,11 @@ import hmac
 import ipaddress
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from urllib.parse import unquote_to_bytes
 
 from app.http.errors import Problem
 from app.settings import PREFIX, Settings
@@ -43,7 +44,7 @@ def _label(key: str) -> str:
 
 class Access:
     def __init__(self, settings: Settings) -> None:
-        self._rate = settings.rate_limit
+        self._rate, self._in_query = settings.rate_limit, settings.allow_key_in_query
         self._keys = [
             _Key(hashlib.sha256(key.encode()).digest(), Caller(name, writes), max(self._rate or 0, 1), time.monotonic())
             for plain, named, writes in (
@@ -55,12 +56,24 @@ class Access:
         self._hosts = frozenset(host.lower() for host in settings.allowed_hosts)
         self._origins = frozenset(origin.lower() for origin in settings.cors_origins)
 
-    def check(self, method: str, path: str, headers: Headers) -> Caller:
+    def take_query_key(self, scope: MutableMapping[str, Any]) -> str | None:
+        """Removes `key` from a GET's query, where that is allowed, so that nothing further in sees it."""
+        if not (self._in_query and scope["method"] == "GET"):
+            return None
+        parts = scope["query_string"].split(b"&")
+        scope["query_string"] = b"&".join(part for part in parts if not part.startswith(b"key="))
+        return next((unquote_to_bytes(part[4:]).decode("latin-1") for part in parts if part.startswith(b"key=")), None)
+
+    def check(self, method: str, path: str, headers: Headers, query_key: str | None = None) -> Caller:
         if not self._keys:
             if path not in HEALTH:
                 self._check_source(headers)
         elif method != "GET" or not (path in _OPEN or path.startswith(_OPEN_FOLDERS)):
-            key = self._key(headers.get("authorization", ""))
+            key = self._key(headers.get("authorization", "") if query_key is None else f"Bearer {query_key}")
+            if query_key is not None and key.caller.writes:
+                raise Problem(
+                    403, "key_in_query", "only a read-only key may come in the query; send this one as a header", "key"
+                )
             if self._rate:
                 _spend(key, self._rate)
             return key.caller

@@ -74,7 +74,9 @@ class Gateway:
             await send(message)
 
         try:
-            caller = scope["caller"] = self._access.check(scope["method"], path, headers)
+            caller = scope["caller"] = self._access.check(
+                scope["method"], path, headers, self._access.take_query_key(scope)
+            )
             await (self._compressing if scope["method"] == "GET" and takes_gzip(headers) else self._app)(
                 scope, receive, answer
             )

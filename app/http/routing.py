@@ -22,6 +22,7 @@ from app.http.fields import Schema
 from app.http.logs import REQUEST_ID
 from app.http.pool import Pool
 from app.http.replies import json_response
+from app.http.tables import file_format, page_response
 from app.http.validation import parse_json, validate
 from app.settings import Settings
 
@@ -104,6 +105,8 @@ class _Endpoint(NamedTuple):
     @np.errstate(all="ignore")
     def reply(self, call: CallInfo[Any], **arguments: Any) -> Response:
         reply = self.function(call=call, **arguments)
+        if isinstance(reply, dict) and reply.keys() == {"items", "next"} and (kind := file_format(call)):
+            reply = page_response(reply, kind)
         return encoded(reply if isinstance(reply, Response) else json_response(reply, self.status), call.headers)
 
     def in_helper(self, request_id: str, call: CallInfo[None], arguments: dict[str, Any], database: object) -> Response:

@@ -4,13 +4,12 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 from fastapi import Response
 from starlette.datastructures import QueryParams
 
 from app.http.replies import to_json
-from app.http.routing import CallInfo
 from pricing_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,7 +40,15 @@ FORMAT_PARAMETER = {
 }
 
 
-def file_format(call: CallInfo[Any]) -> str | None:
+class Asked(Protocol):
+    @property
+    def query(self) -> bytes: ...
+
+    @property
+    def headers(self) -> Mapping[str, str]: ...
+
+
+def file_format(call: Asked) -> str | None:
     """The kind of file that is asked for, or None for JSON."""
     chosen = QueryParams(call.query).get("format")
     if chosen not in (None, *get_args(TableFormat)):
@@ -105,7 +112,11 @@ def column_of(name: str, values: list[Any]) -> Any:
 
 
 def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str) -> Response:
-    if kind != "csv":
-        return file_response(frame_of(rows), kind, name)
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    return csv_response(header, ([row.get(key) for key in header] for row in rows), name)
+    return file_response(frame_of(rows), kind, name)
+
+
+def page_response(page: Mapping[str, Any], kind: str) -> Response:
+    """A list's page as a file. Its `next` goes in the header `X-Next-Cursor`."""
+    response = rows_response(page["items"], kind, "items")
+    response.headers.update({"X-Next-Cursor": page["next"]} if page["next"] else {})
+    return response

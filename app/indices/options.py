@@ -133,6 +133,8 @@ class OptionReply(OptionFigures, Provenance):
 
 def option_doubts(position: OptionPosition) -> list[str]:
     doubts = bp_doubts("strike_spread_bp", (position.option.strike_spread or 0.0) * 1e4)
+    if not 30 < (position.option.strike_price or 100) < 150:
+        doubts.append("strike_price is far from par; if it is a spread, give it as strike_spread_bp")
     if position.of == "spread" and 0 < position.volatility < 0.15:
         doubts.append(
             'a spread volatility under 15% is unusual; if it is that of the price, add volatility_of: "price"'
@@ -140,6 +142,20 @@ def option_doubts(position: OptionPosition) -> list[str]:
     if position.of == "price" and position.volatility > 0.4:
         doubts.append("a price volatility over 40% is unusual; if it is that of the spread, leave volatility_of out")
     return doubts
+
+
+def _loss_doubts(terms: OptionTerms, resolved: ResolvedIndex) -> list[str]:
+    """Whether `settled_loss` is that of the latest auctions, which the fall in the factor stands for."""
+    gone, loss = (terms.trade_factor or 0.0) - resolved.index.factor, 0.0
+    for event, weight in sorted(
+        ((each.event, each.weight) for each in resolved.listed if each.event),
+        key=lambda pair: pair[0].day,
+        reverse=True,
+    ):
+        if gone > 1e-4 and event.final_price is not None:
+            gone, loss = gone - weight, loss + weight * (1 - event.final_price / 100)
+    differs = abs(gone) <= 1e-4 and abs(loss - (terms.settled_loss or 0.0)) > 1e-4
+    return [f"the constituents' final prices give a settled_loss of {loss:.6g}; the one given is used"] * differs
 
 
 def _figures(
@@ -210,6 +226,10 @@ def price_options(body: Annotated[OptionRequest, examples(**_EXAMPLES)], call: C
         first = reply["errors"][0]
         raise Problem(422, first["code"], first["message"], first["field"])
     doubts += [f"{len(reply['errors'])} options are left out; see `errors`"] if reply.get("errors") else []
+    if isinstance(resolved, ResolvedIndex):
+        doubts += dict.fromkeys(
+            text for each in (body.option, *(body.options or ())) if each for text in _loss_doubts(each, resolved)
+        )
     last = max(each["maturity"] for each in reply.get("options", [reply]))
     provenance = resolved.provenance((last - body.valuation_date).days / 365)
     whole: OptionReply = reply | provenance | {"warnings": provenance["warnings"] + doubts}

@@ -130,6 +130,10 @@ class IndexResolver:
             with within("constituents"):
                 rows = self._resolver.quotes.by_name(constituents)
             curves, constituents = CurveSet(constituents, self._resolver, rows), _from_rows(rows)
+        if terms.credit_events and not constituents:
+            raise InputError(
+                "these need the constituents; without them give the `factor` that is left", "credit_events"
+            )
         weights = [each.weight for each in constituents]
         if None in weights and any(weights):
             raise InputError("give every constituent a weight, or none", f"constituents.{weights.index(None)}.weight")
@@ -167,6 +171,8 @@ class IndexResolver:
             raise InputError("an index has dates, so it needs the standard schedule")
         alive = [each for each in listed if not each.event]
         factor, warnings = _factor(terms.factor, listed, alive), bp_doubts("coupon_bp", family.coupon * 1e4)
+        later = [name for name, event in terms.credit_events.items() if event.date > market.valuation_date]
+        warnings += [f"the credit event of {name} is after the valuation date, and is not used" for name in later[:5]]
         members = []
         for each in alive:
             assert each.curve is not None
@@ -204,9 +210,12 @@ class IndexResolver:
             return resolver.stored_credit(inner._replace(withdrawn_at=None), discount)
 
         self._curves.want(each["name"] for each in document["members"])
-        listed = []
+        terms, listed = IndexTerms.model_validate(document["terms"]), []
         for each in document["members"]:
             name, weight = each["name"], each["weight"]
+            if (event := terms.credit_events.get(name)) and event.date <= resolver.today:
+                listed.append(Listed(name, weight, None, event.terms()))
+                continue
             if "event" in each:
                 listed.append(
                     Listed(name, weight, None, CreditEvent(date.fromisoformat(each["event"][0]), each["event"][1]))
@@ -225,7 +234,6 @@ class IndexResolver:
                 curve = loaded(each)
                 member = Listed(name, weight, curve, curve.curve.default)
             listed.append(member)
-        terms = IndexTerms.model_validate(document["terms"])
         newly = sum(
             each.weight
             for each, old in zip(listed, document["members"], strict=True)
@@ -234,6 +242,14 @@ class IndexResolver:
         terms = terms.model_copy(update={"factor": document["factor"] - newly})
         resolved = self._assembled(terms, discount, loaded(document["own"]) if "own" in document else None, listed)
         resolved.id = record.id
+        if (
+            resolved.own
+            and (built_on := resolved.own.original.market.rates)
+            and built_on.inputs != discount.rates.inputs
+        ):
+            resolved.warnings.append(
+                "the stored index keeps its hazards on these other rates, so not exactly its quotes"
+            )
         resolved.warnings += [] if resolved.own else resolver.record_doubts("index", record._replace(withdrawn_at=None))
         resolved.warnings += ["the stored index has been withdrawn"] * bool(record.withdrawn_at)
         return resolved

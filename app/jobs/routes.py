@@ -11,7 +11,7 @@ from app.http.errors import Problem
 from app.http.fields import Id, Name
 from app.http.replies import json_response
 from app.http.routing import RequestTraits, examples, feature_router
-from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
+from app.http.tables import CSV_REPLY, file_format, rows_response
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
 from app.jobs.kinds.spec import JobSpec
@@ -43,10 +43,6 @@ class JobRequest(RootModel[AnyJob], RequestTraits):
 class JobFilter(PageQuery):
     kind: Name | None = None
     status: Status | None = None
-
-
-class TableQuery(PageQuery):
-    format: TableFormat | None = None
 
 
 class JobPage(TypedDict):
@@ -129,7 +125,7 @@ def cancel_job(id: Id, call: Call) -> Job:
 
 
 @router.get("/jobs/{id}/tables/{name}", response_model=RowPage, responses=CSV_REPLY)
-def read_job_table(id: Id, name: Id, query: Annotated[TableQuery, Query()], call: Call) -> Response:
+def read_job_table(id: Id, name: Id, query: Annotated[PageQuery, Query()], call: Call) -> Response:
     """A page of rows, or with `format=csv` or `Accept: text/csv` the whole table."""
     with call.database.reading() as connection:
         rows = table_rows(connection, id, name)

@@ -66,13 +66,15 @@ class CdsContract(Schema):
 
 
 class Risk(TypedDict, total=False):
-    cs01: float
-    cs01_buckets: dict[str, float]
-    ir01: float
-    ir01_buckets: dict[str, float]
-    recovery01: float
-    jump_to_default: float
-    theta: float
+    """Each is a change in the holder's principal."""
+
+    cs01: Annotated[float, Field(description="When all quotes rise 1 bp")]
+    cs01_buckets: Annotated[dict[str, float], Field(description="When one quote rises 1 bp, by its maturity")]
+    ir01: Annotated[float, Field(description="When all rates rise 1 bp")]
+    ir01_buckets: Annotated[dict[str, float], Field(description="When one rate rises 1 bp, by its tenor")]
+    recovery01: Annotated[float, Field(description="When the recovery rises one point, on the same quotes")]
+    jump_to_default: Annotated[float, Field(description="On a default today")]
+    theta: Annotated[float, Field(description="One day later, on the same quotes")]
 
 
 def risk_of(position: Repricer, names: Sequence[RiskName]) -> Risk:
@@ -100,20 +102,22 @@ class Cashflow(TypedDict):
 
 
 class CdsFigures(TypedDict):
-    maturity: str
-    accrual_start: date
-    cash_settlement_date: date
-    accrued_days: int
-    par_spread_bp: float
-    points_upfront: float
-    price: float
-    principal: float
-    accrued: float
-    cash_amount: float
-    pv: float
-    protection_leg: float
-    premium_leg: float
-    risky_annuity: float
+    maturity: Annotated[str, Field(description="The last day of protection")]
+    accrual_start: Annotated[date, Field(description="Of the running coupon period")]
+    cash_settlement_date: Annotated[date, Field(description="When `cash_amount` is paid")]
+    accrued_days: Annotated[int, Field(description="From `accrual_start` through the valuation date")]
+    par_spread_bp: Annotated[float, Field(description="The coupon at which the principal is zero")]
+    points_upfront: Annotated[
+        float, Field(description="Clean, in percent of notional, that the buyer pays. It does not flip with the side")
+    ]
+    price: Annotated[float, Field(description="100 less `points_upfront`")]
+    principal: Annotated[float, Field(description="Clean money to the holder, as of cash settlement")]
+    accrued: Annotated[float, Field(description="Money to the holder: below zero for a buyer, who owes it")]
+    cash_amount: Annotated[float, Field(description="`principal` plus `accrued`: what the holder would get to unwind")]
+    pv: Annotated[float, Field(description="`cash_amount`, discounted to the valuation date")]
+    protection_leg: Annotated[float, Field(description="Money to the holder today: above zero for a buyer")]
+    premium_leg: Annotated[float, Field(description="Money to the holder today, with all of the running coupon")]
+    risky_annuity: Annotated[float, Field(description="In years, and net of accrued")]
     risk: Risk
     cashflows: NotRequired[list[Cashflow]]
     fit: NotRequired[FitReport]

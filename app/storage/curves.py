@@ -119,6 +119,24 @@ class Shelf:
         query = _latest_of_each(self, connection.dialect.name)
         return [Record(*row) for row in connection.execute(query, {"names": json.dumps(list(names)), "on": on})]
 
+    def names(self, connection: Connection) -> list[str]:
+        """Those in use."""
+        return list(connection.scalars(select(self.table.c.name).where(self.table.c.withdrawn_at.is_(None)).distinct()))
+
+    def history(
+        self, connection: Connection, name: str, start: date | None, end: date | None, most: int
+    ) -> list[Record]:
+        """What `latest` gives on each of a name's dates, oldest first."""
+        columns = self.table.c
+        usable = (
+            columns.name == name,
+            columns.withdrawn_at.is_(None),
+            columns.valuation_date.between(start or date.min, end or date.max),
+        )
+        last = select(func.max(columns.seq)).where(*usable).group_by(columns.valuation_date)
+        query = self._select().where(columns.seq.in_(last)).order_by(columns.valuation_date).limit(most)
+        return [Record(*row) for row in connection.execute(query)]
+
     def withdraw(self, connection: Connection, id: str, by: str | None) -> Record:
         columns = self.table.c
         connection.execute(

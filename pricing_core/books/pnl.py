@@ -162,22 +162,27 @@ def holding_pnl(holding: Holding, path: Path, quote: Any, cost: Cost | None) -> 
     if cost and cost.day > last:
         return parts, [f"it is traded on {cost.day}, after the end"]
     new = cost is not None and cost.day > first
-    held = (
-        replace(holding, quote=quote or holding.quote).on(path.start)
-        if new and holding.quote is None
-        else holding.on(path.start)
-    )
-    paid, left = _since(held, cost.day if cost and new else first, path)
+    since = cost.day if cost and new else first
+    held = _when_traded(replace(holding, quote=quote or holding.quote), path) if new else holding.on(path.start)
+    paid, left = _since(held, since, path)
     doubts, principal = [*held.doubts, *paid.doubts], held.principal
     parts["start_cash_amount"] = principal + held.accrued
     if cost and new:
         principal, parts["start_cash_amount"] = cost.amount - paid.accrued_before, cost.amount
     if holding.quote is not None and quote is None and left:
         doubts.append("it has no mark at the end, so what its own quote implied at the start is held")
+    if holding.quote is None and quote is not None and not new:
+        doubts.append("it has a mark at the end only, so the whole gap between that and the model is in `spreads`")
+    if path.event and path.event.day <= first and not _settled(path.start):
+        doubts.append(f"the default of {path.event.day} is not on the start's curve, so it counts in this period")
     assert isinstance(held.end, date)
     accrued, marked = 0.0, replace(held.kept, quote=quote)
-    for part in PARTS[4 if new else 1 :]:
-        later = paid.repaid
+    # Until the last step the name is alive, and repays all that falls due.
+    repaid = (
+        _since(held, since, path._replace(default=path.spreads, event=None))[0].repaid if path.event else paid.repaid
+    )
+    for part in PARTS[5 if _settled(path.start) else 4 if new else 1 :]:
+        later = paid.repaid if part == "default" else repaid
         if held.end > last or (left and part == "default"):
             after = (marked if part in PARTS[4:] else held.kept).on(getattr(path, part))
             later, accrued = later + after.principal, after.accrued
@@ -191,6 +196,14 @@ def holding_pnl(holding: Holding, path: Path, quote: Any, cost: Cost | None) -> 
         whole = _since(held, cost.day, path)[0]
         parts["since_trade"] = parts["end_cash_amount"] + whole.coupons + whole.repaid - cost.amount
     return parts, doubts
+
+
+def _when_traded(holding: Holding, path: Path) -> Held:
+    """Only its terms are needed. A new issue has them only at the end, and one that has ended only at the start."""
+    try:
+        return holding.on(path.start)
+    except InputError:
+        return holding.on(path.spreads)
 
 
 def _settled(underlying: Underlying) -> bool:

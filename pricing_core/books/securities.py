@@ -82,14 +82,17 @@ class BondHolding(Holding):
         first = len(flows.amounts) - len(before.amounts)
         last = len(flows.amounts) - (len(after.amounts) if after else 0)
         coupons = (flows.amounts - flows.repayments) * flows.factor
-        earned = coupons[first + before.ex_dividend : last + bool(after and after.ex_dividend)].sum()
+        owed = coupons.item(last) if after and after.ex_dividend and not (before.ex_dividend and last == first) else 0.0
+        # A default before that coupon's day wipes it out with the accrued.
+        lost = owed * bool(one_name(underlying).default)
+        earned = coupons[first + before.ex_dividend : last].sum() + owed - lost
         doubts = ["it is taken as called on its workout date"] * bool(flows.call and not after)
         doubts += ["it reset between the dates, at the rate that the start projected"] * bool(
             self.bond.floating and after and last > first
         )
         return Paid(
             hundreds * before.factor * before.accrued,
-            hundreds * after.factor * after.accrued if after else 0.0,
+            hundreds * (after.factor * after.accrued + lost) if after else 0.0,
             hundreds * float(earned),
             hundreds * flows.factor * float(flows.repayments[first:last].sum()),
             tuple(doubts),

@@ -57,6 +57,14 @@ class Revaluation(NamedTuple):
     floored: np.ndarray
     failures: dict[int, tuple[int, str]]
 
+    @classmethod
+    def joined(cls, parts: Sequence["Revaluation"]) -> "Revaluation":
+        """Of runs of days that follow each other."""
+        failures = {name: failure for part in reversed(parts) for name, failure in part.failures.items()}
+        return cls(
+            np.concatenate([part.pnl for part in parts]), np.concatenate([part.floored for part in parts]), failures
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class HistoricalBook:

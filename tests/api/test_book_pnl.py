@@ -83,3 +83,23 @@ def test_a_bond_that_matures_is_repaid(api):
     assert pnl(api, market(), market("2025-03-25"), trades)["bond"]["pnl"] == pytest.approx(
         8.2e6 - cash(api, market(), trades)["bond"]
     )
+
+
+@pytest.mark.parametrize(
+    "terms", [{"ex_dividend_days": 7}, {"maturity": "2025-03-15"}, {"sinking": [{"date": "2025-03-15", "amount": 25}]}]
+)
+def test_nothing_due_after_a_default_is_paid_and_the_loss_is_the_defaults(api, terms):
+    start, end, trades = market("2025-03-03"), market("2025-03-25"), [MODEL_BOND | {"bond": BOND | terms}]
+    end["credit_curves"]["A"] = curve(120, credit_event={"date": "2025-03-12", "final_price": 30})
+    row = pnl(api, start, end, trades)["bond"]
+    assert row["pnl"] == pytest.approx(2.4e6 - cash(api, start, trades)["bond"])
+    assert row["default"] == pytest.approx(row["pnl"], rel=0.01)
+
+
+def test_a_new_issue_and_a_new_tenor_count_from_their_trade(api):
+    new = {"trade_date": "2025-03-21", "upfront_paid": 1e4}
+    trades = [MODEL_BOND | new | {"bond": BOND | {"issue_date": "2025-03-21"}}, TRADES[0] | new | {"maturity": "5Y"}]
+    rows, after = pnl(api, market(), market("2025-03-25"), trades), cash(api, market("2025-03-25"), trades)
+    assert {id: row["pnl"] for id, row in rows.items()} == pytest.approx(
+        {id: value - 1e4 for id, value in after.items()}
+    )

@@ -155,3 +155,41 @@ def test_a_bad_trade_of_any_kind_costs_only_itself(api):
     reply = value(api, trades=[TRADES[0], *bad])
     assert ([row["id"] for row in reply["trades"]], [each["id"] for each in reply["errors"]]) == (["cds"], [1, 2, 3, 4])
     assert "4 of 5 trades are left out" in reply["warnings"][0]
+
+
+def test_a_stored_index_applies_a_credit_event_once_its_day_has_come(api):
+    day = {key: each for key, each in market().items() if key != "indices"}
+    events = {"credit_events": {"A": {"date": "2025-04-01", "final_price": 20}}}
+    id = ok(api.post("/v1/indices", json=day | {"name": "Later", "index": index(**events)}), 201)["id"]
+    for date, factor in (("2025-03-31", 1), ("2025-04-01", 2 / 3)):
+        assert api.ok("/v1/indices/price", {"valuation_date": date, "index": {"id": id}, "contract": INDEX})[
+            "factor"
+        ] == pytest.approx(factor)
+    api.refused(
+        "/v1/indices/price",
+        day | {"index": index(constituents=None, **events), "contract": INDEX},
+        "index.credit_events",
+        "factor",
+    )
+
+
+def test_a_cds_without_accrual_on_default_converts_both_ways(api):
+    contract, day = (
+        CDS | {"accrued_on_default": False},
+        {key: market()[key] for key in ("valuation_date", "discount_curve")},
+    )
+    body = day | {"contract": contract, "recovery": 0.4}
+    spread = api.ok("/v1/cds/convert", body | {"points_upfront": 1})["quoted_spread_bp"]
+    assert api.ok("/v1/cds/convert", body | {"quoted_spread_bp": spread})["points_upfront"] == pytest.approx(1)
+
+
+def test_protection_is_owed_on_a_cds_that_matured_after_the_event(api):
+    body = {
+        "valuation_date": "2025-03-28",
+        "discount_curve": market()["discount_curve"],
+        "contract": CDS | {"maturity": "2025-03-20"},
+    }
+    reply = api.ok(
+        "/v1/cds/price", body | {"credit_curve": curve(120, credit_event={"date": "2025-03-12", "final_price": 30})}
+    )
+    assert (reply["principal"], reply["accrued"]) == pytest.approx((7e6, -1e5 * 83 / 360))

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import re
 
+import pricing_core
 from app.cli import _parser
 from app.settings import Settings
 from tests.support import ROOT
@@ -34,6 +35,10 @@ def surface(openapi):
         found[f"command {command}"] = {
             "enum": [flag for flag in parser._option_string_actions if flag != "--for-serve"]
         }
+    for name in pricing_core.__all__:
+        arguments = {} if name == "Figures" else inspect.signature(getattr(pricing_core, name)).parameters
+        required = [each.name for each in arguments.values() if each.default is each.empty]
+        found[f"pricing_core.{name}"] = {"arguments": list(arguments), "required": required}
     for module, names in re.findall(
         r"^\| `([\w.]+)` \| (.*) \|$", (ROOT / "docs/library.md").read_text(), re.MULTILINE
     ):

@@ -55,9 +55,8 @@ class BookVarJob(JobSpec):
     def combine(self, whole: Output, context: Context) -> Json:
         for error in whole.errors:
             raise InputError(f"the days from {error['id']} failed: {error['message']}", error["field"], error["code"])
-        pnl, floored = (np.concatenate([item[key] for item in whole.items]) for key in ("pnl", "floored"))
-        failures = {name: (day, cause) for item in reversed(whole.items) for name, (day, cause) in item["failures"]}
-        reply: Json = self._var(context.database, whole.items[0]["sources"]).reply(Revaluation(pnl, floored, failures))
+        parts = [Revaluation(item["pnl"], item["floored"], dict(item["failures"])) for item in whole.items]
+        reply: Json = self._var(context.database, whole.items[0]["sources"]).reply(Revaluation.joined(parts))
         whole.tables["pnl"] = daily_rows(reply)
         return reply
 

@@ -1,0 +1,222 @@
+"""The commands that value a book from files, with the service's own code and no server."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import ValidationError
+from sqlalchemy import URL
+
+from app.books.pnl import PnlReport, PnlRequest
+from app.books.report import BookReport
+from app.books.schemas import PortfolioRequest
+from app.books.var import HistoricalVar, VarRequest
+from app.calibrations.batch import BatchRequest, store_calibrations
+from app.datasets.routes import upload_dataset
+from app.files.options import ReadOptions
+from app.http.errors import ITEM_FAULTS, item_error
+from app.http.replies import to_json
+from app.http.routing import CallInfo
+from app.http.tables import frame_bytes, frame_of
+from app.http.validation import invalid, validate_as
+from app.jobs.kinds.book_var import daily_rows
+from app.settings import Settings
+from app.storage.database import Database
+from pricing_core.books.var import Revaluation
+from pricing_core.errors import InputError
+
+LEFT_OUT = 3
+_DAYS_A_REPORT = 25
+
+
+def _say(text: str) -> None:
+    """A file's text must not steer the terminal."""
+    print(_plain(text), file=sys.stderr, flush=True)
+
+
+def _plain(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _progress(text: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{_plain(text)}", end="\r", file=sys.stderr, flush=True)
+
+
+class Files:
+    """Reads the command's files into a database, and writes the parts of a request that name them."""
+
+    def __init__(self, arguments: Namespace, settings: Settings, database: Database) -> None:
+        self._arguments, self._call = arguments, CallInfo(settings, database, None, "", b"", {}, b"")
+        self.skipped_trades = False
+
+    def upload(self, role: str, kind: str, path: str) -> str:
+        options: dict[str, Any] = {"kind": kind}
+        for own, name, value in self._arguments.read:
+            if own == role:
+                options[name] = [*options.get(name, []), value] if name in ("column", "ignore", "join") else value
+        _progress(f"Reading {path}")
+        try:
+            content = Path(path).read_bytes()
+            if kind == "yields" and (content.lstrip()[:1] == b"<" or path.lower().endswith((".xml", ".zip"))):
+                options["kind"] = "discount_curve"
+            reply = upload_dataset(ReadOptions.model_validate(options), self._call._replace(content=content))
+        except OSError as error:
+            sys.exit(f"{path}: {error.strerror}")
+        except (ValidationError, *ITEM_FAULTS) as error:
+            fault = item_error("", invalid(error.errors()) if isinstance(error, ValidationError) else error)
+            advice = f" (--read {role}.{fault['field']}=…)" * (fault["field"] in ReadOptions.model_fields)
+            sys.exit(_plain(f"{path}: {fault['message']}{advice}"))
+        dataset = orjson.loads(bytes(reply.body))
+        for text in [
+            *dataset["warnings"],
+            *(f"line {each.get('line')}: {each['reason']}" for each in dataset["skipped"][:10]),
+        ]:
+            _say(f"{path}: {text}")
+        self.skipped_trades |= kind == "trades" and dataset["skipped_count"] > 0
+        return str(dataset["id"])
+
+    def market(self, day: date) -> dict[str, Any]:
+        arguments, rates = self._arguments, None
+        with suppress(ValueError):
+            rates = {
+                "type": "flat",
+                "rate": float(arguments.rates.removesuffix("%")) / (100 if arguments.rates.endswith("%") else 1),
+            }
+        rates = rates or {"dataset": self.upload("rates", "yields", arguments.rates)}
+        quotes = {
+            "dataset": self.upload("quotes", "cds_quotes", arguments.quotes),
+            "default_recovery": arguments.recovery,
+        }
+        return {
+            "valuation_date": str(day),
+            "discount_curve": rates | {"currency": arguments.currency},
+            "credit_curves": quotes,
+        }
+
+    def trades(self) -> dict[str, Any]:
+        return {"trades": {"dataset": self.upload("trades", "trades", self._arguments.trades)}}
+
+    def store(self, day: date) -> Any:
+        body = self.market(day)
+        _progress("Calibrating")
+        return orjson.loads(
+            bytes(store_calibrations(validate_as(BatchRequest, body), self._call._replace(content=to_json(body))).body)
+        )
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ITEM_FAULTS as error:
+        fault = item_error("", error)
+        sys.exit(_plain(f"{fault['field']}: {fault['message']}".removeprefix(": ")))
+
+
+def run_book(arguments: Namespace, settings: Settings) -> None:
+    """`price`, `pnl` or `var`, on a database that is thrown away."""
+    with tempfile.TemporaryDirectory() as folder, _refusals():
+        if arguments.format in ("parquet", "arrow") and sys.stdout.isatty():
+            raise InputError("this is no text; send it to a file with >", "--format")
+        database = Database(URL.create("sqlite", database=f"{folder}/files.sqlite3"))
+        database.migrate()
+        files = Files(arguments, settings, database)
+        reply, table = _WORK[arguments.command](arguments, files, database)
+    _progress("")
+    if arguments.format == "table":
+        print(_as_text(table, reply["totals"]))
+    else:
+        sys.stdout.buffer.write(
+            to_json(reply) + b"\n" if arguments.format == "json" else frame_bytes(table, arguments.format)
+        )
+    _finish(reply, "id", files.skipped_trades)
+
+
+def load(arguments: Namespace, settings: Settings, database: Database) -> None:
+    with _refusals():
+        reply = Files(arguments, settings, database).store(arguments.date)
+    print(f"Stored {len(reply['items']):,} curves of {arguments.date} in {database}.")
+    reply["warnings"] += [f"{item['name']}: {text}" for item in reply["items"] for text in item["warnings"]][:20]
+    _finish(reply, "name")
+
+
+def _finish(reply: Any, key: str, skipped: bool = False) -> None:
+    for text in [*reply["warnings"], *(f"{each[key]} is left out: {each['message']}" for each in reply["errors"][:20])]:
+        _say(text)
+    if reply["errors"] or skipped:
+        sys.exit(LEFT_OUT)
+
+
+def _price(arguments: Namespace, files: Files, database: Database) -> tuple[Any, Any]:
+    risk = [name for text in arguments.risk for name in text.split(",")]
+    report = BookReport(
+        validate_as(PortfolioRequest, files.market(arguments.date) | files.trades() | {"risk": risk}), database
+    )
+    return report.reply(), report.table()
+
+
+def _pnl(arguments: Namespace, files: Files, database: Database) -> tuple[Any, Any]:
+    end = files.market(arguments.date)
+    report = PnlReport(
+        validate_as(PnlRequest, files.trades() | {"start": end | {"valuation_date": str(arguments.start)}, "end": end}),
+        database,
+    )
+    return report.reply(), report.table()
+
+
+def _var(arguments: Namespace, files: Files, database: Database) -> tuple[Any, Any]:
+    body = (
+        files.market(arguments.date)
+        | files.trades()
+        | {name: getattr(arguments, name) for name in ("confidence", "horizon_days", "moves")}
+    )
+    moves_rates = "dataset" in body["discount_curve"] and not arguments.rates.lower().endswith((".xml", ".zip"))
+    body["history"] = {
+        "quotes": body["credit_curves"]["dataset"],
+        "yields": body["discount_curve"]["dataset"] if moves_rates else None,
+        "start": arguments.start and str(arguments.start),
+    }
+    var, parts = HistoricalVar(validate_as(VarRequest, body), database), []
+    for first in range(0, len(var.days), _DAYS_A_REPORT):
+        _progress(f"Revaluing day {first + 1:,} of {len(var.days):,}")
+        parts.append(var.book.revalue(range(len(var.days))[first : first + _DAYS_A_REPORT], 2))
+    reply = var.reply(Revaluation.joined(parts))
+    return reply, frame_of(
+        daily_rows(reply)
+        if arguments.format != "table"
+        else [{key: each[key] for key in ("curve", "trades", "expected_shortfall")} for each in reply["curves"]]
+    )
+
+
+_WORK = {"price": _price, "pnl": _pnl, "var": _var}
+
+
+def _as_text(table: Any, totals: list[Any]) -> str:
+    """The figures without the trades' terms, and then each currency's totals."""
+    names = table.columns[: table.columns.index("error")] if "error" in table.columns else table.columns
+    sums = [
+        {name: each for name, each in (total | total.get("risk", {})).items() if not isinstance(each, dict | list)}
+        for total in totals
+    ]
+    return f"{_aligned(table.select(names))}\n\nTotals\n{_aligned(frame_of(sums))}"
+
+
+def _aligned(table: Any) -> str:
+    rows = [
+        table.columns,
+        *(
+            [f"{cell:,.2f}" if isinstance(cell, float) else _plain(str("" if cell is None else cell)) for cell in row]
+            for row in table.iter_rows()
+        ),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)

@@ -1,0 +1,1 @@
+"""The short way into the library, which the package itself exports."""

@@ -1,0 +1,63 @@
+"""The GET routes for spreadsheets."""
+
+import pytest
+
+from tests.api.mixed_book import CDS, curve, market, ok
+from tests.support import api_client
+
+PRICE = "/v1/cds/price?name=zebra corp&maturity=2030-06-20&coupon_bp=100&notional=1e7&side=buy"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def stored(api):
+    for day, level in (("2025-03-07", 100), ("2025-03-10", 90), ("2025-03-10", 120)):
+        body = {
+            "name": "Zebra Corp",
+            "valuation_date": day,
+            "discount_curve": market()["discount_curve"],
+            "credit_curve": curve(level),
+        }
+        ok(api.post("/v1/calibrations", json=body), 201)
+
+
+def test_a_search_finds_each_name_once_with_its_change(api):
+    (item,) = api.ok("/v1/names?search=EBRA")["items"]
+    assert (item["name"], item["valuation_date"]) == ("Zebra Corp", "2025-03-10")
+    assert (item["spread_5y_bp"], item["change_bp"]) == pytest.approx((120, 20))
+
+
+def test_a_history_has_one_row_a_date(api):
+    header, *rows = (
+        line.split(",") for line in api.get("/v1/names/history?name=zebra corp&tenors=1Y,5Y&format=csv").text.split()
+    )
+    assert (header, [row[0] for row in rows]) == (["date", "1Y", "5Y"], ["2025-03-07", "2025-03-10"])
+    assert [float(cell) for row in rows for cell in row[1:]] == pytest.approx([50, 100, 60, 120])
+
+
+def test_a_field_is_the_one_number_of_the_post_route(api):
+    posted = api.ok(
+        "/v1/cds/price",
+        {"valuation_date": "2025-03-10", "credit_curve": {"name": "Zebra Corp"}, "contract": CDS, "risk": ["cs01"]},
+    )
+    assert [float(api.get(f"{PRICE}&field={name}").text) for name in ("principal", "cs01")] == [
+        posted["principal"],
+        posted["risk"]["cs01"],
+    ]
+    assert "stale" in api.get(f"{PRICE}&field=pv&valuation_date=2025-03-11").headers["x-warnings"]
+
+
+def test_an_unknown_name_gets_the_nearest(api):
+    assert "Zebra Corp" in ok(api.get(PRICE.replace("zebra", "zebar")), 404)["detail"]
+
+
+def test_a_list_comes_as_csv_with_its_cursor(api):
+    reply = api.get("/v1/calibrations?name=Zebra Corp&limit=2&format=csv")
+    assert len(reply.text.splitlines()) == 3
+    assert len(api.ok(f"/v1/calibrations?name=Zebra Corp&cursor={reply.headers['x-next-cursor']}")["items"]) == 1
+
+
+@pytest.mark.parametrize(("allowed", "statuses"), [(True, [200, 403, 401]), (False, [401, 401, 401])])
+def test_only_a_read_only_key_may_come_in_the_query(tmp_path, allowed, statuses):
+    keys = {"api_keys": "w" * 32, "read_only_api_keys": "r" * 32, "allow_key_in_query": allowed}
+    with api_client(f"sqlite:///{tmp_path}/keys.sqlite3", **keys) as api:
+        assert [api.get(f"/v1/names?key={letter * 32}").status_code for letter in "rwx"] == statuses
