@@ -48,6 +48,7 @@ class CallInfo(NamedTuple, Generic[Store]):
     query: bytes
     headers: Mapping[str, str]
     content: bytes
+    may_store: bool = True
 
 
 class Runtime(Protocol):
@@ -172,7 +173,16 @@ class Route(APIRoute):
             scope, content, headers = call.scope, call.content, call.scope["header"]
             service: Runtime = scope["app"].state.service
             path = scope["path"].removeprefix(service.settings.root_path)
-            info = CallInfo(service.settings, None, scope["caller"].key, path, scope["query_string"], headers, content)
+            info = CallInfo(
+                service.settings,
+                None,
+                scope["caller"].key,
+                path,
+                scope["query_string"],
+                headers,
+                content,
+                scope["caller"].writes,
+            )
             await service.wait_until_ready()
             if (
                 work.schema

@@ -8,10 +8,10 @@ VAR_EXAMPLE: dict[str, Any] = {
     "valuation_date": "2021-06-30",
     "discount_curve": {"type": "flat", "rate": 0.02},
     "credit_curves": {
-        "Acme": {"model": "piecewise", "recovery": 0.4, "quotes": [{"maturity": "5Y", "par_spread_bp": 120}]}
+        "SYNTHETIC1": {"model": "piecewise", "recovery": 0.4, "quotes": [{"maturity": "5Y", "par_spread_bp": 120}]}
     },
     "trades": [
-        {"id": "synthetic", "curve": "Acme", "maturity": "5Y", "coupon_bp": 100, "notional": 1e7, "side": "sell"}
+        {"id": "synthetic", "curve": "SYNTHETIC1", "maturity": "5Y", "coupon_bp": 100, "notional": 1e7, "side": "sell"}
     ],
     "history": {"quotes": "CDS_QUOTES"},
 }
@@ -28,7 +28,6 @@ _KINDS: dict[str, dict[str, Any]] = {
     },
     "cmcds_backtest": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "maturity": "2Y"},
     "forward_unbiasedness": {"quotes": "CDS_QUOTES", "discount_curve": _RATES, "start": "2021-01-06", "quarters": 11},
-    "book_var": {"book": VAR_EXAMPLE},
     "regression": {
         "data": {"dataset": "TABLE", "entity": "name", "time": "date"},
         "dependent": "leverage",
@@ -36,5 +35,6 @@ _KINDS: dict[str, dict[str, Any]] = {
         "effects": "fixed",
         "errors": "clustered",
     },
+    "book_var": {"book": VAR_EXAMPLE},
 }
 EXAMPLES = {kind: {"kind": kind, **fields} for kind, fields in _KINDS.items()}

@@ -36,7 +36,8 @@ def value_at_risk(body: Annotated[VarRequest, examples(on_your_history=VAR_EXAMP
     var.book.revalue(range(1))
     warmed = time.monotonic()
     var.book.revalue(range(1))
-    if warmed - began + (time.monotonic() - warmed) * len(var.days) > call.settings.request_timeout / 2:
+    seconds = warmed - began + (time.monotonic() - warmed) * len(var.days)
+    if call.may_store and seconds > call.settings.request_timeout / 2:
         return submitted(BookVarJob(kind="book_var", book=orjson.loads(call.content)), call)
     reply = var.reply(var.book.revalue(range(len(var.days)), min(os.cpu_count() or 1, 4)))
     return rows_response(daily_rows(reply), kind, "var") if kind else json_response(reply)

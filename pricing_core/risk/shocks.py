@@ -78,6 +78,16 @@ class Shock(NamedTuple):
             raise InputError(f"a recovery of {rate:g} would move out of range; it must stay from 0 to below 1")
         return float(moved)
 
+    def check_rates(self, quoted_on: Market, market: Market) -> None:
+        """One rate can be moved only where the quotes and the price are on the same rates."""
+        if (
+            self.rate_key is not None
+            and quoted_on.rates
+            and market.rates
+            and quoted_on.rates.inputs != market.rates.inputs
+        ):
+            raise InputError("the credit curve was built on other rates; leave discount_curve out, or send its quotes")
+
     def moved_market(self, market: Market) -> Market:
         schedule, rates = market
         if self.days_on is not None:
@@ -126,13 +136,7 @@ def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
     recovery = source.recovery._replace(rate=shock.checked_recovery(curve.recovery.rate))
     near = source.calibration if shock.bump else None
     quote_market = market if shock.days_on is not None else shock.moved_market(source.market)
-    if (
-        shock.rate_key is not None
-        and source.market.rates
-        and curve.market.rates
-        and source.market.rates.inputs != curve.market.rates.inputs
-    ):
-        raise InputError("the credit curve was built on other rates; leave discount_curve out, or send its quotes")
+    shock.check_rates(source.market, curve.market)
     if shock.days_on is not None:
         # A fit jumps when it loses a quote, and that is no effect of time: one on its last day is left out of both.
         days = max(shock.days_on, isinstance(source.calibrator, CurveFit))

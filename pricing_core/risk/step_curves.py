@@ -96,13 +96,7 @@ class StepCurves:
             if shock.days_on is not None or self._quoted_on == self.market
             else shock.moved_market(self._quoted_on)
         )
-        if (
-            shock.rate_key is not None
-            and self._quoted_on.rates
-            and self.market.rates
-            and self._quoted_on.rates.inputs != self.market.rates.inputs
-        ):
-            raise InputError("the credit curves were built on other rates")
+        shock.check_rates(self._quoted_on, self.market)
         if quoted_on.valuation_date != self._quoted_on.valuation_date:
             alive = quotes.requoted(self._quoted_on.schedule, market.schedule, market.valuation_date)
             if alive is None:

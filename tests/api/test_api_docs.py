@@ -5,8 +5,8 @@ def test_every_json_route_has_examples_that_work(store):
     sent = 0
     for path, methods in store.ok("/openapi.json")["paths"].items():
         content = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json")
-        # The examples of jobs need datasets, and have a test of their own.
-        if content is not None and path != "/v1/jobs":
+        # The examples of jobs and of VaR need datasets, and have a test of their own.
+        if content is not None and path not in ("/v1/jobs", "/v1/books/var"):
             assert content["examples"], path
             for example in content["examples"].values():
                 store.ok(path, example["value"])

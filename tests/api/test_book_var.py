@@ -3,12 +3,17 @@
 from datetime import date, timedelta
 
 import numpy as np
+import orjson
 import pytest
+from fastapi import Response
 
 from app.books.var import HistoricalVar, VarRequest
+from app.http.routing import CallInfo
 from app.http.validation import validate_as
+from app.jobs import var_route
 from app.jobs.kinds.book_var import BookVarJob
 from app.jobs.kinds.spec import Context, Output
+from app.settings import Settings
 from tests.api.mixed_book import CDS, LEVELS, TENORS, TRADES, market, ok
 
 DAYS = [str(date(2025, 2, 1) + timedelta(n)) for n in range(21)]
@@ -93,3 +98,14 @@ def test_the_job_gives_what_the_route_does(api, body):
     var = HistoricalVar(validate_as(VarRequest, body), database)
     assert len(tasks) > 1
     assert job.combine(whole, context) == var.reply(var.book.revalue(range(20)))
+
+
+@pytest.mark.parametrize(("may_store", "status"), [(True, 202), (False, 200)])
+def test_one_that_would_pass_the_deadline_becomes_a_job_unless_the_key_only_reads(
+    api, body, monkeypatch, may_store, status
+):
+    monkeypatch.setattr(var_route, "submitted", lambda job, _: Response(status_code=202 * (job.book == body)))
+    call = CallInfo(
+        Settings(request_timeout=1e-9), api.app.state.service.database, None, "", b"", {}, orjson.dumps(body), may_store
+    )
+    assert var_route.value_at_risk(validate_as(VarRequest, body), call).status_code == status

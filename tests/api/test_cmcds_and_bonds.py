@@ -103,7 +103,13 @@ def test_a_bond_gets_the_figures_that_its_inputs_allow(api):
     price = {"clean_price": bare["market"]["clean_price"]}
     rates = api.ok(BOND, {"valuation_date": TODAY, "discount_curve": FLAT, "bond": TERMS, "market": price})
     assert rates["market"]["yield"] == pytest.approx(0.055, abs=1e-13)
-    assert set(rates["spreads"]) == {"yield_spread_bp", "z_spread_bp", "asset_swap_spread_bp"}
+    assert set(rates["spreads"]) == {
+        "yield_spread_bp",
+        "z_spread_bp",
+        "z_spread_compounded_bp",
+        "interpolated_spread_bp",
+        "asset_swap_spread_bp",
+    }
     full = api.ok(BOND, market(bond=TERMS, market=price))
     model, spreads = full["model"], full["spreads"]
     assert model["coupon_value"] + model["principal_value"] + model["recovery_value"] == pytest.approx(

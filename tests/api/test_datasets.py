@@ -249,7 +249,9 @@ def test_an_issuers_bonds_from_the_vendors_files(api):
     curve = {"dataset": market_file(api, "cds-ibm.xlsx", "cds_quotes&unit=bp")["id"]}
     body = {"valuation_date": "2024-12-13", "discount_curve": FLAT, "credit_curve": curve, "bonds": bonds}
     reply = api.ok("/v1/bonds/issuer", body)
-    assert reply["regression"]["bonds"] == 13
+    assert reply["regression"]["bonds"] == 27
+    # The vendor marks 14 as callable or putable, and gives no dates.
+    assert sum(any("to maturity" in text for text in bond["warnings"]) for bond in reply["bonds"]) == 14
     assert {error["code"] for error in reply["errors"]} <= {"unsupported_bond", "missing_data"}
 
 

@@ -32,8 +32,14 @@ def test_keys_guard_every_route_and_are_never_logged(configured, capsys):
                     stores.add(path.split("/")[2] + "/" * path.count("/"))
                 guarded += 1
         assert guarded > 25
-        assert {name.rstrip("/") for name in stores} == {"calibrations", "discount-curves", "datasets", "jobs"}
-        assert len(stores) == 10
+        assert {name.rstrip("/") for name in stores} == {
+            "calibrations",
+            "discount-curves",
+            "datasets",
+            "indices",
+            "jobs",
+        }
+        assert len(stores) == 12
         assert [client.get(path).status_code for path in ("/healthz", "/docs", "/", "/dashboard/plotly.min.js")] == [
             200
         ] * 4

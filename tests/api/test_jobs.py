@@ -183,6 +183,8 @@ def test_every_kind_has_an_example_that_works(api):
             text = text.replace(f'"{word}"', json.dumps(ids.get(name)))
         job = api.run(**json.loads(text))
         assert all(api.table(job, name) for name in job["tables"])
+        if kind == "book_var":
+            assert job["result"]["totals"] == api.ok("/v1/books/var", json.loads(text)["book"])["totals"] != []
         if kind.endswith("_rates"):
             ids["rates"] = job["id"]
         if kind == "leverage_models":

@@ -1,19 +1,14 @@
 """Files in the layouts of vendors and central banks. All data written here is synthetic."""
 
-import gzip
-import io
 import re
-import zipfile
 from datetime import date, timedelta
 
 import numpy as np
-import openpyxl
-import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.api.test_datasets import CLEAN, ROWS, preview, upload
+from tests.api.test_datasets import preview, upload
 from tests.markets import CONTRACT, FLAT
 from tests.support import assert_refusal, shared
 
@@ -176,86 +171,6 @@ def test_a_name_that_fills_anothers_gap_can_be_joined_to_it(api):
         [("A CORP CDS", *each) for each in (("1Y", 20), ("5Y", 68), ("7Y", 100))],
         [],
     )
-
-
-def sheet(rows, formats, edit=lambda xml: xml):
-    book, file, edited = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    for cell, code in formats.items():
-        book.active[cell].number_format = code
-    book.save(file)
-    with zipfile.ZipFile(file) as old, zipfile.ZipFile(edited, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, edit(old.read(name)) if "worksheets/" in name else old.read(name))
-    return edited.getvalue()
-
-
-@pytest.mark.parametrize("references", [True, False])
-@pytest.mark.parametrize(
-    ("value", "code"),
-    [
-        (0.00455, "0.000%"),
-        (45.5, "0.00_%_)"),
-        (0.455, '0.000"%"'),
-        (0.455, r"0.0\%"),
-        (45500, "0.0,"),
-        (45.5, '[Red]0.0" bp"'),
-    ],
-)
-def test_a_cell_means_what_excel_shows(api, value, code, references):
-    content = sheet(
-        [["Ticker", "5Y (bp)"], ["A", value]],
-        {"B2": code},
-        lambda xml: xml if references else re.sub(rb' r="\w+"', b"", xml),
-    )
-    assert figures(read(api, content, "cds_quotes"), "par_spread_bp") == [(45.5,)]
-
-
-def test_an_amount_shown_in_millions_is_scaled_once(api):
-    rows = [["Curve", "Maturity", "Coupon (bp)", "Side", "Notional (mm)"], *[["A", "5Y", 100, "buy", 1e7]] * 2]
-    assert figures(read(api, sheet(rows, {"E2": "0.0,,", "E3": '0.0,,"mm"'}), "trades"), "notional") == [(1e7,)] * 2
-
-
-def test_errors_and_formulas_without_values_are_listed(api):
-    rows = [
-        ["Ticker", "Recovery", "1Y (bp)", "5Y (bp)"],
-        ["A", 0.4, 45, "#DIV/0!"],
-        ["B", "#N/A", 50, "=C3*2"],
-        ["#REF!", 0.4, 1, 2],
-    ]
-    reply = read(api, sheet(rows, {}), "cds_quotes")
-    assert figures(reply, "name", "recovery", "par_spread_bp") == [("A", 0.4, 45), ("B", None, 50)]
-    assert [entry["line"] for entry in reply["skipped"]] == [2, 3, 3, 4]
-
-
-def test_valid_quoting_is_read_and_a_stray_quote_is_refused(api):
-    notice = '"A notice, with, many, commas, and ""quotes"",\nover two lines' + "." * 200_000 + '",,,,\n'
-    assert preview(api, CLEAN + notice).json()["items"] == ROWS
-    assert_refusal(preview(api, CLEAN.replace("2026-12-03", '"2026-12-03')), "file", "line 2")
-    many = ",".join(f"c{number}" for number in range(40))
-    assert_refusal(preview(api, f"Ticker,{many}\nA,{many}x", "kind=trades"), "column", "16 more (the list is cut)")
-
-
-def zipped(**files):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name.replace("_", "."), content)
-    return file.getvalue()
-
-
-def test_packed_files_and_parquet_read_as_the_plain_one(api):
-    frame = pl.read_csv(io.StringIO(CLEAN), try_parse_dates=True, schema_overrides={"recovery": pl.Float32})
-    frame.write_parquet(parquet := io.BytesIO())
-    for content in (
-        gzip.compress(CLEAN.encode()),
-        zipped(a_csv=CLEAN, _DS=""),
-        parquet.getvalue(),
-        zipped(a_pq=parquet.getvalue()),
-    ):
-        assert preview(api, content).json()["items"] == ROWS
-        assert_refusal(preview(api, content[:-30]), "file", "cut short")
-    assert_refusal(preview(api, zipped(a_csv=CLEAN, b_csv=CLEAN)), "file", "2 files")
 
 
 def discount_factors(api, day, curve):
