@@ -150,14 +150,14 @@ def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentPa
 
 def _on_files(arguments: argparse.Namespace, settings: Settings) -> None:
     logging.disable(logging.INFO)
-    from app import shell
+    from app.shell import commands
 
     gc.enable()
     if arguments.command != "load":
-        shell.run_book(arguments, settings)
+        commands.run_book(arguments, settings)
         return
     with _migrated(settings) as database:
-        shell.load(arguments, settings, database)
+        commands.load(arguments, settings, database)
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings) -> None:

@@ -11,6 +11,7 @@ from app.calibrations.routes import CurveFilter, addition
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from app.http.fields import Id, Name
 from app.http.routing import examples, feature_router
+from app.http.tables import CSV_REPLY
 from app.indices.pricing import IndexMarket
 from app.indices.resolver import index_record
 from app.indices.schemas import IndexTerms
@@ -75,7 +76,7 @@ def store_index(
     return store_once(call, call.content, prepare)
 
 
-@router.get("/indices", summary="List stored indices")
+@router.get("/indices", responses=CSV_REPLY, summary="List stored indices")
 def list_indices(query: Annotated[CurveFilter, Query()], call: Call) -> IndexPage:
     """Last stored first."""
     records, cursor = query.find(call, INDICES, None)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NotRequired
 
 import orjson
 from fastapi import Query, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
@@ -40,7 +40,9 @@ class NameSearch(PageQuery):
 
 
 class NameSummary(TypedDict):
-    """`change_bp` is since the stored day before. A name that has defaulted has no spread."""
+    """`change_bp` is since the stored day before. A name that has defaulted, or is not quoted that far, has no
+    spread.
+    """
 
     name: str
     company: NotRequired[str]
@@ -62,6 +64,12 @@ class NameQuery(BaseModel):
     name: Name
     format: TableFormat | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, sent: Any) -> Any:
+        """An empty cell gives `start=`."""
+        return {key: value for key, value in sent.items() if value != ""}
+
 
 class HistoryQuery(NameQuery):
     tenors: Annotated[list[str], Field(max_length=30, description="Repeated, or with commas between")] = ["5Y"]
@@ -79,8 +87,11 @@ class PriceQuery(NameQuery):
 
 
 def _spread_bp(record: Record, maturity: Maturity) -> float | None:
+    """None past the last quote, where it would only be extrapolated."""
     curve = load_calibration(record).curve
     with suppress(InputError):
+        if curve.market.schedule.years(maturity) > curve.quoted_to + 0.01:
+            return None
         return None if curve.default else curve.value(Cds(maturity, 0.0, 1.0)).par_spread * 1e4
     return None
 
@@ -145,6 +156,8 @@ def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
 @router.get("/names/history", summary="A name's par spreads by date", responses=CSV_REPLY)
 def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> RowPage:
     """One row a date, oldest first, with `date` and each tenor's par spread in bp."""
+    if (query.start or date.min) > (query.end or date.max):
+        raise InputError(f"this must not be after the end, {query.end}", "start")
     with within("tenors"):
         tenors = {
             str(each): each

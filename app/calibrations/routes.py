@@ -16,6 +16,7 @@ from app.calibrations.replies import (
 from app.examples import ABITIBI, USD_RATES_2005
 from app.http.fields import Currency, Day, Id, Name
 from app.http.routing import examples, feature_router
+from app.http.tables import CSV_REPLY
 from app.market.credit_curves import ModelName, NewCreditCurve
 from app.market.discount_curves import DiscountType
 from app.market.records import calibration_record, discount_record
@@ -76,7 +77,7 @@ def store_calibration(
     return store_once(call, body, prepare)
 
 
-@router.get("/calibrations")
+@router.get("/calibrations", responses=CSV_REPLY)
 def list_calibrations(query: Annotated[CalibrationFilter, Query()], call: Call) -> CalibrationPage:
     """Last stored first. `start` and `end` bound the valuation date, and are included."""
     records, cursor = query.find(call, CALIBRATIONS, query.model)
@@ -111,7 +112,7 @@ def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RAT
     return store_once(call, body, prepare)
 
 
-@router.get("/discount-curves")
+@router.get("/discount-curves", responses=CSV_REPLY)
 def list_discount_curves(query: Annotated[DiscountCurveFilter, Query()], call: Call) -> DiscountCurvePage:
     """Last stored first. `start` and `end` bound the valuation date, and are included."""
     records, cursor = query.find(call, DISCOUNT_CURVES, query.type)

@@ -19,6 +19,7 @@ from app.files.records import Item, items_of
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.fields import Day, Id, Name
 from app.http.routing import feature_router
+from app.http.tables import CSV_REPLY
 from app.http.validation import validate
 from app.market.records import discount_record
 from app.market.requests import DiscountCurveRequest
@@ -178,7 +179,7 @@ def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOpt
         raise unreadable(f"the curve cannot be built: {fault['field']}: {fault['message']}") from None
 
 
-@router.get("/datasets")
+@router.get("/datasets", responses=CSV_REPLY)
 def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call) -> DatasetPage:
     """Last stored first."""
     with call.database.reading() as connection:
@@ -202,7 +203,7 @@ def delete_dataset(id: Id, call: Call) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/datasets/{id}/rows")
+@router.get("/datasets/{id}/rows", responses=CSV_REPLY)
 def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
     """The rows as read, in the file's order. A missing value is left out of its row."""
     with call.database.reading() as connection:

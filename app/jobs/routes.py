@@ -90,7 +90,7 @@ def submitted(spec: JobSpec, call: Call) -> Response:
     return store_once(call, spec, prepare)
 
 
-@router.get("/jobs")
+@router.get("/jobs", responses=CSV_REPLY)
 def list_submitted_jobs(query: Annotated[JobFilter, Query()], call: Call) -> JobPage:
     """Last submitted first, without their results."""
     with call.database.reading() as connection:

@@ -20,8 +20,9 @@ def upgrade() -> None:
     op.create_table(
         "dataset_uploads",
         sa.Column("fingerprint", sa.String(64), primary_key=True),
-        sa.Column("dataset", sa.String(36), nullable=False, unique=True),
+        sa.Column("dataset", sa.String(36), nullable=False),
         sa.Column("buckets", sa.Integer, nullable=False),
         sa.Column("uploaded_at", sa.DateTime, nullable=False),
+        sa.UniqueConstraint("dataset", name="uq_dataset_uploads_dataset"),
     )
     op.create_index("ix_datasets_name", "datasets", ["name"])

@@ -124,14 +124,14 @@ class CreditCurve:
         rates, ends = given_rates(market.discount_curve), quotes.pillars.strip.maturities
         hazards, statuses = bootstrap_table(quotes, quotes.grid(rates), 1 - floats(recoveries))
         curves: list[CreditCurve | None] = []
-        for name, (rate, failed) in enumerate(zip(recoveries, statuses.tolist(), strict=True)):
-            recovery = Recovery._make((rate, RecoveryOf.PAR, None))
-            source = Source(market, quotes.of_name(name), recovery, STANDARD)
-            curves.append(
-                None
-                if failed
-                else cls(market, Piecewise(ends, hazards[name], rates=rates), recovery, source, ends.item(-1))
-            )
+        shared, last = {rate: Recovery._make((rate, RecoveryOf.PAR, None)) for rate in set(recoveries)}, ends.item(-1)
+        # A frozen dataclass's own constructor would take longer than the bootstrap.
+        for name, (rate, row, failed) in enumerate(zip(recoveries, hazards, statuses.tolist(), strict=True)):
+            source, model, curve = object.__new__(Source), object.__new__(Piecewise), object.__new__(cls)
+            vars(source).update(market=market, quotes=quotes.of_name(name), recovery=shared[rate], calibrator=STANDARD)
+            vars(model).update(times=ends, hazards=row, rates=rates)
+            vars(curve).update(market=market, model=model, recovery=shared[rate], source=source, quoted_to=last)
+            curves.append(None if failed else curve)
         return curves
 
     def on(self, market: Market) -> "CreditCurve":

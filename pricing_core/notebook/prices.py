@@ -52,6 +52,10 @@ def price(
     names = [as_word(name, "risk", words) for name in ([risk] if isinstance(risk, str) else risk)]
     figures, position = pricer(instrument, curve, **options)
     warnings = figures.pop("warnings", []) + _warnings(curve, figures["maturity"])
+    if isinstance(instrument, Cds) and instrument.coupon > 0.25:
+        warnings.append(f"the coupon is {instrument.coupon:.0%}; it is a decimal here, so 100 bp is 0.01")
+    if not -0.1 < figures.get("bond_yield", 0.0) < 0.5:
+        warnings.append(f"the yield is {figures['bond_yield']:.0%}; yields are decimals, and prices are per 100")
     if names:
         held = position()
         figures |= position_risk(held, [Measure(name) for name in names if name not in _GREEKS])

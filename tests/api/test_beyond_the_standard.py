@@ -179,7 +179,7 @@ def test_a_start_in_the_past_is_told_to_go(api):
         (PRICE, cds(given("flat_hazard", x=1)), "credit_curve.parameters.x", "are hazard"),
         (PRICE, cds(discount_curve={**SOFR, "quotes": [{"x": 1}]}), "discount_curve.quotes.0.x", "instrument, tenor"),
         (PRICE, cds({"id": "a", "x": 1}), "credit_curve.x", "are id, name"),
-        ("/v1/cds/portfolio", market(trades=[{"id": 1, "x": 1}]), "trades.0.x", "are id, curve, maturity"),
+        ("/v1/cds/portfolio", market(trades=[{"id": 1, "x": 1}]), "trades.0.x", "are id, type, curve, tags"),
         ("/v1/cds/portfolio", market(credit_curves={"A": quoted(x=1)}), "credit_curves.A.x", "best_effort"),
         ("/v1/jobs", {"kind": "cir_rates", "x": 1}, "x", "yields"),
     ],

@@ -193,4 +193,4 @@ def test_malformed_json_is_a_400(api, text):
 
 def test_unknown_routes_and_methods_get_problem_documents(api):
     assert_refusal(api.get("/v1/nothing"), "", "/docs", status=404)
-    assert_refusal(api.get(PRICE), "", "/docs", status=405)
+    assert_refusal(api.get("/v1/cds/convert"), "", "/docs", status=405)

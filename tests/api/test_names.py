@@ -28,7 +28,8 @@ def test_a_search_finds_each_name_once_with_its_change(api):
 
 def test_a_history_has_one_row_a_date(api):
     header, *rows = (
-        line.split(",") for line in api.get("/v1/names/history?name=zebra corp&tenors=1Y,5Y&format=csv").text.split()
+        line.split(",")
+        for line in api.get("/v1/names/history?name=zebra corp&tenors=1Y,5Y&start=&format=csv").text.split()
     )
     assert (header, [row[0] for row in rows]) == (["date", "1Y", "5Y"], ["2025-03-07", "2025-03-10"])
     assert [float(cell) for row in rows for cell in row[1:]] == pytest.approx([50, 100, 60, 120])
@@ -61,3 +62,7 @@ def test_only_a_read_only_key_may_come_in_the_query(tmp_path, allowed, statuses)
     keys = {"api_keys": "w" * 32, "read_only_api_keys": "r" * 32, "allow_key_in_query": allowed}
     with api_client(f"sqlite:///{tmp_path}/keys.sqlite3", **keys) as api:
         assert [api.get(f"/v1/names?key={letter * 32}").status_code for letter in "rwx"] == statuses
+
+
+def test_a_history_is_empty_past_the_last_quote(api):
+    assert [row["30Y"] for row in api.ok("/v1/names/history?name=Zebra Corp&tenors=30Y")["items"]] == [None, None]

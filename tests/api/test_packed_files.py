@@ -3,28 +3,14 @@
 import gzip
 import io
 import re
-import zipfile
 
-import openpyxl
 import polars as pl
 import pytest
 
+from tests.api.packing import sheet, zipped
 from tests.api.test_datasets import CLEAN, ROWS, preview
 from tests.api.test_real_layouts import figures, read
 from tests.support import assert_refusal
-
-
-def sheet(rows, formats, edit=lambda xml: xml):
-    book, file, edited = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    for cell, code in formats.items():
-        book.active[cell].number_format = code
-    book.save(file)
-    with zipfile.ZipFile(file) as old, zipfile.ZipFile(edited, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, edit(old.read(name)) if "worksheets/" in name else old.read(name))
-    return edited.getvalue()
 
 
 @pytest.mark.parametrize("references", [True, False])
@@ -71,13 +57,6 @@ def test_valid_quoting_is_read_and_a_stray_quote_is_refused(api):
     assert_refusal(preview(api, CLEAN.replace("2026-12-03", '"2026-12-03')), "file", "line 2")
     many = ",".join(f"c{number}" for number in range(40))
     assert_refusal(preview(api, f"Ticker,{many}\nA,{many}x", "kind=trades"), "column", "16 more (the list is cut)")
-
-
-def zipped(**files):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name.replace("_", "."), content)
-    return file.getvalue()
 
 
 def test_packed_files_and_parquet_read_as_the_plain_one(api):

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.api.packing import sheet, zipped
 from tests.api.test_datasets import preview, upload
 from tests.markets import CONTRACT, FLAT
 from tests.support import assert_refusal, shared

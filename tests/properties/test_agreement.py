@@ -61,7 +61,8 @@ def test_alone_stored_compared_and_in_a_book(api, name, route, seed):
         for row in rows:
             assert_within(row, alone)
     if route == BOND:
-        assert_within(api.ok("/v1/bonds/issuer", market | {"credit_curve": curve, "bonds": [terms]})["bonds"][0], alone)
+        row = api.ok("/v1/bonds/issuer", market | {"credit_curve": curve, "bonds": [terms]})["bonds"][0]
+        assert_within({key: row[key] for key in row.keys() - {"basis_bp", "cheap_bp", "cheap_points"}}, alone)
 
 
 @pytest.mark.parametrize("route", [CDS, CMCDS])

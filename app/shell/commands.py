@@ -4,112 +4,30 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import date
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import orjson
-from pydantic import ValidationError
 from sqlalchemy import URL
 
 from app.books.pnl import PnlReport, PnlRequest
 from app.books.report import BookReport
 from app.books.schemas import PortfolioRequest
 from app.books.var import HistoricalVar, VarRequest
-from app.calibrations.batch import BatchRequest, store_calibrations
-from app.datasets.routes import upload_dataset
-from app.files.options import ReadOptions
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.replies import to_json
-from app.http.routing import CallInfo
 from app.http.tables import frame_bytes, frame_of
-from app.http.validation import invalid, validate_as
+from app.http.validation import validate_as
 from app.jobs.kinds.book_var import daily_rows
 from app.settings import Settings
+from app.shell.files import Files
+from app.shell.terminal import plain, progress, say, worded
 from app.storage.database import Database
 from pricing_core.books.var import Revaluation
 from pricing_core.errors import InputError
 
 LEFT_OUT = 3
 _DAYS_A_REPORT = 25
-
-
-def _say(text: str) -> None:
-    """A file's text must not steer the terminal."""
-    print(_plain(text), file=sys.stderr, flush=True)
-
-
-def _plain(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
-
-
-def _progress(text: str) -> None:
-    if sys.stderr.isatty():
-        print(f"\r\x1b[K{_plain(text)}", end="\r", file=sys.stderr, flush=True)
-
-
-class Files:
-    """Reads the command's files into a database, and writes the parts of a request that name them."""
-
-    def __init__(self, arguments: Namespace, settings: Settings, database: Database) -> None:
-        self._arguments, self._call = arguments, CallInfo(settings, database, None, "", b"", {}, b"")
-        self.skipped_trades = False
-
-    def upload(self, role: str, kind: str, path: str) -> str:
-        options: dict[str, Any] = {"kind": kind}
-        for own, name, value in self._arguments.read:
-            if own == role:
-                options[name] = [*options.get(name, []), value] if name in ("column", "ignore", "join") else value
-        _progress(f"Reading {path}")
-        try:
-            content = Path(path).read_bytes()
-            if kind == "yields" and (content.lstrip()[:1] == b"<" or path.lower().endswith((".xml", ".zip"))):
-                options["kind"] = "discount_curve"
-            reply = upload_dataset(ReadOptions.model_validate(options), self._call._replace(content=content))
-        except OSError as error:
-            sys.exit(f"{path}: {error.strerror}")
-        except (ValidationError, *ITEM_FAULTS) as error:
-            fault = item_error("", invalid(error.errors()) if isinstance(error, ValidationError) else error)
-            advice = f" (--read {role}.{fault['field']}=…)" * (fault["field"] in ReadOptions.model_fields)
-            sys.exit(_plain(f"{path}: {fault['message']}{advice}"))
-        dataset = orjson.loads(bytes(reply.body))
-        for text in [
-            *dataset["warnings"],
-            *(f"line {each.get('line')}: {each['reason']}" for each in dataset["skipped"][:10]),
-        ]:
-            _say(f"{path}: {text}")
-        self.skipped_trades |= kind == "trades" and dataset["skipped_count"] > 0
-        return str(dataset["id"])
-
-    def market(self, day: date) -> dict[str, Any]:
-        arguments, rates = self._arguments, None
-        with suppress(ValueError):
-            rates = {
-                "type": "flat",
-                "rate": float(arguments.rates.removesuffix("%")) / (100 if arguments.rates.endswith("%") else 1),
-            }
-        rates = rates or {"dataset": self.upload("rates", "yields", arguments.rates)}
-        quotes = {
-            "dataset": self.upload("quotes", "cds_quotes", arguments.quotes),
-            "default_recovery": arguments.recovery,
-        }
-        return {
-            "valuation_date": str(day),
-            "discount_curve": rates | {"currency": arguments.currency},
-            "credit_curves": quotes,
-        }
-
-    def trades(self) -> dict[str, Any]:
-        return {"trades": {"dataset": self.upload("trades", "trades", self._arguments.trades)}}
-
-    def store(self, day: date) -> Any:
-        body = self.market(day)
-        _progress("Calibrating")
-        return orjson.loads(
-            bytes(store_calibrations(validate_as(BatchRequest, body), self._call._replace(content=to_json(body))).body)
-        )
 
 
 @contextmanager
@@ -119,7 +37,7 @@ def _refusals() -> Iterator[None]:
             yield
     except ITEM_FAULTS as error:
         fault = item_error("", error)
-        sys.exit(_plain(f"{fault['field']}: {fault['message']}".removeprefix(": ")))
+        sys.exit(worded(f"{fault['field']}: {fault['message']}".removeprefix(": ")))
 
 
 def run_book(arguments: Namespace, settings: Settings) -> None:
@@ -131,7 +49,7 @@ def run_book(arguments: Namespace, settings: Settings) -> None:
         database.migrate()
         files = Files(arguments, settings, database)
         reply, table = _WORK[arguments.command](arguments, files, database)
-    _progress("")
+    progress("")
     if arguments.format == "table":
         print(_as_text(table, reply["totals"]))
     else:
@@ -151,7 +69,7 @@ def load(arguments: Namespace, settings: Settings, database: Database) -> None:
 
 def _finish(reply: Any, key: str, skipped: bool = False) -> None:
     for text in [*reply["warnings"], *(f"{each[key]} is left out: {each['message']}" for each in reply["errors"][:20])]:
-        _say(text)
+        say(text)
     if reply["errors"] or skipped:
         sys.exit(LEFT_OUT)
 
@@ -187,7 +105,7 @@ def _var(arguments: Namespace, files: Files, database: Database) -> tuple[Any, A
     }
     var, parts = HistoricalVar(validate_as(VarRequest, body), database), []
     for first in range(0, len(var.days), _DAYS_A_REPORT):
-        _progress(f"Revaluing day {first + 1:,} of {len(var.days):,}")
+        progress(f"Revaluing day {first + 1:,} of {len(var.days):,}")
         parts.append(var.book.revalue(range(len(var.days))[first : first + _DAYS_A_REPORT], 2))
     reply = var.reply(Revaluation.joined(parts))
     return reply, frame_of(
@@ -214,7 +132,7 @@ def _aligned(table: Any) -> str:
     rows = [
         table.columns,
         *(
-            [f"{cell:,.2f}" if isinstance(cell, float) else _plain(str("" if cell is None else cell)) for cell in row]
+            [f"{cell:,.2f}" if isinstance(cell, float) else plain(str("" if cell is None else cell)) for cell in row]
             for row in table.iter_rows()
         ),
     ]
