@@ -16,7 +16,7 @@ from benchmarks.servers import Running, serving
 from benchmarks.synthetic import DISCOUNT_CURVE, TENORS, TODAY, book_request, price_request, spreads_bp, trades
 from pricing_core.arrays import Floats
 
-DAYS, STORED_DAYS = 250, 20
+DAYS = 250
 
 
 def _history(days: int) -> Floats:
@@ -88,7 +88,7 @@ def _everyday(server: Running, positions: list[dict[str, Any]], quotes: str) -> 
     def compare(label: str, seconds: float, base: float) -> None:
         report(f"{label}, times the inline one", f"{seconds / base:.2f}", "at most 1.5", seconds <= 1.5 * base)
 
-    for back in range(1, STORED_DAYS + 1):
+    for back in range(1, DAYS + 1):
         store(TODAY - timedelta(back), {"dataset": quotes})
     stored, inline = {key: each for key, each in book.items() if key != "credit_curves"}, _seconds(server, route, book)
     compare("the book on the day before's curves", _seconds(server, route, stored), inline)

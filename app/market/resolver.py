@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from typing import NoReturn
 
 from app.files.records import Item
@@ -37,6 +38,10 @@ from pricing_core.rates.curve import build_rates
 def inline_rates(spec: DiscountSpec, valuation_date: date) -> ResolvedRates:
     rates = build_rates(spec.rate_inputs, valuation_date)
     return ResolvedRates(spec, rates, None, rate_doubts(rates.curve))
+
+
+# A desk prices on the same stored curves and rates all day.
+_carried = lru_cache(maxsize=4096)(CreditCurve.on)
 
 
 class Resolver:
@@ -251,7 +256,7 @@ class Resolver:
             warnings.append(f"the credit curve is in {stored.currency}, but the discount curve is not")
         _check_rates(stored.spec, discount)
         rules = self.rules(stored.currency, stored.rules)
-        curve = stored.original.on(rules.market(self.today, discount.rates if discount else None))
+        curve = _carried(stored.original, rules.market(self.today, discount.rates if discount else None))
         return replace(stored, curve=curve, rules=rules, discount=discount, warnings=warnings)
 
     def find(self, shelf: Shelf, key: StoredCurve) -> Record:

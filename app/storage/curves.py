@@ -1,6 +1,5 @@
 """The tables of stored curves. A row never changes, but for the moment at which it is withdrawn."""
 
-import json
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
+    ARRAY,
     JSON,
     Column,
     Connection,
@@ -117,7 +117,7 @@ class Shelf:
     def latest_many(self, connection: Connection, names: Sequence[str], on: date) -> list[Record]:
         """`latest` of each name that has one."""
         query = _latest_of_each(self, connection.dialect.name)
-        return [Record(*row) for row in connection.execute(query, {"names": json.dumps(list(names)), "on": on})]
+        return [Record(*row) for row in connection.execute(query, {"names": list(names), "on": on})]
 
     def names(self, connection: Connection) -> list[str]:
         """Those in use."""
@@ -167,10 +167,13 @@ class Shelf:
 @cache
 def _latest_of_each(shelf: Shelf, dialect: str) -> Select[Any]:
     """One step down the index for each name, however long its history."""
-    text, rows = bindparam("names", type_=Text), shelf.table.alias().c
-    names = (
-        func.json_each(text) if dialect == "sqlite" else func.json_array_elements_text(cast(text, JSON))
-    ).table_valued("value")
+    rows = shelf.table.alias().c
+    if dialect == "sqlite":
+        names = func.json_each(bindparam("names", type_=JSON)).table_valued("value")
+    else:
+        # Behind a subquery the planner expects few names, and so does not spend 10 ms on compiling the query.
+        listed = select(cast(bindparam("names"), ARRAY(Text))).scalar_subquery()
+        names = func.unnest(listed).table_valued("value").render_derived()
     usable = (rows.name == names.c.value, rows.withdrawn_at.is_(None), rows.valuation_date <= bindparam("on"))
     latest = (
         select(rows.seq).where(*usable).order_by(rows.valuation_date.desc(), rows.seq.desc()).limit(1).correlate(names)

@@ -81,7 +81,7 @@ class Bond(_Terms):
     ) -> Self:
         if as_number(frequency, "frequency") not in (1, 2, 3, 4, 6, 12):
             raise InputError(f"{frequency} coupons a year are not whole months apart; give 1, 2, 4 or 12", "frequency")
-        if not isinstance(end_of_month, bool | np.bool_ | None):
+        if end_of_month is not None and not isinstance(end_of_month, bool | np.bool_):
             raise InputError(f"{end_of_month!r} is not True, False or None", "end_of_month")
         return cls._make(
             (
