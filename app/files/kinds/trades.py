@@ -147,7 +147,7 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         columns["curve"] = [index or curve for index, curve in zip(indices, columns["curve"], strict=True)]
         kinds = [kind or (index and "index") for kind, index in zip(kinds, indices, strict=True)]
     columns |= {"type": kinds} if any(kinds) else {}
-    columns |= labels(table, table.locate(_TAGS), *_TAGS) | _other_terms(table, found, kinds)
+    columns |= labels(table, _located(table, _TAGS), *_TAGS) | _other_terms(table, found, kinds)
     if any(kinds):
         # Only a CDS must have a coupon.
         missing = Bad("coupon_bp is missing")
@@ -163,11 +163,17 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
     )
 
 
+def _located(table: Table, spellings: Spellings) -> dict[str, int]:
+    """Columns beside those of `_FIELDS`, which the option `column` may name."""
+    found = table.locate(dict.fromkeys(_FIELDS, "") | dict(spellings))
+    return {name: index for name, index in found.items() if name in spellings}
+
+
 def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[str, list[Any]]:
     """A trade's cost, and the terms of the rows that are no CDS."""
     names = ("upfront_paid", "fixed_recovery", *((*_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS) if any(kinds) else ()))
     spellings = {name: f"{name.replace('_', '')} {name.removesuffix('_bp').replace('_', '')}" for name in names}
-    found = {name: index for name, index in table.locate(spellings).items() if index not in taken.values()}
+    found = {name: index for name, index in _located(table, spellings).items() if index not in taken.values()}
     found |= {"trade_date": taken["trade_date"]} if "upfront_paid" in found and "trade_date" in taken else {}
     columns = {}
     for name, index in found.items():
@@ -181,7 +187,7 @@ def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[
             values = Numbers(table, [index], [index] * (name == "upfront_paid")).plain(index)
         of_any = name in ("upfront_paid", "trade_date", "fixed_recovery")
         columns[name] = [value if kind or of_any else None for value, kind in zip(values, kinds, strict=True)]
-    table.note_columns(taken | found | table.locate(_TAGS))
+    table.note_columns(taken | found | _located(table, _TAGS))
     return columns
 
 
