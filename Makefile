@@ -5,6 +5,9 @@ BIN := .venv/bin
 UV := $(shell command -v uv)
 INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/pip install --no-compile) --quiet
 
+# What is loaded is compiled then, and must be kept for the next start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install run test quick lint bench lock
 
 install: .venv/installed

@@ -107,6 +107,12 @@ def _read_option(text: str) -> tuple[str, ...]:
     raise argparse.ArgumentTypeError("write trades., quotes. or rates. and then OPTION=VALUE, such as quotes.unit=bp")
 
 
+def _index(text: str) -> tuple[str, ...]:
+    if match := re.fullmatch(r"(.{1,200})=(.+)", text):
+        return match.groups()
+    raise argparse.ArgumentTypeError("write the index's name in the files, and its family: IG47=CDX.NA.IG")
+
+
 def _day(text: str) -> date:
     try:
         return date.today() if text == "today" else date.fromisoformat(text)
@@ -139,6 +145,14 @@ def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentPa
         parser.set_defaults(run=_on_files, command=name)
         if name != "load":
             parser.add_argument("trades", metavar="TRADES")
+            parser.add_argument(
+                "--index",
+                type=_index,
+                action="append",
+                default=[],
+                metavar="NAME=FAMILY",
+                help="a name of the quotes file that is an index, such as IG47=CDX.NA.IG",
+            )
             parser.add_argument("--format", choices=("table", "csv", "json", "parquet", "arrow"), default="table")
     parsers["price"].add_argument("--risk", nargs="+", default=[], metavar="MEASURE")
     parsers["pnl"].add_argument("--start", required=True, type=_day, metavar="DAY")

@@ -2,12 +2,10 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
-from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
@@ -17,9 +15,10 @@ from app.calibrations import indices as stored_indices
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
 from app.datasets import routes as datasets
-from app.http.errors import Problem, ProblemDocument, as_problem
+from app.http.errors import Problem, as_problem
 from app.http.gateway import Gateway
 from app.http.logs import configure_logs
+from app.http.openapi import describe_for_clients
 from app.http.routing import Route
 from app.http.validation import invalid
 from app.indices import options
@@ -106,7 +105,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             allow_headers=["Authorization", "Content-Encoding", "Content-Type", "Idempotency-Key", "X-Request-ID"],
             expose_headers=["Location", "Retry-After", "X-Request-ID", "Idempotent-Replayed"],
         )
-    _describe_refusals(app)
+    describe_for_clients(app)
     return app
 
 
@@ -114,18 +113,3 @@ async def _refuse(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = invalid([{**item, "loc": item["loc"][1:]} for item in error.errors()])
     return as_problem(error).response()
-
-
-def _describe_refusals(app: FastAPI) -> None:
-    describe = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = describe()
-        problem = TypeAdapter(ProblemDocument).json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"].update(problem.pop("$defs"), ProblemDocument=problem)
-        document["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
-        # A key is needed only where the service has any.
-        document["security"] = [{"apiKey": []}, {}]
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]

@@ -36,18 +36,30 @@ from pricing_core.rates.swaps import SwapQuotes
 from pricing_core.studies.decomposition import analyse_bond
 
 
-def compile_kernels(on_compile: Callable[[], object] = lambda: None) -> None:
-    """Run each kernel once. `on_compile` is called once, first, if the cache does not hold them all."""
-    with _turn_at_the_cache(), event.install_listener("numba:compile", _FirstCompile(on_compile)):
+def compile_kernels(
+    on_compile: Callable[[], object] = lambda: None, on_standard: Callable[[], object] = lambda: None
+) -> None:
+    """Run each kernel once. `on_compile` is called once, first, if the cache does not hold them all.
+
+    Those of a CDS on the standard model come first, and `on_standard` is called when they are in.
+    """
+    with event.install_listener("numba:compile", _FirstCompile(on_compile)):
+        _load(_standard_cds)
+        on_standard()
+        _load(_all_the_rest)
+
+
+def _load(exercise: Callable[[], object]) -> None:
+    with _turn_at_the_cache(exercise.__name__):
         try:
-            _exercise()
+            exercise()
         except Exception:
             # A file of the cache that was cut short raises whatever its reader meets. Any other fault will come again.
             folder = cache_folder()
             files = list(folder.glob("*/*.nb?")) if folder else []
             for path in list(filter(_is_cut_short, files)) or files:
                 path.unlink(missing_ok=True)
-            _exercise()
+            exercise()
 
 
 def _is_cut_short(path: Path) -> bool:
@@ -72,7 +84,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def _turn_at_the_cache() -> Iterator[None]:
+def _turn_at_the_cache(stage: str) -> Iterator[None]:
     """Of processes that start together, one compiles and the others then load its work."""
     folder = cache_folder()
     if folder is None or sys.platform == "win32":
@@ -80,18 +92,29 @@ def _turn_at_the_cache() -> Iterator[None]:
         return
     import fcntl
 
-    with (folder / "lock").open("w") as lock:
+    with (folder / f"lock{stage}").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
-def _exercise() -> None:
-    today, year, recovery = date(2020, 1, 15), Tenor(12), Recovery(0.4)
+def _standard_cds() -> tuple[CreditCurve, list[Quote]]:
+    today, year = date(2020, 1, 15), Tenor(12)
     rates = build_rates(SwapQuotes("USD-SOFR", (("swap", year),), (0.02,)), today)
     market = Market(cds_schedule(today), rates)
     quotes = [Quote(year, 0.01), Quote(Tenor(24), 0.012, QuoteKind.QUOTED_SPREAD, 0.01)]
-    curve = CreditCurve.calibrate(market, quotes, recovery, Bootstrap())
-    cds_legs(curve.model, recovery, market.schedule.strip((year,)))
+    curve, strip = CreditCurve.calibrate(market, quotes, Recovery(0.4), Bootstrap()), market.schedule.strip((year,))
+    cds_legs(curve.model, curve.recovery, strip)
+    quoted_spread(strip, rates.curve, 0.01, 0.0, 0.4)
+    assert curve.source is not None
+    table, first = curve.source.quotes, np.zeros(1, np.int64)
+    bootstrap_table(table, table.grid(rates.curve), np.full(1, 0.6))
+    table.grid(rates.curve).trade_legs(table.values, first, first)
+    return curve, quotes
+
+
+def _all_the_rest() -> None:
+    curve, quotes = _standard_cds()
+    market, recovery, today, year = curve.market, curve.recovery, curve.market.valuation_date, Tenor(12)
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model
@@ -107,9 +130,3 @@ def _exercise() -> None:
     RateHistory(np.zeros(1), np.ones(1), np.zeros((1, 1))).gradient(np.zeros(5))
     ones = np.ones((1, 3))
     invert(ones, ones, np.ones((4, 3)), np.ones(1, np.int64), 0, np.ones(1), np.ones(1))
-    quoted_spread(market.schedule.strip((year,)), rates.curve, 0.01, 0.0, 0.4)
-    source = curve.source
-    assert source is not None
-    bootstrap_table(source.quotes, source.quotes.grid(rates.curve), np.full(1, 0.6))
-    first = np.zeros(1, np.int64)
-    source.quotes.grid(rates.curve).trade_legs(source.quotes.values, first, first)

@@ -17,6 +17,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from app.factory import create_app
+from app.http.validation import adapter
+from app.jobs.kinds import KINDS
 from app.settings import Settings
 from examples.client import upload_path
 
@@ -30,6 +32,11 @@ def shared(*parts):
     if not path.exists():
         pytest.skip(f"{Path('..', 'shared', *parts)} is not there")
     return path
+
+
+def assert_described(reply, schema):
+    """The API docs have every field of the reply, with its type."""
+    adapter(schema).validate_python(reply, extra="forbid")
 
 
 class Checked:
@@ -50,7 +57,10 @@ class Jobs(Checked):
         return {name: self.post(upload_path(name), content=text).json()["id"] for name, text in files.items()}
 
     def ended(self, id):
-        return eventually(lambda: (job := self.ok(f"/v1/jobs/{id}")).get("finished_at") and job, 200, "the job's end")
+        job = eventually(lambda: (job := self.ok(f"/v1/jobs/{id}")).get("finished_at") and job, 200, "the job's end")
+        if "result" in job:
+            assert_described(job["result"], KINDS[job["kind"]].result_type)
+        return job
 
     def run(self, kind, **fields):
         job = self.ended(self.ok("/v1/jobs", {"kind": kind, **fields})["id"])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from tests.support import ROOT
 
 FILES = ["--quotes", "examples/data/quotes.csv", "--rates", "0.04", "--currency", "USD", "--date", "2026-12-18"]
@@ -63,3 +64,16 @@ def test_the_exit_status_tells_of_a_trade_left_out(tmp_path):
 def test_load(tmp_path, more, status, text):
     done = run(tmp_path, "load", *FILES, *more)
     assert (done.returncode, text in done.stdout + done.stderr) == (status, True), done.stderr
+
+
+def test_an_index_is_a_name_of_the_quotes_file(api, tmp_path):
+    (quotes := tmp_path / "quotes.csv").write_text("date,name,5Y (bp)\n2026-12-18,IG47,64\n")
+    (book := tmp_path / "book.csv").write_text(
+        "id,type,curve,maturity,coupon_bp,notional,side\nT1,index,IG47,5Y,100,25000000,sell\n"
+    )
+    arguments = ["price", book, "--quotes", quotes, *FILES[2:], "--format", "json"]
+    assert "--index" in run(tmp_path, *arguments).stderr
+    done = run(tmp_path, *arguments, "--index", "IG47=CDX.NA.IG")
+    contract = {"maturity": "5Y", "notional": 2.5e7, "side": "sell"}
+    alone = api.ok("/v1/indices/price", {**SYNTHETIC_MARKET, "index": SYNTHETIC_INDEX, "contract": contract})
+    assert json.loads(done.stdout)["trades"][0]["pv"] == pytest.approx(alone["pv"], abs=0.005), done.stderr

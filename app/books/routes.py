@@ -90,7 +90,7 @@ def value_book(body: Annotated[PortfolioRequest, examples(**_EXAMPLES)], call: C
     return file_response(report.table(), kind, "book") if kind else json_response(report.reply())
 
 
-@router.post("/cds/portfolio", response_model=PortfolioReply, **AS_FILE)
+@router.post("/cds/portfolio", summary="Value a book, by its first name", response_model=PortfolioReply, **AS_FILE)
 def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMPLE)], call: Call) -> Response:
     """Another name for /v1/books/value."""
     return value_book(body, call)

@@ -69,7 +69,13 @@ _EXAMPLE = {
 }
 
 
-@router.post("/calibrations/batch", status_code=201, response_model=BatchReply, openapi_extra=RETRYABLE)
+@router.post(
+    "/calibrations/batch",
+    summary="Calibrate and store many names",
+    status_code=201,
+    response_model=BatchReply,
+    openapi_extra=RETRYABLE,
+)
 def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE)], call: Call) -> Response:
     """Calibrate many names, and store those that fit in one transaction. `errors` names the others."""
 

@@ -3,7 +3,6 @@
 import json
 from contextlib import suppress
 from datetime import date, timedelta
-from difflib import get_close_matches
 from itertools import groupby
 from typing import Annotated, Any, NotRequired
 
@@ -16,12 +15,12 @@ from typing_extensions import TypedDict
 from app.http.fields import Day, MaturityText, Name
 from app.http.replies import json_response, to_json
 from app.http.routing import feature_router
-from app.http.tables import CSV_REPLY, TableFormat, rows_response
+from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
 from app.http.validation import validate_as
 from app.market.records import load_calibration
 from app.pricing.cds import PriceRequest, price_cds
 from app.pricing.cds_schemas import CdsReply
-from app.storage.curves import CALIBRATIONS, Record
+from app.storage.curves import CALIBRATIONS, Record, nearest
 from app.storage.database import Call
 from app.storage.paging import PageQuery, RowPage
 from pricing_core.conventions.tenors import Maturity, parse_maturity
@@ -107,13 +106,7 @@ def _latest(connection: Connection, name: str) -> Record:
     names = CALIBRATIONS.names(connection)
     if len(alike := [each for each in names if each.casefold() == name.casefold()]) == 1:
         return CALIBRATIONS.latest(connection, alike[0], date.max)
-    folded = {each.casefold(): each for each in names}
-    near = (
-        alike
-        or [each for key, each in folded.items() if name.casefold() in key][:5]
-        or [folded[key] for key in get_close_matches(name.casefold(), folded, 5, 0.5)]
-    )
-    advice = f"the nearest are {', '.join(near)}" if near else "GET /v1/names lists them"
+    advice = nearest(name, names) or "GET /v1/names lists them"
     raise InputError(f"no curve is stored for {name!r}; {advice}", "name", "not_found")
 
 
@@ -153,8 +146,8 @@ def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
     return {"items": items, "next": str(first + query.limit) if first + query.limit < len(found) else None}
 
 
-@router.get("/names/history", summary="A name's par spreads by date", responses=CSV_REPLY)
-def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> RowPage:
+@router.get("/names/history", summary="A name's par spreads by date", response_model=RowPage, responses=CSV_REPLY)
+def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Response:
     """One row a date, oldest first, with `date` and each tenor's par spread in bp."""
     if (query.start or date.min) > (query.end or date.max):
         raise InputError(f"this must not be after the end, {query.end}", "start")
@@ -172,21 +165,16 @@ def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Ro
         raise InputError(
             f"the history has over {_MOST_DAYS:,} dates, the limit; give a later start", "start", "limit_exceeded"
         )
-    return {
-        "items": [
-            {"date": record.valuation_date} | {label: _spread_bp(record, each) for label, each in tenors.items()}
-            for record in records
-        ],
-        "next": None,
-    }
+    rows = [
+        {"date": record.valuation_date} | {label: _spread_bp(record, each) for label, each in tenors.items()}
+        for record in records
+    ]
+    if kind := file_format(call):
+        return rows_response(rows, kind, "history", ["date", *tenors])
+    return json_response({"items": rows, "next": None})
 
 
-_AS_TEXT: dict[int | str, dict[str, Any]] = {
-    200: {"content": CSV_REPLY[200]["content"] | {"text/plain": {"schema": {"type": "string"}}}}
-}
-
-
-@router.get("/cds/price", summary="Price a CDS on a stored name", response_model=CdsReply, responses=_AS_TEXT)
+@router.get("/cds/price", summary="Price a CDS on a stored name", response_model=CdsReply, responses=CSV_REPLY)
 def price_stored_cds(query: Annotated[PriceQuery, Query()], call: Call) -> Response:
     """The reply of the POST route. With `field` any warnings are in the header `X-Warnings`, as a JSON list."""
     with call.database.reading() as connection:
@@ -200,11 +188,8 @@ def price_stored_cds(query: Annotated[PriceQuery, Query()], call: Call) -> Respo
     reply: Any = price_cds(validate_as(PriceRequest, body), call)
     flat = {name: value for name, value in (reply | reply["risk"]).items() if not isinstance(value, dict)}
     if query.field is None:
-        return (
-            rows_response([flat], query.format, "price")
-            if query.format and query.format != "json"
-            else json_response(reply)
-        )
+        kind = file_format(call)
+        return rows_response([flat], kind, "price") if kind else json_response(reply)
     numbers = [name for name, value in flat.items() if isinstance(value, int | float)]
     if query.field not in numbers:
         raise InputError(f"this must be one of {', '.join(dict.fromkeys([*numbers, *_ONE_NUMBER]))}", "field")

@@ -1,11 +1,13 @@
 """How stored curves are shown."""
 
 from datetime import date
-from typing import Any, NotRequired, cast
+from typing import Any, Literal, NotRequired, cast
 
 import orjson
 from typing_extensions import TypedDict
 
+from app.market.credit_curves import InlineCreditCurve, ModelParameters
+from app.market.discount_curves import InlineDiscountCurve
 from app.market.records import load_discount_curve
 from app.market.resolved import FitReport
 from app.storage.curves import Record
@@ -26,14 +28,30 @@ class StoredRecord(TypedDict):
     warnings: list[str]
 
 
+class CalibrationInputs(TypedDict):
+    """What was calibrated, with any dataset or stored curve written out. With the date it is a request's market."""
+
+    credit_curve: InlineCreditCurve
+    discount_curve: NotRequired[InlineDiscountCurve]
+    schedule: Literal["standard", "idealized"]
+    calendars: list[Literal["NYM", "TYO"]]
+    holidays: list[date]
+
+
+class DiscountInputs(TypedDict):
+    """What the curve was built from."""
+
+    discount_curve: InlineDiscountCurve
+
+
 class CalibrationRecord(StoredRecord):
-    """`inputs` are the curves, schedule and calendar that were calibrated; `parameters` are the result."""
+    """`parameters` are the result. `origin` names the `dataset` or the `job` that it came from."""
 
     model: str
     recovery: float
     discount_curve_id: NotRequired[str]
-    inputs: dict[str, Any]
-    parameters: dict[str, Any]
+    inputs: CalibrationInputs
+    parameters: ModelParameters
     fit: NotRequired[FitReport]
     origin: NotRequired[dict[str, str]]
 
@@ -47,7 +65,7 @@ class DiscountCurveRecord(StoredRecord):
     """`nodes` are the result. Flat and Svensson curves are their inputs, and have none."""
 
     type: str
-    inputs: dict[str, Any]
+    inputs: DiscountInputs
     nodes: list[DiscountNode]
 
 

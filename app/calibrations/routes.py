@@ -63,7 +63,13 @@ def addition(call: Call, shelf: Shelf, record: Record, show: Callable[[Record], 
     return Change(reply, lambda connection: shelf.add(connection, [record], call.key), f"{shelf.route}/{record.id}")
 
 
-@router.post("/calibrations", status_code=201, response_model=CalibrationRecord, openapi_extra=RETRYABLE)
+@router.post(
+    "/calibrations",
+    summary="Calibrate and store a credit curve",
+    status_code=201,
+    response_model=CalibrationRecord,
+    openapi_extra=RETRYABLE,
+)
 def store_calibration(
     body: Annotated[CalibrationRequest, examples(Abitibi={"name": "Abitibi", **ABITIBI})], call: Call
 ) -> Response:
@@ -77,20 +83,20 @@ def store_calibration(
     return store_once(call, body, prepare)
 
 
-@router.get("/calibrations", responses=CSV_REPLY)
+@router.get("/calibrations", summary="List stored credit curves", responses=CSV_REPLY)
 def list_calibrations(query: Annotated[CalibrationFilter, Query()], call: Call) -> CalibrationPage:
     """Last stored first. `start` and `end` bound the valuation date, and are included."""
     records, cursor = query.find(call, CALIBRATIONS, query.model)
     return {"items": [show_calibration(record) for record in records], "next": cursor}
 
 
-@router.get("/calibrations/{id}")
+@router.get("/calibrations/{id}", summary="Read a stored credit curve")
 def read_calibration(id: Id, call: Call) -> CalibrationRecord:
     with call.database.reading() as connection:
         return show_calibration(CALIBRATIONS.get(connection, id))
 
 
-@router.post("/calibrations/{id}/withdraw")
+@router.post("/calibrations/{id}/withdraw", summary="Withdraw a stored credit curve")
 def withdraw_calibration(id: Id, call: Call) -> CalibrationRecord:
     """Take a mistaken calibration out of look-ups by name and out of lists. Its id keeps working."""
     with call.database.writing() as connection:
@@ -100,7 +106,13 @@ def withdraw_calibration(id: Id, call: Call) -> CalibrationRecord:
 _RATES_EXAMPLE = {"name": "USD", "valuation_date": "2005-10-03", "discount_curve": USD_RATES_2005}
 
 
-@router.post("/discount-curves", status_code=201, response_model=DiscountCurveRecord, openapi_extra=RETRYABLE)
+@router.post(
+    "/discount-curves",
+    summary="Build and store a discount curve",
+    status_code=201,
+    response_model=DiscountCurveRecord,
+    openapi_extra=RETRYABLE,
+)
 def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RATES_EXAMPLE)], call: Call) -> Response:
     """Build a discount curve and keep it."""
 
@@ -112,20 +124,20 @@ def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RAT
     return store_once(call, body, prepare)
 
 
-@router.get("/discount-curves", responses=CSV_REPLY)
+@router.get("/discount-curves", summary="List stored discount curves", responses=CSV_REPLY)
 def list_discount_curves(query: Annotated[DiscountCurveFilter, Query()], call: Call) -> DiscountCurvePage:
     """Last stored first. `start` and `end` bound the valuation date, and are included."""
     records, cursor = query.find(call, DISCOUNT_CURVES, query.type)
     return {"items": [show_discount_curve(record) for record in records], "next": cursor}
 
 
-@router.get("/discount-curves/{id}")
+@router.get("/discount-curves/{id}", summary="Read a stored discount curve")
 def read_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
     with call.database.reading() as connection:
         return show_discount_curve(DISCOUNT_CURVES.get(connection, id))
 
 
-@router.post("/discount-curves/{id}/withdraw")
+@router.post("/discount-curves/{id}/withdraw", summary="Withdraw a stored discount curve")
 def withdraw_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
     """Take a mistaken curve out of look-ups by name and out of lists. Calibrations made on it keep their copy."""
     with call.database.writing() as connection:

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 from functools import partial
 from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
@@ -14,7 +14,7 @@ from starlette.types import Message
 from typing_extensions import TypedDict
 
 from app.files.kinds import read_file
-from app.files.options import Kind, ReadOptions, Skipped, unreadable
+from app.files.options import Kind, ReadAs, ReadOptions, Skipped, unreadable
 from app.files.records import Item, items_of
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.fields import Day, Id, Name
@@ -79,13 +79,15 @@ class Preview(TypedDict):
 
     rows: int
     items: list[dict[str, Any]]
-    read_as: dict[str, Any]
+    read_as: ReadAs
     skipped: list[Skipped]
     skipped_count: int
     warnings: list[str]
 
 
-@router.post("/datasets", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY)
+@router.post(
+    "/datasets", summary="Upload a file", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY
+)
 def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
     """Read a table (CSV, xlsx or Parquet) or Markit's rate-curve XML, plain or packed, and keep it.
 
@@ -122,14 +124,14 @@ def _settled(options: ReadOptions) -> ReadOptions:
     return options.model_copy(update={"kind": "yields"}) if swaps else options
 
 
-@router.post("/datasets/preview", openapi_extra=_FILE_BODY)
+@router.post("/datasets/preview", summary="See how a file would be read", openapi_extra=_FILE_BODY)
 def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Preview:
     """Read a file as an upload would, and store nothing."""
     items, report = read_file(_file(call), _settled(options))
     return Preview(
         rows=len(items),
         items=items_of(items.head(_MOST_PREVIEWED).to_dict(as_series=False)),
-        read_as=report.read_as,
+        read_as=cast(ReadAs, report.read_as),
         skipped=report.skipped,
         skipped_count=report.skipped_count,
         warnings=report.warnings,
@@ -179,7 +181,7 @@ def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOpt
         raise unreadable(f"the curve cannot be built: {fault['field']}: {fault['message']}") from None
 
 
-@router.get("/datasets", responses=CSV_REPLY)
+@router.get("/datasets", summary="List uploaded files", responses=CSV_REPLY)
 def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call) -> DatasetPage:
     """Last stored first."""
     with call.database.reading() as connection:
@@ -187,13 +189,13 @@ def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call)
     return {"items": items, "next": cursor}
 
 
-@router.get("/datasets/{id}")
+@router.get("/datasets/{id}", summary="See how an uploaded file was read")
 def read_dataset(id: Id, call: Call) -> Dataset:
     with call.database.reading() as connection:
         return get_dataset(connection, id, "id")
 
 
-@router.delete("/datasets/{id}", status_code=204)
+@router.delete("/datasets/{id}", summary="Delete an uploaded file", status_code=204)
 def delete_dataset(id: Id, call: Call) -> Response:
     """Curves stored from it stay as they are. One that an unfinished job reads gets a 409."""
     with call.database.writing() as connection:
@@ -203,7 +205,7 @@ def delete_dataset(id: Id, call: Call) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/datasets/{id}/rows", responses=CSV_REPLY)
+@router.get("/datasets/{id}/rows", summary="Read an uploaded file's rows", responses=CSV_REPLY)
 def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
     """The rows as read, in the file's order. A missing value is left out of its row."""
     with call.database.reading() as connection:
@@ -223,7 +225,10 @@ def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) 
 
 
 @router.get(
-    "/datasets/{id}/file", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
+    "/datasets/{id}/file",
+    summary="Download an uploaded file",
+    response_class=Response,
+    responses={200: {"content": {"application/octet-stream": {}}}},
 )
 def download_dataset(id: Id, call: Call) -> Response:
     """The file, byte for byte as it was uploaded."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from typing_extensions import TypedDict
@@ -82,6 +82,51 @@ def listed(texts: Sequence[str], most: int) -> str:
 class Skipped(TypedDict):
     line: int
     reason: str
+
+
+class RateFileCurve(TypedDict):
+    """The `discount_curve` that a rate file stands for, but for its quotes."""
+
+    type: str
+    convention: str
+    spot_date: NotRequired[str]
+    holidays: NotRequired[list[str]]
+
+
+class ReadAs(TypedDict, total=False):
+    """Each choice that the reader made. One that bears an option's name can be changed with that option."""
+
+    format: Annotated[str, Field(description="`text`, `xlsx`, `parquet` or `xml`")]
+    packed: Annotated[str, Field(description="`gzip`, or `zip:` and the member that was read")]
+    encoding: str
+    separator: str
+    sheet: str
+    header_line: Annotated[int, Field(description="Counted from 1")]
+    more_header_lines: list[int]
+    units_line: int
+    layout: Annotated[str, Field(description="In words, such as one column a tenor")]
+    columns: Annotated[
+        dict[str, str],
+        Field(description="Each field's header. For a `table`, each header's `number`, `date` or `text`"),
+    ]
+    ignored_columns: list[str]
+    series: Annotated[dict[str, str], Field(description="Each name's heading, in a file with series side by side")]
+    decimal: str
+    date_order: str
+    date_serials: str
+    unit: Annotated[str, Field(description="`bp`, `percent` or `decimal`, or several joined by and")]
+    recovery_unit: str
+    coupon_unit: str
+    margin_unit: str
+    upfront_unit: str
+    tenor_unit: str
+    tenors: Annotated[str, Field(description="From when a blotter's tenors count")]
+    notional_scale: Annotated[int, Field(description="What a blotter's notionals were multiplied by")]
+    names: Annotated[int, Field(description="The count of curves in a quotes file")]
+    compounding: str
+    convention: str
+    valuation_date: Annotated[str, Field(description="Of a rate file")]
+    discount_curve: RateFileCurve
 
 
 @dataclass

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any
+from weakref import WeakSet
 
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
@@ -26,20 +27,29 @@ _KEPT_MIB = 200
 class Pool:
     def __init__(self, settings: Settings, setup: Callable[[], object]) -> None:
         self._settings, self._setup, self._idle, self._base_mib = settings, setup, list[Helper](), 0.0
+        self._made, self._closed = WeakSet[Helper](), False
         cores = max(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 2)
         # Quick requests often wait for the database, so more of them run than there are cores.
         self._lanes = Lane(0.25, 2 * cores), Lane(3.0, cores), Lane(math.inf, cores)
 
     async def start(self) -> None:
         """Returns once a helper has loaded the kernels."""
-        helper = await asyncio.to_thread(Helper, self._setup)
+        helper = await asyncio.to_thread(self._new_helper)
         await helper.run(bool)
         self._base_mib = helper.stats.parent().memory_info().rss / 2**20  # type: ignore[union-attr]
         self._idle.append(helper)
 
+    def _new_helper(self) -> Helper:
+        self._made.add(helper := Helper(self._setup))
+        if self._closed:
+            helper.close()
+        return helper
+
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
+        """Also ends a helper that is still starting, for which Python would wait for ever at its exit."""
+        self._closed = True
+        for helper in list(self._made):
+            helper.close()
 
     async def run(self, work: Work, client: str, route: str, left: Awaitable[object]) -> Response:
         """`left` ends when the client does."""
@@ -142,7 +152,7 @@ class Pool:
             if (helper := self._idle.pop()).is_alive:
                 return helper
             helper.close()
-        return await asyncio.to_thread(Helper, self._setup)
+        return await asyncio.to_thread(self._new_helper)
 
     def _put_back(self, helper: Helper, reply: asyncio.Future[Any]) -> None:
         fresh = reply.done() and not helper.worn and helper.memory_mib < self._base_mib + _KEPT_MIB

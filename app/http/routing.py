@@ -57,8 +57,9 @@ class Runtime(Protocol):
     settings: Settings
     bodies: Bodies
     pool: Pool
+    ready: bool
 
-    async def wait_until_ready(self) -> None: ...
+    async def wait_until_ready(self, standard_cds: bool = False) -> None: ...
 
 
 class RequestTraits(BaseModel):
@@ -70,6 +71,10 @@ class RequestTraits(BaseModel):
     def is_light(self) -> bool:
         """Whether the work is sure to take about a millisecond at most, and to wait for nothing."""
         return False
+
+    def is_standard_cds(self) -> bool:
+        """Whether it needs only the kernels that compile first. It then does not wait for the helpers to start."""
+        return self.is_light()
 
 
 class RequestBody(RequestTraits, Schema):
@@ -107,7 +112,7 @@ class _Endpoint(NamedTuple):
     def reply(self, call: CallInfo[Any], **arguments: Any) -> Response:
         reply = self.function(call=call, **arguments)
         if isinstance(reply, dict) and reply.keys() == {"items", "next"} and (kind := file_format(call)):
-            reply = page_response(reply, kind)
+            reply = page_response(reply, kind, get_type_hints(self.function)["return"])
         return encoded(reply if isinstance(reply, Response) else json_response(reply, self.status), call.headers)
 
     def in_helper(self, request_id: str, call: CallInfo[None], arguments: dict[str, Any], database: object) -> Response:
@@ -142,7 +147,18 @@ class Route(APIRoute):
     def add_to(self, app: FastAPI) -> None:
         """As one of the app's own routes, with its dependencies. An included router would match each request twice."""
         options = {name: value for name, value in self._options.items() if name in _ADD_OPTIONS}
-        app.router.add_api_route(self.path, self._work.function, route_class_override=Route, **options)
+        add = partial(app.router.add_api_route, endpoint=self._work.function, route_class_override=Route)
+        if "text/csv" in self.responses.get(200, {}).get("content", {}):
+            # A generated client reads every reply of a route in one way, so a CSV needs a route of its own.
+            twin = {
+                "name": f"{self.name}_csv",
+                "summary": f"{self.summary}, as CSV",
+                "tags": ["as CSV"],
+                "response_model": None,
+                "response_class": Response,
+            }
+            add(f"{self.path}.csv", **options | twin)
+        add(self.path, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         # With nothing to solve, FastAPI's own handler would only cost a third of a price.
@@ -183,7 +199,6 @@ class Route(APIRoute):
                 content,
                 scope["caller"].writes,
             )
-            await service.wait_until_ready()
             if (
                 work.schema
                 and self._may_be_light
@@ -191,8 +206,10 @@ class Route(APIRoute):
                 and "content-encoding" not in headers
             ):
                 checked = validate(work.schema, parse_json(content))
-                if checked.is_light():
+                if checked.is_light() if service.ready else checked.is_standard_cds():
+                    await service.wait_until_ready(standard_cds=True)
                     return work.reply(info, body=checked, **arguments)
+            await service.wait_until_ready()
             in_helper = partial(work.in_helper, REQUEST_ID.get(), info, arguments)
             return await service.pool.run(in_helper, _client(call), self.path, call.receive())
 

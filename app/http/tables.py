@@ -4,7 +4,7 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
+from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args, get_type_hints
 
 from fastapi import Response
 from starlette.datastructures import QueryParams
@@ -24,23 +24,21 @@ def as_rows(columns: Mapping[str, Any]) -> list[Any]:
 
 TableFormat = Literal["json", "csv", "arrow", "parquet"]
 _MEDIA = {"csv": "text/csv", "arrow": "application/vnd.apache.arrow.file", "parquet": "application/vnd.apache.parquet"}
-CSV_REPLY: dict[int | str, dict[str, Any]] = {
-    200: {
-        "content": {
-            media: {"schema": {"type": "string"} | ({} if name == "csv" else {"format": "binary"})}
-            for name, media in _MEDIA.items()
-        }
-    }
-}
+# Marks a route that gives a table. It gets a twin that ends in .csv.
+CSV_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 FORMAT_PARAMETER = {
     "name": "format",
     "in": "query",
-    "description": "`csv` does the same as `Accept: text/csv`",
+    "description": "Any but `json` gives a file in place of the reply below, and a page's `next` in `X-Next-Cursor`. "
+    "`Accept` with the file's media type does the same",
     "schema": {"type": "string", "enum": list(get_args(TableFormat))},
 }
 
 
 class Asked(Protocol):
+    @property
+    def path(self) -> str: ...
+
     @property
     def query(self) -> bytes: ...
 
@@ -53,6 +51,10 @@ def file_format(call: Asked) -> str | None:
     chosen = QueryParams(call.query).get("format")
     if chosen not in (None, *get_args(TableFormat)):
         raise InputError("this must be json or csv, or arrow or parquet", "format")
+    if call.path.endswith(".csv"):
+        if chosen not in (None, "csv"):
+            raise InputError("this route gives only CSV; leave this out, or leave .csv off the path", "format")
+        return "csv"
     accepted = call.headers.get("accept", "").lower().lstrip()
     chosen = chosen or next((name for name, media in _MEDIA.items() if accepted.startswith(media)), None)
     return None if chosen == "json" else chosen
@@ -91,11 +93,11 @@ def file_response(frame: "DataFrame", kind: str, name: str) -> Response:
     )
 
 
-def frame_of(rows: Sequence[Mapping[str, Any]]) -> "DataFrame":
-    """A column for every key of any row. One of mixed types becomes text."""
+def frame_of(rows: Sequence[Mapping[str, Any]], columns: Iterable[str] = ()) -> "DataFrame":
+    """The `columns`, and one for every other key of any row. One of mixed types becomes text."""
     import polars as pl
 
-    keys = dict.fromkeys(key for row in rows for key in row)
+    keys = dict.fromkeys([*columns, *(key for row in rows for key in row)])
     return pl.DataFrame([column_of(key, [row.get(key) for row in rows]) for key in keys])
 
 
@@ -111,12 +113,13 @@ def column_of(name: str, values: list[Any]) -> Any:
     return pl.Series(name, texts, pl.String)
 
 
-def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str) -> Response:
-    return file_response(frame_of(rows), kind, name)
+def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str, columns: Iterable[str] = ()) -> Response:
+    return file_response(frame_of(rows, columns), kind, name)
 
 
-def page_response(page: Mapping[str, Any], kind: str) -> Response:
-    """A list's page as a file. Its `next` goes in the header `X-Next-Cursor`."""
-    response = rows_response(page["items"], kind, "items")
+def page_response(page: Mapping[str, Any], kind: str, schema: type) -> Response:
+    """A list's page as a file, with the columns of its `schema` even if it is empty. `next` goes in a header."""
+    (item,) = get_args(get_type_hints(schema)["items"])
+    response = rows_response(page["items"], kind, "items", getattr(item, "__annotations__", ()))
     response.headers.update({"X-Next-Cursor": page["next"]} if page["next"] else {})
     return response

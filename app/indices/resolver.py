@@ -20,7 +20,6 @@ from app.market.resolved import Provenance, ResolvedCurve, ResolvedRates
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
 from app.storage.curves import INDICES, Record
-from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.indices.index import FAMILIES, CreditIndex, Family, Member, check_member, index_maturity
@@ -95,6 +94,8 @@ class IndexResolver:
         self._resolver, self._curves, self._given = resolver, curves, given
 
     def resolve(self, spec: AnyIndex, field: str = "index") -> ResolvedIndex:
+        if self._resolver.request.schedule == "idealized":
+            raise InputError("an index has dates, so it needs the standard schedule; leave this out", "schedule")
         if isinstance(spec, StoredCurve):
             with within(field):
                 return self.stored(self._resolver.find(INDICES, spec))
@@ -167,8 +168,6 @@ class IndexResolver:
         self, terms: IndexTerms, discount: ResolvedRates, own: ResolvedCurve | None, listed: list[Listed]
     ) -> ResolvedIndex:
         family, market = _family(terms), self._resolver.market(discount)
-        if market.schedule.kind is not ScheduleKind.STANDARD:
-            raise InputError("an index has dates, so it needs the standard schedule")
         alive = [each for each in listed if not each.event]
         factor, warnings = _factor(terms.factor, listed, alive), bp_doubts("coupon_bp", family.coupon * 1e4)
         later = [name for name, event in terms.credit_events.items() if event.date > market.valuation_date]

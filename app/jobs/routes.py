@@ -5,7 +5,6 @@ from typing import Annotated
 from fastapi import Query, Response
 from pydantic import RootModel
 from sqlalchemy import Connection
-from typing_extensions import TypedDict
 
 from app.http.errors import Problem
 from app.http.fields import Id, Name
@@ -15,13 +14,13 @@ from app.http.tables import CSV_REPLY, file_format, rows_response
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
 from app.jobs.kinds.spec import JobSpec
+from app.jobs.replies import Job, JobOfItsKind, JobPage
 from app.storage.database import JOBS_LOCK, Call, take_turns
 from app.storage.datasets import get_dataset
 from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from app.storage.jobs import (
     JOBS,
-    Job,
     NewJob,
     Status,
     count_jobs,
@@ -45,12 +44,9 @@ class JobFilter(PageQuery):
     status: Status | None = None
 
 
-class JobPage(TypedDict):
-    items: list[Job]
-    next: str | None
-
-
-@router.post("/jobs", status_code=202, response_model=Job, openapi_extra=RETRYABLE)
+@router.post(
+    "/jobs", summary="Start an estimation or a study", status_code=202, response_model=Job, openapi_extra=RETRYABLE
+)
 def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) -> Response:
     """Check the inputs and queue the job. The examples need your own datasets' and jobs' ids."""
     return submitted(body.root, call)
@@ -90,7 +86,7 @@ def submitted(spec: JobSpec, call: Call) -> Response:
     return store_once(call, spec, prepare)
 
 
-@router.get("/jobs", responses=CSV_REPLY)
+@router.get("/jobs", summary="List jobs", responses=CSV_REPLY)
 def list_submitted_jobs(query: Annotated[JobFilter, Query()], call: Call) -> JobPage:
     """Last submitted first, without their results."""
     with call.database.reading() as connection:
@@ -98,13 +94,13 @@ def list_submitted_jobs(query: Annotated[JobFilter, Query()], call: Call) -> Job
     return {"items": items, "next": cursor}
 
 
-@router.get("/jobs/{id}")
-def read_job(id: Id, call: Call) -> Job:
+@router.get("/jobs/{id}", summary="A job's progress and result")
+def read_job(id: Id, call: Call) -> JobOfItsKind:
     with call.database.reading() as connection:
         return get_job(connection, id)
 
 
-@router.delete("/jobs/{id}", status_code=204)
+@router.delete("/jobs/{id}", summary="Delete a job that has ended", status_code=204)
 def delete_job(id: Id, call: Call) -> Response:
     """Its tables go with it, and the curves that it stored stay. One that has not ended gets a 409."""
     with call.database.writing() as connection:
@@ -113,7 +109,7 @@ def delete_job(id: Id, call: Call) -> Response:
     return Response(status_code=204)
 
 
-@router.post("/jobs/{id}/cancel")
+@router.post("/jobs/{id}/cancel", summary="Cancel a job")
 def cancel_job(id: Id, call: Call) -> Job:
     """A cancelled job stores nothing. One that has already ended otherwise gets a 409."""
     with call.database.writing() as connection:
@@ -124,7 +120,9 @@ def cancel_job(id: Id, call: Call) -> Job:
     return job
 
 
-@router.get("/jobs/{id}/tables/{name}", response_model=RowPage, responses=CSV_REPLY)
+@router.get(
+    "/jobs/{id}/tables/{name}", summary="Read a table of a job's result", response_model=RowPage, responses=CSV_REPLY
+)
 def read_job_table(id: Id, name: Id, query: Annotated[PageQuery, Query()], call: Call) -> Response:
     """A page of rows, or with `format=csv` or `Accept: text/csv` the whole table."""
     with call.database.reading() as connection:

@@ -10,8 +10,8 @@ from sqlalchemy import func, select, update
 
 from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
 from app.jobs.kinds import KINDS
+from app.jobs.kinds.figures import finite
 from app.jobs.kinds.planning import raise_refusal
-from app.jobs.kinds.results import finite
 from app.jobs.kinds.spec import Context, JobSpec, Output
 from app.market.credit_curves import MODELS
 from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record

@@ -13,9 +13,9 @@ from app.http.routing import examples, feature_router
 from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, file_format, rows_response
 from app.jobs.examples import VAR_EXAMPLE
 from app.jobs.kinds.book_var import BookVarJob, daily_rows
+from app.jobs.replies import Job
 from app.jobs.routes import submitted
 from app.storage.database import Call
-from app.storage.jobs import Job
 
 router = feature_router("books")
 _AS_A_JOB: dict[int | str, dict[str, Any]] = {

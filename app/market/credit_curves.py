@@ -1,7 +1,7 @@
 """The schemas of `credit_curve`, one for each model."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
 from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
@@ -173,11 +173,17 @@ MODELS: dict[str, type[CurveSpec]] = {
 }
 if TYPE_CHECKING:
     ModelName = str
+    ModelParameters = dict[str, Any]
     InlineCreditCurve = CurveSpec
     NewCreditCurve = CurveSpec | DatasetCurve
     AnyCreditCurve = CurveSpec | StoredCurve | DatasetCurve
 else:
     ModelName = Literal[tuple(MODELS)]
+    # Two models' parameters differ only in their bounds, so the reply's `model` says which these are.
+    ModelParameters = Annotated[
+        Union[tuple(spec.parameters_type for spec in MODELS.values())],  # noqa: UP007
+        Field(description="Those of the `model`, as a request would give them. Rates are decimals a year"),
+    ]
     InlineCreditCurve = tagged_union("model", MODELS)
     NewCreditCurve = tagged_union("model", MODELS, dataset=DatasetCurve)
     AnyCreditCurve = tagged_union("model", MODELS, StoredCurve, DatasetCurve)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
-from typing import Any, NamedTuple, NotRequired
+from typing import Annotated, Any, NamedTuple, NotRequired
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.market.curve_spec import CurveSpec
@@ -21,26 +22,27 @@ _RATE_SLACK_YEARS = 0.55
 
 
 class Residual(TypedDict):
-    """`residual_bp` is the model less the quote, as a running spread."""
-
-    maturity: str
-    model_par_spread_bp: float
-    residual_bp: float
+    maturity: Annotated[str, Field(description="Of the quote")]
+    model_par_spread_bp: Annotated[float, Field(description="On the fitted curve")]
+    residual_bp: Annotated[float, Field(description="The model less the quote, as a running spread")]
 
 
 class FitReport(TypedDict):
-    rmse_bp: float
-    converged: bool
-    residuals: list[Residual]
+    """How well the curve gives its quotes back."""
+
+    rmse_bp: Annotated[float, Field(description="Of the residuals")]
+    converged: Annotated[bool, Field(description="If not, the curve is the best found, and there is a warning")]
+    residuals: Annotated[list[Residual], Field(description="One for each quote")]
+
+
+Warnings = Annotated[list[str], Field(description="What is priced but doubtful")]
 
 
 class Provenance(TypedDict):
-    """The ids are those of the stored curves used. `warnings` lists what is priced but doubtful."""
-
-    credit_curve_id: NotRequired[str]
-    discount_curve_id: NotRequired[str]
-    currency: NotRequired[str]
-    warnings: list[str]
+    credit_curve_id: NotRequired[Annotated[str, Field(description="Of the stored calibration that was used")]]
+    discount_curve_id: NotRequired[Annotated[str, Field(description="Of the stored discount curve that was used")]]
+    currency: NotRequired[Annotated[str, Field(description="Of all money, if the discount curve names one")]]
+    warnings: Warnings
 
 
 class Fitted(TypedDict, total=False):

@@ -22,7 +22,7 @@ from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves, Dat
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.market.unions import StoredCurve
-from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf, nearest
 from app.storage.database import Database
 from app.storage.datasets import get_dataset
 from pricing_core.arrays import floats
@@ -53,6 +53,7 @@ class Resolver:
         self.database = database
         self._markets: dict[object, tuple[DateRules, Market]] = {}
         self._found: dict[tuple[str, str | None, str | None], Record] = {}
+        self._unknown = 0
         self.quotes = DayQuotes(database, self.today)
         self._read_rates: dict[tuple[str, str | None], ResolvedRates] = {}
         with within("discount_curve"):
@@ -244,8 +245,13 @@ class Resolver:
         return self.stored_credit(record, None if MODELS[record.kind].brings_rates else self.discount)
 
     def refuse_unknown(self, name: str) -> NoReturn:
-        message = f"no calibration named {name!r} is stored on or before {self.today}; store one, or give credit_curves"
-        raise InputError(message, code="unknown_curve")
+        advice, self._unknown = "", self._unknown + 1
+        # Comparing each name of a wrong book with every stored one would take minutes.
+        if self._unknown <= 20:
+            with self.database.reading() as connection:
+                advice = nearest(name, [each for each in CALIBRATIONS.names(connection) if each != name])
+        cause = f"no calibration named {name!r} is stored on or before {self.today}"
+        raise InputError(f"{cause}; {advice or 'store one, or give credit_curves'}", code="unknown_curve")
 
     def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)

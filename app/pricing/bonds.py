@@ -112,7 +112,7 @@ def _pricer(body: BondsRequest, database: Database) -> BondPricer:
 _QUOTED = {"bond": SYNTHETIC_BOND, "market": {"clean_price": 94.5}}
 
 
-@router.post("/bonds/price")
+@router.post("/bonds/price", summary="A bond's price, yield and spreads")
 def price_bond(
     body: Annotated[
         BondRequest,
@@ -144,7 +144,7 @@ _ISSUER = [
 ]
 
 
-@router.post("/bonds/issuer")
+@router.post("/bonds/issuer", summary="An issuer's bonds against its CDS curve")
 def price_issuer_bonds(
     body: Annotated[IssuerRequest, examples(three_bonds={**ABITIBI, "bonds": _ISSUER})], call: Call
 ) -> IssuerReply:

@@ -44,8 +44,11 @@ class PriceRequest(CdsOptions, CurveRequest):
     simulation: SimulationOptions | None = None
 
     def is_light(self) -> bool:
+        return not self.risk and not self.cashflows and self.is_standard_cds()
+
+    def is_standard_cds(self) -> bool:
         plain = self.contract.model_fields_set <= {"maturity", "coupon_bp", "notional", "side", "start"}
-        return plain and not self.risk and not self.cashflows and not self.simulation and self.has_light_curves()
+        return plain and not self.simulation and self.has_light_curves()
 
 
 class ConvertRequest(CdsOptions, MarketRequest):
@@ -67,14 +70,16 @@ class ConvertRequest(CdsOptions, MarketRequest):
         return self
 
     def is_light(self) -> bool:
-        plain = len(self.contract.model_fields_set) == 4
-        return plain and not self.risk and not self.cashflows and self.has_light_rates()
+        return not self.risk and not self.cashflows and self.is_standard_cds()
+
+    def is_standard_cds(self) -> bool:
+        return len(self.contract.model_fields_set) == 4 and self.has_light_rates()
 
 
 _PRICE_EXAMPLE = {**ABITIBI, "contract": FIVE_YEAR_CDS}
 
 
-@router.post("/cds/price")
+@router.post("/cds/price", summary="Price a CDS on a curve")
 def price_cds(
     body: Annotated[
         PriceRequest,
@@ -129,7 +134,7 @@ _CONVERT_EXAMPLE = {
 }
 
 
-@router.post("/cds/convert")
+@router.post("/cds/convert", summary="Convert between a quoted spread and an upfront")
 def convert_cds_quote(
     body: Annotated[
         ConvertRequest,

@@ -24,6 +24,12 @@ RiskNames = Annotated[
 ]
 
 
+QuotedSpread = Annotated[
+    float,
+    Field(description="Gives the same upfront on a flat curve. A forward contract, or one with other legs, has none"),
+]
+
+
 class CdsContract(Schema):
     maturity: MaturityText
     coupon_bp: BasisPoints
@@ -87,18 +93,18 @@ def risk_of(position: Repricer, names: Sequence[RiskName]) -> Risk:
 
 
 class Cashflow(TypedDict):
-    """One coupon. `accrual_end` is the first day that it does not cover. The idealized schedule has no dates."""
+    """One coupon. The idealized schedule has no dates."""
 
-    accrual_start: NotRequired[date]
-    accrual_end: NotRequired[date]
-    payment_date: NotRequired[date]
-    days: NotRequired[int]
-    payment_years: float
-    year_fraction: float
-    amount: float
-    discount_factor: float
-    risky_discount_factor: float
-    pv: float
+    accrual_start: NotRequired[Annotated[date, Field(description="The first day that it covers")]]
+    accrual_end: NotRequired[Annotated[date, Field(description="The first day that it does not cover")]]
+    payment_date: NotRequired[Annotated[date, Field(description="A business day")]]
+    days: NotRequired[Annotated[int, Field(description="That it covers")]]
+    payment_years: Annotated[float, Field(description="From the valuation date, on ACT/365F")]
+    year_fraction: Annotated[float, Field(description="Of the period, on ACT/360")]
+    amount: Annotated[float, Field(description="Money to the holder if the name survives: below zero for a buyer")]
+    discount_factor: Annotated[float, Field(description="To the payment")]
+    risky_discount_factor: Annotated[float, Field(description="With the chance of surviving the period")]
+    pv: Annotated[float, Field(description="`amount` times `risky_discount_factor`")]
 
 
 class CdsFigures(TypedDict):
@@ -117,25 +123,25 @@ class CdsFigures(TypedDict):
     pv: Annotated[float, Field(description="`cash_amount`, discounted to the valuation date")]
     protection_leg: Annotated[float, Field(description="Money to the holder today: above zero for a buyer")]
     premium_leg: Annotated[float, Field(description="Money to the holder today, with all of the running coupon")]
-    risky_annuity: Annotated[float, Field(description="In years, and net of accrued")]
-    risk: Risk
-    cashflows: NotRequired[list[Cashflow]]
-    fit: NotRequired[FitReport]
-    simulation: NotRequired[SimulatedSpread]
+    risky_annuity: Annotated[
+        float, Field(description="In years and net of accrued: the par spread is the protection leg over it")
+    ]
+    risk: Annotated[Risk, Field(description="The measures that were asked for, in money")]
+    cashflows: NotRequired[Annotated[list[Cashflow], Field(description="The coupons to come, if asked for")]]
+    fit: NotRequired[Annotated[FitReport, Field(description="Of a curve that was built from quotes")]]
+    simulation: NotRequired[
+        Annotated[SimulatedSpread, Field(description="The par spread by Monte Carlo, if asked for")]
+    ]
 
 
 class CdsReply(CdsFigures, Provenance):
-    """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`.
+    """Money is the position's value to its holder. `pv` = `protection_leg` + `premium_leg`."""
 
-    `risky_annuity` is in years and net of accrued, so that the par spread is the protection leg over it.
-    `quoted_spread_bp` gives the same upfront on a flat curve; a forward contract, or one with other legs, has none.
-    """
-
-    quoted_spread_bp: NotRequired[float]
+    quoted_spread_bp: NotRequired[QuotedSpread]
 
 
 class ConvertReply(CdsFigures, Provenance):
     """As that of a price, on the flat curve."""
 
-    quoted_spread_bp: float
-    flat_hazard: float
+    quoted_spread_bp: QuotedSpread
+    flat_hazard: Annotated[float, Field(description="Defaults a year on the flat curve, as a decimal")]

@@ -126,7 +126,7 @@ _CONTRACT = {"maturity": "5Y", "reference_tenor": "5Y", "notional": 10_000_000}
 _TRADED = {**_CONTRACT, "participation_rate": 0.75, "current_fixing_bp": 380, "cap_bp": 800}
 
 
-@router.post("/cmcds/price")
+@router.post("/cmcds/price", summary="Price a constant-maturity CDS")
 def price_cmcds(
     body: Annotated[
         CmcdsRequest,

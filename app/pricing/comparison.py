@@ -1,6 +1,6 @@
 """The route that prices one instrument on several credit curves, side by side."""
 
-from typing import Annotated, Any, NotRequired, Self
+from typing import Annotated, NotRequired, Self
 
 from pydantic import model_validator
 from typing_extensions import TypedDict
@@ -9,6 +9,7 @@ from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, KODAK, SYNTHETIC_BOND, US
 from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
 from app.http.replies import to_json
 from app.http.routing import examples, feature_router
+from app.market.credit_curves import ModelParameters
 from app.market.named_curves import CurveSet, NamedCurves
 from app.market.requests import MarketRequest
 from app.market.resolved import ResolvedCurve
@@ -61,7 +62,7 @@ class Compared(TypedDict):
 
     curve: str
     model: str
-    parameters: dict[str, Any]
+    parameters: ModelParameters
     cds: NotRequired[CdsReply]
     cmcds: NotRequired[CmcdsReply]
     bond: NotRequired[BondReply]
@@ -87,7 +88,7 @@ _EXAMPLES = {
 }
 
 
-@router.post("/models/compare")
+@router.post("/models/compare", summary="Price one instrument on several models")
 def compare_models(body: Annotated[CompareRequest, examples(**_EXAMPLES)], call: Call) -> CompareReply:
     """One CDS, CMCDS or bond on each curve. A curve that fails costs only itself, unless all do."""
     curves = CurveSet(body.credit_curves, Resolver(body, call.database))

@@ -12,6 +12,7 @@ from app.examples import ABITIBI, KODAK
 from app.http.fields import MaturityText
 from app.http.routing import examples, feature_router
 from app.http.tables import as_rows
+from app.market.credit_curves import ModelParameters
 from app.market.requests import CurveRequest
 from app.market.resolved import FitReport, Provenance
 from app.market.resolver import resolve
@@ -79,7 +80,7 @@ class _Figures(TypedDict):
     model: str
     points: list[CurvePoint]
     spreads: NotRequired[list[SpreadPoint]]
-    parameters: dict[str, Any]
+    parameters: ModelParameters
     spread_risk_premium_bp: NotRequired[Annotated[float, Field(description="Of `multi_cir`, over one year")]]
     fit: NotRequired[FitReport]
 
@@ -100,7 +101,7 @@ _EXAMPLES = {
 }
 
 
-@router.post("/credit-curves/evaluate")
+@router.post("/credit-curves/evaluate", summary="A curve's survival, hazard and par spreads")
 def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)], call: Call) -> EvaluateReply:
     """Survival, hazard and discount factors, with the curve's parameters and fit."""
     resolved = resolve(body, call.database)

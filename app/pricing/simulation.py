@@ -25,8 +25,8 @@ class SimulatedPoint(TypedDict):
 
 
 class SimulatedSpread(TypedDict):
-    par_spread_bp: float
-    standard_error_bp: float
+    par_spread_bp: Annotated[float, Field(description="From the simulated legs")]
+    standard_error_bp: Annotated[float, Field(description="Of that estimate")]
 
 
 class SimulationOptions(Schema):

@@ -23,13 +23,12 @@ class Health(TypedDict):
     version: str
 
 
-@router.get("/healthz")
+@router.get("/healthz", summary="Whether the process answers")
 async def alive() -> Health:
-    """The process answers."""
     return {"status": "ok", "version": __version__}
 
 
-@router.get("/readyz")
+@router.get("/readyz", summary="Whether the service is ready")
 async def ready(request: Request) -> Health:
     """The kernels are compiled, and the database is migrated and answers."""
     service: Service = request.app.state.service
@@ -40,7 +39,7 @@ async def ready(request: Request) -> Health:
     return await alive()
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", summary="Metrics for Prometheus", response_class=PlainTextResponse)
 async def metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the workers of this server."""
     service: Service = request.app.state.service

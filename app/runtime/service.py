@@ -47,6 +47,7 @@ class Service:
         self.pool = Pool(settings, partial(_in_a_helper, settings, self._up))
         self.database = Database(settings.database, _PING_SECONDS)
         self._launcher, self._stopping, self._tried = Launcher(settings), threading.Event(), threading.Event()
+        self._prices_cds = threading.Event()
         self._watcher = threading.Thread(target=self._watch, name="database", daemon=True)
 
     async def start(self) -> None:
@@ -56,7 +57,7 @@ class Service:
         # The working folder stays off the import path of the processes that we start.
         os.environ["PYTHONSAFEPATH"] = "1"
         PROCESSES.set_forkserver_preload(["app.runtime.preload"])
-        compiling = threading.Thread(target=load_kernels, name="compile", daemon=True)
+        compiling = threading.Thread(target=load_kernels, args=(self._prices_cds.set,), name="compile", daemon=True)
         compiling.start()
         self._watcher.start()
         self._starting = asyncio.ensure_future(self._become_ready(compiling))
@@ -81,8 +82,8 @@ class Service:
         self.pool.close()
         self.database.engine.dispose()
 
-    async def wait_until_ready(self) -> None:
-        while not self.ready:
+    async def wait_until_ready(self, standard_cds: bool = False) -> None:
+        while not (self.ready or (standard_cds and self._prices_cds.is_set())):
             await asyncio.sleep(0.05)
 
     def _watch(self) -> None:

@@ -2,17 +2,19 @@
 
 import gc
 import logging
+from collections.abc import Callable
 
 from pricing_core.warmup import compile_kernels
 
 log = logging.getLogger(__name__)
 
 
-def load_kernels() -> None:
+def load_kernels(on_standard: Callable[[], object] = lambda: None) -> None:
     """Compile them or read them from the cache. This ends a process's start-up."""
     try:
         compile_kernels(
-            lambda: log.warning("Compiling the pricing kernels. This is done once, and takes about half a minute.")
+            lambda: log.warning("Compiling the pricing kernels. This is done once, and takes about half a minute."),
+            on_standard,
         )
     finally:
         # Frozen objects are not scanned again, which keeps collections short and a forked process's memory shared.

@@ -83,11 +83,8 @@ def _price(arguments: Namespace, files: Files, database: Database) -> tuple[Any,
 
 
 def _pnl(arguments: Namespace, files: Files, database: Database) -> tuple[Any, Any]:
-    end = files.market(arguments.date)
-    report = PnlReport(
-        validate_as(PnlRequest, files.trades() | {"start": end | {"valuation_date": str(arguments.start)}, "end": end}),
-        database,
-    )
+    days = {"start": files.market(arguments.start), "end": files.market(arguments.date)}
+    report = PnlReport(validate_as(PnlRequest, files.trades() | days), database)
     return report.reply(), report.table()
 
 

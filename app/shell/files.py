@@ -1,9 +1,11 @@
 """A command's files, read as uploads are."""
 
+import re
 import sys
 from argparse import Namespace
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +19,12 @@ from app.http.errors import ITEM_FAULTS, item_error
 from app.http.replies import to_json
 from app.http.routing import CallInfo
 from app.http.validation import invalid, validate_as
+from app.market.from_datasets import DayQuotes
+from app.market.references import DatasetCurve
 from app.settings import Settings
 from app.shell.terminal import plain, progress, say
 from app.storage.database import Database
+from pricing_core.errors import InputError, within
 
 
 class Files:
@@ -55,23 +60,41 @@ class Files:
         self.skipped_trades |= kind == "trades" and dataset["skipped_count"] > 0
         return str(dataset["id"])
 
-    def market(self, day: date) -> dict[str, Any]:
+    @cached_property
+    def _curves(self) -> dict[str, Any]:
         arguments, rates = self._arguments, None
+        if re.fullmatch(r"-?\d+,\d+%?", arguments.rates):
+            raise InputError(f"write {arguments.rates.replace(',', '.')}, with a point", "--rates")
         with suppress(ValueError):
-            rates = {
-                "type": "flat",
-                "rate": float(arguments.rates.removesuffix("%")) / (100 if arguments.rates.endswith("%") else 1),
-            }
+            scale = 100 if arguments.rates.endswith("%") else 1
+            rates = {"type": "flat", "rate": float(arguments.rates.removesuffix("%")) / scale}
         rates = rates or {"dataset": self.upload("rates", "yields", arguments.rates)}
-        quotes = {
-            "dataset": self.upload("quotes", "cds_quotes", arguments.quotes),
-            "default_recovery": arguments.recovery,
-        }
+        quotes = self.upload("quotes", "cds_quotes", arguments.quotes)
         return {
-            "valuation_date": str(day),
             "discount_curve": rates | {"currency": arguments.currency},
-            "credit_curves": quotes,
+            "credit_curves": {"dataset": quotes, "default_recovery": arguments.recovery},
         }
+
+    def market(self, day: date) -> dict[str, Any]:
+        indices = {name: self._index(name, family, day) for name, family in getattr(self._arguments, "index", ())}
+        return {"valuation_date": str(day), **self._curves} | ({"indices": indices} if indices else {})
+
+    def _index(self, name: str, family: str, day: date) -> dict[str, Any]:
+        """An index's spreads in the quotes file are quoted spreads, as the market's are."""
+        reference = DatasetCurve(dataset=self._curves["credit_curves"]["dataset"], name=name)
+        with within("--index"):
+            rows = DayQuotes(self._call.database, day).of(reference, alone=True)
+        quotes = [
+            {"maturity": row["maturity"], "price": 100 - row["points_upfront"]}
+            if "points_upfront" in row
+            else {
+                "maturity": row["maturity"],
+                "quoted_spread_bp": row.get("quoted_spread_bp", row.get("par_spread_bp")),
+            }
+            for row in rows
+        ]
+        own: dict[str, Any] = {field: rows[0][field] for field in ("coupon_bp", "recovery") if field in rows[0]}
+        return {"family": family, "quotes": quotes, **own}
 
     def trades(self) -> dict[str, Any]:
         return {"trades": {"dataset": self.upload("trades", "trades", self._arguments.trades)}}

@@ -9,6 +9,8 @@ _IN_THE_SHELLS_WORDS = {
     "credit_curves.default_recovery": "--recovery",
     "default_recovery": "--recovery",
     "credit_curves.dataset": "--quotes",
+    "--index.name": "--index",
+    "; GET /v1/indices lists the names": "; give its family with --index",
     "discount_curve.rate": "--rates",
 }
 

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from difflib import get_close_matches
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -58,6 +59,17 @@ def _parts(keys: Sequence[str]) -> list[Sequence[str]]:
     return [keys[start : start + 5000] for start in range(0, len(keys), 5000)]
 
 
+def nearest(name: str, names: Sequence[str]) -> str:
+    """Advice for a name that is not among `names`, or "" if none is like it."""
+    asked, folded = name.casefold(), {each.casefold(): each for each in names}
+    near = (
+        [each for each in names if each.casefold() == asked]
+        or [each for key, each in folded.items() if asked in key][:5]
+        or [folded[key] for key in get_close_matches(asked, folded, 5, 0.5)]
+    )
+    return f"the nearest are {', '.join(near)}" if near else ""
+
+
 def _curve_table(name: str) -> Table:
     return Table(
         name,
@@ -106,7 +118,8 @@ class Shelf:
         columns = self.table.c
         named = (columns.name == name, columns.withdrawn_at.is_(None))
         first = connection.scalar(select(func.min(columns.valuation_date)).where(*named))
-        advice = f"the first is of {first}" if first else f"GET {self.route} lists the names"
+        advice = f"the first is of {first}" if first else nearest(name, self.names(connection))
+        advice = advice or f"GET {self.route} lists the names"
         raise InputError(f"no {self.noun} named {name!r} is in use on or before {on}; {advice}", "name", "not_found")
 
     def get_many(self, connection: Connection, ids: Sequence[str]) -> list[Record]:

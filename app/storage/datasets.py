@@ -31,7 +31,7 @@ from sqlalchemy import (
 )
 from typing_extensions import TypedDict
 
-from app.files.options import Kind, ReadOptions, Report, Skipped
+from app.files.options import Kind, ReadAs, ReadOptions, Report, Skipped
 from app.files.records import Item, items_of
 from app.storage.database import Serial, metadata, now, timestamp
 from app.storage.paging import PageQuery, fetch_page
@@ -86,7 +86,7 @@ UPLOADS = Table(
 
 
 class Dataset(TypedDict):
-    """`read_as` has each choice that the reader made. `skipped` lists up to 1,000 of the rows and cells left out."""
+    """`skipped` lists up to 1,000 of the rows and cells left out."""
 
     id: str
     kind: Kind
@@ -98,7 +98,7 @@ class Dataset(TypedDict):
     last_date: NotRequired[str]
     bytes: int
     sha256: str
-    read_as: dict[str, Any]
+    read_as: ReadAs
     skipped: list[Skipped]
     skipped_count: int
     warnings: list[str]

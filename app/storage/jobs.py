@@ -72,7 +72,7 @@ WORKERS = Table(
 )
 
 
-class Job(TypedDict):
+class StoredJob(TypedDict):
     """`progress` runs from 0 to 1. Success brings a `result` and `tables`, and failure an `error`."""
 
     id: str
@@ -106,7 +106,9 @@ class NewJob:
         self._tasks = [
             {"job": id, "number": n, "attempts": 0, "progress": 0, "input": pack(task)} for n, task in enumerate(tasks)
         ]
-        self.summary = cast(Job, {**self._row, "created_at": timestamp(created), "progress": 0.0, "request": request})
+        self.summary = cast(
+            StoredJob, {**self._row, "created_at": timestamp(created), "progress": 0.0, "request": request}
+        )
 
     def write(self, connection: Connection) -> None:
         connection.execute(insert(JOBS), {**self._row, "request": orjson.dumps(self.summary["request"]).decode()})
@@ -121,24 +123,24 @@ def _select() -> Select[Any]:
     return select(*(progress if name == "progress" else JOBS.c[name] for name in _SHOWN))
 
 
-def _shown(row: Sequence[Any]) -> Job:
+def _shown(row: Sequence[Any]) -> StoredJob:
     job: dict[str, Any] = {
         name: timestamp(value) if name.endswith("_at") else value
         for name, value in zip(_SHOWN, row, strict=False)
         if value
     }
     progress = 1.0 if job["status"] == "succeeded" else min(round(job.get("progress", 0.0), 3), 0.999)
-    return cast(Job, job | {"progress": progress, "request": orjson.loads(job["request"])})
+    return cast(StoredJob, job | {"progress": progress, "request": orjson.loads(job["request"])})
 
 
-def get_job(connection: Connection, id: str, field: str = "id") -> Job:
+def get_job(connection: Connection, id: str, field: str = "id") -> StoredJob:
     row = connection.execute(_select().add_columns(JOBS.c.outcome).where(JOBS.c.id == id)).first()
     if row is None:
         raise InputError(f"no job has the id {id!r}; GET /v1/jobs lists them", field, "not_found")
-    return cast(Job, _shown(row) | orjson.loads(row[-1] or "{}"))
+    return cast(StoredJob, _shown(row) | orjson.loads(row[-1] or "{}"))
 
 
-def list_jobs(connection: Connection, page: PageQuery, **equal: str | None) -> tuple[list[Job], str | None]:
+def list_jobs(connection: Connection, page: PageQuery, **equal: str | None) -> tuple[list[StoredJob], str | None]:
     query = _select().where(*(JOBS.c[name] == value for name, value in equal.items() if value))
     rows, cursor = fetch_page(connection, query, JOBS.c.seq, page)
     return [_shown(row) for row in rows], cursor

@@ -16,7 +16,7 @@ class PageQuery(BaseModel):
 
     limit: int = Field(100, ge=1, le=MOST_ITEMS)
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,15}$", description="The `next` of the previous page")
-    format: TableFormat | None = Field(None, description="As a file, the page has its `next` in `X-Next-Cursor`")
+    format: TableFormat | None = None
 
 
 class RowPage(TypedDict):

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pricing_core.calibration.bond_quotes import BondPrice
 from pricing_core.calibration.bootstrap import Bootstrap
 from pricing_core.calibration.calibrator import given_rates
@@ -30,7 +32,7 @@ from pricing_core.instruments.cds import Cds
 from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.models.hazard_curve import ParametricCurve
 from pricing_core.models.recovery import as_recovery
-from pricing_core.notebook.figures import Figures
+from pricing_core.notebook.figures import CurveFigures, Figures
 from pricing_core.notebook.models import FITTED, MODELS, WITH_OWN_RATES, given_model
 from pricing_core.rates.curve import RateInputs, build_rates
 from pricing_core.rates.points import FlatRate, ZeroRates
@@ -103,6 +105,8 @@ def credit_curve(
     elif name in WITH_OWN_RATES:
         raise InputError(f"{name} is estimated from history; give its parameters", "quotes")
     else:
+        if isinstance(quotes, list | tuple | np.ndarray) and any(isinstance(each, int | float) for each in quotes):
+            raise InputError('spreads need their maturities; write {"1Y": 0.0045, "5Y": 0.012}', "quotes")
         listed: Any = [_quote(*each) for each in _pairs(quotes, "quotes")] if hasattr(quotes, "items") else quotes
         curve = CreditCurve.calibrate(
             market, listed, recovery, CurveFit(FITTED[name], fixed=dict(fixed or {})) if name in FITTED else Bootstrap()
@@ -225,4 +229,4 @@ def describe(curve: CreditCurve, maturities: Iterable[Any] = ("1Y", "3Y", "5Y", 
         figures["parameters"] = curve.model.parameters
     if curve.source:
         figures.update(rmse=float(curve.source.calibration.rmse), converged=curve.source.calibration.converged)
-    return Figures(figures, warnings=curve_warnings(curve, max(years.values(), default=0.0)))
+    return CurveFigures(figures, warnings=curve_warnings(curve, max(years.values(), default=0.0)))

@@ -30,6 +30,14 @@ class Figures(dict[str, Any]):
         return DataFrame([dict(_flat(self))])
 
 
+class CurveFigures(Figures):
+    def to_frame(self) -> "DataFrame":
+        """A row for each maturity."""
+        from pandas import DataFrame
+
+        return DataFrame({name: self[name] for name in ("par_spread", "survival", "discount_factor")})
+
+
 def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in figures.items():
         yield from _flat(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(prefix + name, value)]

@@ -1,15 +1,18 @@
 import re
 
+from app.files.options import ReadAs, ReadOptions
+from tests.support import ROOT
+
 
 def test_every_json_route_has_examples_that_work(store):
     sent = 0
     for path, methods in store.ok("/openapi.json")["paths"].items():
         content = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json")
         # The examples of jobs and of VaR need datasets, and have a test of their own.
-        if content is not None and path not in ("/v1/jobs", "/v1/books/var"):
+        if content is not None and not path.startswith(("/v1/jobs", "/v1/books/var")):
             assert content["examples"], path
             for example in content["examples"].values():
-                store.ok(path, example["value"])
+                assert store.post(path, json=example["value"]).is_success, path
                 sent += 1
     assert sent
 
@@ -21,3 +24,30 @@ def test_the_docs_page_needs_no_other_host(api):
     for asset in re.findall(r'(?:src|href)="([^"]+)"', page):
         assert api.get(asset).status_code == 200
     assert api.get("/redoc").status_code == 404
+
+
+def test_generated_clients_get_summaries_types_and_descriptions(api):
+    document = api.ok("/openapi.json")
+    schemas = document["components"]["schemas"]
+    for route in (route for methods in document["paths"].values() for route in methods.values()):
+        assert route["summary"] != route["operationId"].replace("_", " ").title()
+    for name in ("CdsReply", "ConvertReply", "Risk", "Cashflow", "FitReport", "Residual"):
+        assert [key for key, field in schemas[name]["properties"].items() if "description" not in field] == []
+    fields = {f"{name}.{key}": field for name in schemas for key, field in schemas[name].get("properties", {}).items()}
+    assert [
+        name
+        for name, field in fields.items()
+        if field.get("additionalProperties") is True and not name.endswith(".options")
+    ] == [
+        "BookVarJob.book",
+        "TradeValue.terms",
+    ]
+    # openapi-typescript would require these of a caller.
+    assert [name for name, field in fields.items() if "default" in field] == []
+
+
+def test_read_as_describes_every_choice_of_the_reader():
+    source = "".join(path.read_text() for path in (ROOT / "app/files").rglob("*.py"))
+    made = set(re.findall(r'read_as(?:\[|\.setdefault\()"(\w+)"', source))
+    assert len(made) > 15
+    assert made | {name for name in ReadOptions.model_fields if name.endswith("unit")} <= set(ReadAs.__annotations__)

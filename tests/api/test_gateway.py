@@ -2,12 +2,13 @@
 
 import io
 import json
+import multiprocessing
 import zipfile
 
 import pytest
 
 from tests.markets import FLAT, TODAY, cds, market, quoted
-from tests.support import api_client, assert_refusal
+from tests.support import api_client, assert_refusal, eventually
 
 PRICE = "/v1/cds/price"
 
@@ -113,3 +114,11 @@ def test_a_request_has_an_id_a_log_line_and_a_count(configured, capsys):
     assert f'credit_pricer_requests_total{{method="POST",route="{PRICE}",status="200"}} 1.0' in metrics
     assert 'route="/v1/calibrations/{id}",status="422"} 1.0' in metrics
     assert 'credit_pricer_jobs{status="queued"} 0.0' in metrics
+
+
+def test_a_service_that_stops_as_it_starts_leaves_no_helper(tmp_path):
+    before = set(multiprocessing.active_children())
+    for _ in range(3):
+        with api_client(f"sqlite:///{tmp_path}/test.sqlite3") as client:
+            assert client.get("/healthz").is_success
+    eventually(lambda: set(multiprocessing.active_children()) <= before, 20, "the helpers' end")

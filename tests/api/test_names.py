@@ -49,6 +49,17 @@ def test_a_field_is_the_one_number_of_the_post_route(api):
 
 def test_an_unknown_name_gets_the_nearest(api):
     assert "Zebra Corp" in ok(api.get(PRICE.replace("zebra", "zebar")), 404)["detail"]
+    body = {"valuation_date": "2025-03-10", "credit_curve": {"name": "zebra corp"}, "contract": CDS}
+    api.refused("/v1/cds/price", body, "credit_curve.name", "the nearest are Zebra Corp", status=404)
+    book = {"valuation_date": "2025-03-10", "trades": [{"id": 1, "curve": "Zebar Corp", **CDS}]}
+    assert "the nearest are Zebra Corp" in api.ok("/v1/books/value", book)["errors"][0]["message"]
+
+
+def test_an_empty_list_has_its_header_by_either_route(api):
+    assert api.get("/v1/names.csv?search=nobody").text.startswith("name,company,currency,valuation_date,spread_5y_bp")
+    assert api.get("/v1/names/history?name=Zebra Corp&end=2001-01-01&format=csv").text == "date,5Y\r\n"
+    assert api.get("/v1/names.csv").text == api.get("/v1/names?format=csv").text
+    assert "only CSV" in ok(api.get("/v1/names.csv?format=arrow"), 422)["detail"]
 
 
 def test_a_list_comes_as_csv_with_its_cursor(api):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from app.settings import Settings
-from tests.support import ROOT
+from tests.support import COMMAND, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -34,6 +34,9 @@ def test_the_examples_run(spawn, tmp_path):
             assert done.returncode == 0, (text, done.stdout)
             replies.append(json.loads(done.stdout))
             assert not replies[-1].get("errors")
+        elif language == "sh" and text.startswith(".venv/bin/credit-pricer"):
+            command = text.replace(".venv/bin/credit-pricer", str(COMMAND))
+            subprocess.run(["sh", "-c", command], cwd=ROOT, check=True, capture_output=True)
         elif language == "json":
             assert_shows(json.loads(text), replies[-1])
         elif language == "python":

@@ -1,10 +1,14 @@
 """The command, with real processes."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
+from pricing_core.risk.measures import Measure
 from tests.markets import SPREADS, cds, market, quoted
 from tests.support import COMMAND, ROOT, eventually
 
@@ -12,7 +16,7 @@ from tests.support import COMMAND, ROOT, eventually
 def test_servers_that_start_together_migrate_once_and_agree(spawn, database_url):
     servers = [spawn(database_url, wait=False) for _ in range(3)]
     clients = [server.wait_until_ready().client for server in servers]
-    assert not [server for server in servers if "Traceback" in server.log.read_text()]
+    assert not [server for server in servers if re.search("Traceback|Compiling", server.log.read_text())]
     bodies = [cds(quoted({k: v + n for k, v in SPREADS.items()}), risk=["cs01"] * (n % 2)) for n in range(12)]
     expected = [clients[0].ok("/v1/cds/price", body) for body in bodies]
     key = {"Idempotency-Key": "raced"}
@@ -24,14 +28,12 @@ def test_servers_that_start_together_migrate_once_and_agree(spawn, database_url)
     assert len(clients[1].ok("/v1/calibrations")["items"]) == 1
 
 
-def test_the_first_start_says_that_it_is_compiling(spawn, tmp_path):
-    url = f"sqlite:///{tmp_path}/test.sqlite3"
-    first = spawn(url, wait=False, cache_dir=tmp_path / "empty")
+def test_the_first_start_says_that_it_is_compiling_and_prices_a_cds_meanwhile(spawn, api, tmp_path):
+    first = spawn(f"sqlite:///{tmp_path}/test.sqlite3", wait=False, cache_dir=tmp_path / "empty")
     eventually(lambda: first.status("/healthz") == 200 and "Compiling" in first.log.read_text())
+    body = cds(risk=list(map(str, Measure)), cashflows=True)
+    assert first.client.ok("/v1/cds/price", body)["pv"] == pytest.approx(api.ok("/v1/cds/price", body)["pv"])
     assert first.client.get("/readyz").json()["code"] == "compiling"
-    first.kill()
-    spawn(url)
-    assert "Compiling" not in spawn(url).log.read_text()
 
 
 def test_a_wrong_database_url_is_named():
@@ -56,7 +58,7 @@ def test_the_wheel_serves_stores_and_prices_outside_the_checkout(spawn, tmp_path
     packages = next(tmp_path.glob("env/lib/*/site-packages"))
     (packages / "dependencies.pth").write_text(str(next(Path(sys.prefix).glob("lib/*/site-packages"))))
 
-    server = spawn(f"sqlite:///{tmp_path}/test.sqlite3", command=python.with_name("credit-pricer"), cache_dir=tmp_path)
+    server = spawn(f"sqlite:///{tmp_path}/test.sqlite3", command=python.with_name("credit-pricer"))
     stored = server.client.ok("/v1/calibrations", market(name="Acme"))
     assert round(server.client.ok("/v1/cds/price", cds({"id": stored["id"]}))["par_spread_bp"], 8) == SPREADS["5Y"]
     for path in ("/", "/dashboard/main.js", "/dashboard/plotly.min.js", "/dashboard/samples/cir-yields.csv"):

@@ -12,12 +12,14 @@ from tests.support import ROOT
 _PROSE = ("description", "summary", "title", "example", "examples", "tags", "operationId")
 _FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 _CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
+# An object in a reply may come to say what it holds.
+_UNTYPED = {"additionalProperties": True, "type": "object"}
 
 
 def _bare(value, named=False):
     if isinstance(value, dict):
         return {
-            key: _bare(item, key == "properties" and not named)
+            key.removeprefix("x-"): _bare(item, key == "properties" and not named)
             for key, item in value.items()
             if named or key not in _PROSE
         }
@@ -52,6 +54,8 @@ def surface(openapi):
 
 def breaks(old, new, path=""):
     """Where `new` takes or gives less than `old`. Additions pass, unless they are required of a caller."""
+    if old == _UNTYPED and isinstance(new, dict) and new.keys() & {"$ref", "anyOf", "oneOf"}:
+        return []
     if isinstance(old, list) and isinstance(new, list):
         if path.endswith(".arguments"):
             return [path] * (new[: len(old)] != old)

@@ -14,6 +14,7 @@ from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.doubts import over_dates
 from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.results import BacktestResult
 from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.credit_curves import MODELS
 from app.market.from_datasets import grouped
@@ -70,6 +71,7 @@ class BacktestJob(DailyCurves):
     )
 
     variant = "method"
+    result_type = BacktestResult
 
     def plan(self, database: Database) -> list[Task]:
         if self.methods and (twice := self.model_fields_set & Method.model_fields.keys()):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from app.books.var import HistoricalVar, VarRequest
+from app.books.var import HistoricalVar, VarReply, VarRequest
 from app.http.validation import validate_as
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
 from app.storage.database import Database
@@ -20,6 +20,8 @@ class BookVarJob(JobSpec):
 
     kind: Literal["book_var"]
     book: Annotated[dict[str, Any], Field(description="The body of /v1/books/var")]
+
+    result_type = VarReply
 
     def _var(self, database: Database, sources: list[Any] | None = None) -> HistoricalVar:
         var = HistoricalVar(validate_as(VarRequest, self.book, "book"), database)

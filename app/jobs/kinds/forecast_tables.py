@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.jobs.kinds.results import in_bp
+from app.jobs.kinds.figures import in_bp
 from app.jobs.kinds.spec import Json
 from app.market.from_datasets import grouped
 from pricing_core.arrays import Floats, floats

@@ -11,6 +11,7 @@ from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
 from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit, over_dates, unchanged
 from app.jobs.kinds.estimated_rates import EstimatedRates
+from app.jobs.kinds.figures import in_bp
 from app.jobs.kinds.history import (
     KeepPlausible,
     QuoteHistory,
@@ -22,7 +23,7 @@ from app.jobs.kinds.history import (
     years_from_first,
 )
 from app.jobs.kinds.planning import tasks_by_name
-from app.jobs.kinds.results import in_bp
+from app.jobs.kinds.results import HazardResult
 from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task
 from app.jobs.kinds.study import IssuerStudy, means
 from app.market.stochastic_curves import describe_multi_cir
@@ -70,6 +71,8 @@ class HazardJob(Window, Recoveries, IssuerStudy):
     bonds: BondInputs | None = Field(None, description="Adds each bond's valuation difference")
     starts: Annotated[int, Field(ge=1, le=50)] = 6
     seed: Seed = 0
+
+    result_type = HazardResult
 
     def _tenors(self) -> tuple[list[Tenor], int]:
         """The exact tenor, those with errors and those only checked; and how many have errors."""

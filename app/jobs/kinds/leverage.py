@@ -25,6 +25,7 @@ from app.jobs.kinds.history import (
     years_from_first,
 )
 from app.jobs.kinds.planning import check_column, tasks_by_name
+from app.jobs.kinds.results import LeverageResult
 from app.jobs.kinds.spec import Context, Json, Names, Output, Task
 from app.jobs.kinds.study import IssuerStudy, means
 from app.market.resolved import ResolvedCurve
@@ -100,6 +101,8 @@ class LeverageJob(Window, IssuerStudy):
     kappa: _Kappa | None = Field(None, description=_GIVEN)
     nu_bar: _NuBar | None = Field(None, description=_GIVEN)
     correlation: _Correlation | None = Field(None, description=_GIVEN)
+
+    result_type = LeverageResult
 
     def _tenors(self) -> list[Tenor]:
         """`tenor` first."""

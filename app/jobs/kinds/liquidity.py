@@ -9,6 +9,7 @@ from pydantic import Field
 from app.http.fields import Id, Name, TenorText
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
 from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unchanged, unidentified
+from app.jobs.kinds.figures import in_bp
 from app.jobs.kinds.history import (
     QuoteHistory,
     Recoveries,
@@ -21,7 +22,7 @@ from app.jobs.kinds.history import (
     years_from_first,
 )
 from app.jobs.kinds.planning import check_rates, tasks_by_name
-from app.jobs.kinds.results import in_bp
+from app.jobs.kinds.results import LiquidityResult
 from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task
 from app.jobs.kinds.study import IssuerStudy, means
 from app.market.discount_curves import AnyDiscountCurve
@@ -63,6 +64,7 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
     seed: Seed = 0
 
     variant = "curve"
+    result_type = LiquidityResult
 
     def plan(self, database: Database) -> list[Task]:
         if (self.discount_curve is None) == (self.discount_curves is None):

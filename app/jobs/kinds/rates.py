@@ -11,6 +11,7 @@ from app.http.fields import Currency, Id
 from app.http.tables import as_rows
 from app.http.validation import validate_as
 from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit
+from app.jobs.kinds.figures import in_bp
 from app.jobs.kinds.history import (
     KeepPlausible,
     Series,
@@ -23,7 +24,7 @@ from app.jobs.kinds.history import (
     sample_days,
     years_from_first,
 )
-from app.jobs.kinds.results import in_bp
+from app.jobs.kinds.results import RatesResult
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
 from app.market.from_datasets import grouped, in_currency, no_rows, skip_doubts, yield_curve, yield_kind
@@ -54,6 +55,7 @@ class _RatesJob(Window, JobSpec):
     keep_plausible: KeepPlausible = True
 
     square_root: ClassVar[bool]
+    result_type = RatesResult
 
     @property
     def _factors(self) -> int:

@@ -10,6 +10,7 @@ from app.http.tables import as_rows
 from app.jobs.kinds.history import StaleDays
 from app.jobs.kinds.planning import check_column
 from app.jobs.kinds.regression_table import Key, Regressor, Table, TableSource, averaged, stepped
+from app.jobs.kinds.results import RegressionResult
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
 from app.market.unions import or_object
 from app.storage.database import Database
@@ -46,6 +47,8 @@ class RegressionJob(JobSpec):
         None, description="The default is 4 (T/100)^(2/9)"
     )
     max_stale_days: StaleDays = 7
+
+    result_type = RegressionResult
 
     def _terms(self) -> list[Regressor]:
         """The dependent one first."""

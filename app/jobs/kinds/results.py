@@ -1,25 +1,307 @@
-"""The wording and the units of a job's result."""
+"""What each kind of job gives, for the API docs and generated clients.
 
-from collections.abc import Mapping
-from typing import Any
+A figure that cannot be had, such as the standard error of a parameter on a bound, is left out.
+"""
 
-import orjson
+from typing import Annotated, Literal, NotRequired
 
-from app.jobs.kinds.spec import Json
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from app.http.errors import ItemError
+
+Warnings = Annotated[list[str], Field(description="What is estimated but doubtful")]
+Share = Annotated[float, Field(description="A decimal: 0.1 is 10%")]
+Counts = Annotated[dict[str, int], Field(description="Of the dates or rows used, filled, missing and left out")]
+CurveName = Annotated[str, Field(description="One curve for each date is stored under this name")]
+ErrorMethod = Annotated[str, Field(description="How the standard errors were found, or `none`")]
+Group = Annotated[
+    dict[str, str | float],
+    Field(description="An `attribute` and its `value`, the count of `names`, and the means of their figures"),
+]
 
 
-def finite(value: Any) -> Any:
-    """Plain JSON, without the fields that are NaN, infinite or None."""
-    plain = orjson.loads(orjson.dumps(value, default=lambda array: array.tolist()))
-    return _without_nulls(plain)
+class SpreadErrors(TypedDict, total=False):
+    """The model less the market."""
+
+    count: int
+    mean_error_bp: float
+    mae_bp: float
+    rmse_bp: float
+    mape: Share
+    aic: float
 
 
-def _without_nulls(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
-    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
+class PriceErrors(TypedDict, total=False):
+    """The model less the market, per 100 of face."""
+
+    count: int
+    mean_error: float
+    mae: float
+    rmse: float
+    mape: Share
+    aic: float
 
 
-def in_bp(summary: Mapping[str, float]) -> Json:
-    """An `error_summary` of spreads or yields that were given to it in basis points."""
-    return {f"{name}_bp" if name in ("mean_error", "mae", "rmse") else name: value for name, value in summary.items()}
+class TenorErrors(SpreadErrors):
+    tenor: str
+    fitted: NotRequired[Annotated[bool, Field(description="False if the tenor is only checked")]]
+
+
+class Distribution(TypedDict, total=False):
+    """`kurtosis` is the excess over 3."""
+
+    count: int
+    min_bp: float
+    p5_bp: float
+    p25_bp: float
+    median_bp: float
+    p75_bp: float
+    p95_bp: float
+    max_bp: float
+    mean_bp: float
+    mean_absolute_bp: float
+    standard_deviation_bp: float
+    skewness: float
+    kurtosis: float
+
+
+class Significance(TypedDict, total=False):
+    statistic: float
+    p_value: float
+
+
+class FactorEstimates(TypedDict, total=False):
+    """Decimals a year. `kappa` and `theta` are physical, but Vasicek's `theta` is that under Q."""
+
+    kappa: float
+    theta: float
+    sigma: float
+    risk_price: float
+
+
+class RateEstimates(TypedDict):
+    factors: list[FactorEstimates]
+    measurement_errors_bp: Annotated[dict[str, float], Field(description="Standard deviations, by tenor")]
+
+
+class RatesResult(SpreadErrors):
+    log_likelihood: float
+    converged: bool
+    parameters: RateEstimates
+    standard_errors: RateEstimates
+    standard_error_method: ErrorMethod
+    errors_by_tenor: list[TenorErrors]
+    log_likelihood_by_start: Annotated[list[float], Field(description="Highest first")]
+    currency: NotRequired[str]
+    discount_curve_name: CurveName
+    data: Counts
+    errors: NotRequired[Annotated[list[ItemError], Field(description="The starts of the search that failed")]]
+    warnings: Warnings
+
+
+class Issuer(TypedDict):
+    name: str
+    attributes: NotRequired[dict[str, str]]
+    warnings: Warnings
+
+
+class StudyResult(TypedDict):
+    groups: NotRequired[list[Group]]
+    errors: Annotated[list[ItemError], Field(description="The issuers that are left out")]
+    warnings: Warnings
+
+
+class HazardEstimates(FactorEstimates, total=False):
+    """The distress factor, and the hazard's loading on each rate factor. Only errors have the premium."""
+
+    loading_1: float
+    loading_2: float
+    loading_3: float
+    mean_spread_risk_premium_bp: float
+
+
+class TenorQuotes(Distribution):
+    tenor: str
+
+
+class HazardIssuer(Issuer, SpreadErrors, total=False):
+    converged: bool
+    log_likelihood: float
+    parameters: HazardEstimates
+    standard_errors: HazardEstimates
+    standard_error_method: ErrorMethod
+    errors_by_tenor: list[TenorErrors]
+    quotes_by_tenor: list[TenorQuotes]
+    mean_spread_risk_premium_bp: Annotated[float, Field(description="Expected return over one year, for spread risk")]
+    spread_risk_premia: Distribution
+    mean_valuation_difference_bp: Annotated[float, Field(description="Bonds' market yield less that on the CDS curve")]
+    valuation_differences: Distribution
+    calibration_name: CurveName
+    data: Counts
+
+
+class HazardResult(StudyResult):
+    names: list[HazardIssuer]
+
+
+class LiquidityEstimates(TypedDict, total=False):
+    """Of the CIR hazard and the liquidity spread, as decimals a year."""
+
+    drift: float
+    speed: float
+    volatility: float
+    liquidity_volatility: float
+
+
+class BondErrors(SpreadErrors):
+    bond: str
+
+
+class LiquidityIssuer(Issuer, SpreadErrors, total=False):
+    """Means over the dates, at `tenor`. Errors are of yields. Each share has a test that it is one."""
+
+    curve: Annotated[str, Field(description="The label in `discount_curves`")]
+    yield_spread_bp: Annotated[float, Field(description="`default_bp` plus `nondefault_bp`")]
+    default_bp: float
+    nondefault_bp: float
+    cds_spread_bp: float
+    hazard: Annotated[float, Field(description="Defaults a year")]
+    liquidity_spread: Share
+    cds_share: Share
+    cds_share_t_ratio: float
+    cds_share_p_value: float
+    hazard_share: Share
+    hazard_share_t_ratio: float
+    hazard_share_p_value: float
+    default_share: Share
+    default_share_t_ratio: float
+    default_share_p_value: float
+    converged: bool
+    parameters: LiquidityEstimates
+    standard_errors: LiquidityEstimates
+    errors_by_bond: list[BondErrors]
+    recovery: Share
+    calibration_name: CurveName
+    data: Counts
+
+
+class LiquidityResult(StudyResult):
+    names: list[LiquidityIssuer]
+
+
+class LeverageEstimates(TypedDict, total=False):
+    """Named as in a `credit_curve`. A firm has the first three, and each model the others."""
+
+    kappa: float
+    nu_bar: float
+    correlation: float
+    asset_volatility: float
+    a: float
+    c: float
+
+
+class LeverageFit(TypedDict, total=False):
+    parameters: LeverageEstimates
+    standard_errors: LeverageEstimates
+    converged: bool
+    bond_errors: PriceErrors
+    cds_errors: SpreadErrors
+    cds_errors_after: Annotated[SpreadErrors, Field(description="On the dates after `fit_end`")]
+    default_probability: Annotated[float, Field(description="To `tenor`, under the forward measure, on average")]
+    calibration_name: CurveName
+
+
+class LeverageFirm(Issuer, total=False):
+    parameters: LeverageEstimates
+    standard_errors: LeverageEstimates
+    leverage: Annotated[dict[str, float], Field(description="The `mean`, `min` and `max` of debt over assets")]
+    converged: bool
+    first_passage: LeverageFit
+    leverage_intensity: LeverageFit
+    diebold_mariano: Annotated[Significance, Field(description="Below zero favours first passage")]
+    data: Counts
+
+
+class PooledTest(Significance, total=False):
+    """On first passage's absolute error less the intensity model's."""
+
+    mean_difference: float
+    estimate: float
+    autocorrelation: float
+
+
+class LeverageResult(StudyResult, total=False):
+    names: list[LeverageFirm]
+    cds_errors: Annotated[dict[str, SpreadErrors], Field(description="By model, over all firms")]
+    bond_errors: Annotated[dict[str, PriceErrors], Field(description="By model, over all firms")]
+    beck_katz: Annotated[dict[str, PooledTest], Field(description="Of `cds_bp`, `bonds` and `default_probability`")]
+
+
+class BacktestName(Issuer, total=False):
+    """Means over the entry days."""
+
+    method: Annotated[str, Field(description="The label in `methods`")]
+    rank: Annotated[int, Field(description="1 has the highest `net_pnl_bp`")]
+    participation_rate: Share
+    fixed_spread_bp: float
+    net_pnl_bp: Annotated[float, Field(description="Of notional: floating premiums received, less fixed ones paid")]
+    fit_rmse_bp: float
+    entry_days: int
+    entry_days_skipped: int
+    stale_fixings: int
+    net_payments: Distribution
+
+
+class BacktestResult(StudyResult):
+    names: list[BacktestName]
+    summary: Annotated[
+        dict[str, float], Field(description="The distribution of `net_pnl_bp` over the names, by the first method")
+    ]
+
+
+class ForwardBias(Issuer):
+    mean_difference_bp: Annotated[float, Field(description="The forward spread less the later quote")]
+    data: Counts
+
+
+class UnitRootTest(Significance, total=False):
+    """Pesaran's CIPS, with critical values at 1, 5 and 10%."""
+
+    series: Literal["spot", "forward", "difference"]
+    deterministic: str
+    critical_1: float
+    critical_5: float
+    critical_10: float
+    stationary: Annotated[bool, Field(description="At the 5% level")]
+
+
+class UnbiasednessResult(StudyResult):
+    names: list[ForwardBias]
+    tests: list[UnitRootTest]
+
+
+class Coefficient(TypedDict):
+    term: str
+    estimate: float
+    standard_error: NotRequired[float]
+    t_ratio: NotRequired[float]
+    p_value: NotRequired[float]
+
+
+class HausmanTest(Significance):
+    """A small `p_value` favours fixed effects."""
+
+    degrees_of_freedom: int
+
+
+class RegressionResult(TypedDict):
+    coefficients: list[Coefficient]
+    r_squared: NotRequired[Annotated[float, Field(description="The model's own; the others are squared correlations")]]
+    r_squared_within: NotRequired[float]
+    r_squared_between: NotRequired[float]
+    r_squared_overall: NotRequired[float]
+    newey_west_lags: NotRequired[int]
+    hausman: NotRequired[HausmanTest]
+    data: Counts
+    warnings: Warnings

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
@@ -72,6 +72,8 @@ def as_list(record: Record) -> list[Any]:
 
 class JobSpec(Schema):
     kind: str
+
+    result_type: ClassVar[type]
 
     @abstractmethod
     def plan(self, database: Database) -> list[Task]:

@@ -12,6 +12,7 @@ from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
 from app.jobs.kinds.doubts import over_dates
 from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
 from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.results import UnbiasednessResult
 from app.jobs.kinds.spec import Context, Json, Output, Seed, Task
 from app.jobs.kinds.study import means
 from app.market.from_datasets import grouped
@@ -37,6 +38,8 @@ class UnbiasednessJob(DailyCurves):
     quarters: Annotated[int, Field(ge=10, le=200)] = 20
     draws: Annotated[int, Field(ge=200, le=20_000, description="Of the simulated critical values")] = 2000
     seed: Seed = 0
+
+    result_type = UnbiasednessResult
 
     def plan_issuers(self, database: Database) -> list[Task]:
         tenors, days = (

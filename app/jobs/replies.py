@@ -1,0 +1,30 @@
+"""A job in a reply: as any kind, and as each kind with its own request and result."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NotRequired, Union
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from app.jobs.kinds import KINDS, AnyJob
+from app.storage.jobs import StoredJob
+
+
+def _job(name: str, kind: Any, request: Any, result: Any) -> Any:
+    fields = StoredJob.__annotations__ | {"kind": kind, "request": request, "result": NotRequired[result]}
+    schema = TypedDict(name, fields)  # type: ignore[misc]
+    schema.__doc__ = StoredJob.__doc__
+    return schema
+
+
+if TYPE_CHECKING:
+    Job = StoredJob
+    JobOfItsKind = StoredJob
+else:
+    Job = _job("Job", str, AnyJob, Union[tuple(spec.result_type for spec in KINDS.values())])  # noqa: UP007
+    _BY_KIND = (_job(f"{spec.__name__}Reply", Literal[kind], spec, spec.result_type) for kind, spec in KINDS.items())
+    JobOfItsKind = Annotated[Union[tuple(_BY_KIND)], Field(discriminator="kind")]  # noqa: UP007
+
+
+class JobPage(TypedDict):
+    items: list[Job]
+    next: str | None
