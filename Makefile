@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 # uv is many times as fast where it is installed. Neither compiles bytecode, most of which would never be loaded.
 UV := $(shell command -v uv)
-INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/pip install --no-compile) --quiet
+INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/pip install --no-compile --disable-pip-version-check) --quiet
 
 # What is loaded is compiled then, and must be kept for the next start.
 unexport PYTHONDONTWRITEBYTECODE
@@ -36,11 +36,13 @@ lock:
 	$(LOCK) --output-file requirements.txt
 	$(LOCK) --extra dev --constraint requirements.txt --output-file requirements-dev.txt
 
+# A CDS's kernels compile on a second core while the rest is installed.
+STANDARD_KERNELS := $(BIN)/python -c 'from pricing_core import warmup; warmup.compile_standard_kernels()'
 .venv/installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 run")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(INSTALL) --requirement requirements.txt
-	$(INSTALL) --no-deps --editable .
+	$(INSTALL) --constraint requirements.txt numba scipy platformdirs
+	$(STANDARD_KERNELS) & $(INSTALL) --no-deps --requirement requirements.txt && $(INSTALL) --no-deps --editable . && wait
 	touch $@
 
 .venv/installed-dev: .venv/installed requirements-dev.txt

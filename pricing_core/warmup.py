@@ -44,9 +44,13 @@ def compile_kernels(
     Those of a CDS on the standard model come first, and `on_standard` is called when they are in.
     """
     with event.install_listener("numba:compile", _FirstCompile(on_compile)):
-        _load(_standard_cds)
+        compile_standard_kernels()
         on_standard()
         _load(_all_the_rest)
+
+
+def compile_standard_kernels() -> None:
+    _load(_standard_cds)
 
 
 def _load(exercise: Callable[[], object]) -> None:
