@@ -53,13 +53,13 @@ class Pnl(TypedDict):
     `since_trade` is from `upfront_paid`. A total has it only if all its trades do.
     """
 
-    pnl: float
-    carry: float
-    time: float
-    rates: float
-    recovery: float
-    spreads: float
-    default: float
+    pnl: Annotated[float, Field(description="Money; a gain to the holder is above zero, as in each part")]
+    carry: Annotated[float, Field(description="Accrued, and coupons paid")]
+    time: Annotated[float, Field(description="From the later date, on the start's quotes and rates")]
+    rates: Annotated[float, Field(description="From the end's discount curve")]
+    recovery: Annotated[float, Field(description="From the end's recovery")]
+    spreads: Annotated[float, Field(description="From the end's quotes, and the trade's own mark")]
+    default: Annotated[float, Field(description="From a credit event between the dates")]
     start_cash_amount: float
     end_cash_amount: float
     since_trade: NotRequired[float]

@@ -119,6 +119,8 @@ class PortfolioRequest(BookMarket):
 
 
 class Money(TypedDict):
+    """To the holder, as for one CDS: `cash_amount` is `principal` plus `accrued`, and `pv` is that as of today."""
+
     principal: float
     accrued: float
     cash_amount: float
@@ -128,6 +130,8 @@ class Money(TypedDict):
 
 
 class TradeValue(Money):
+    """Money is to the holder: `cash_amount` is `principal` plus `accrued`, and `pv` is that as of today."""
+
     id: str | int
     curve: str
     par_spread_bp: Annotated[float, Field(description="Of the standard CDS to the trade's maturity")]

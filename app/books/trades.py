@@ -100,6 +100,7 @@ class CdsTrade(CdsContract, OtherTrade):
 
 
 class CmcdsTrade(CmcdsContract, OtherTrade):
+    type: Caseless[Literal["cmcds"]]
     convexity: ConvexityName = "none"
     spread_volatility: SpreadVolatility | None = None
 
@@ -113,6 +114,7 @@ class CmcdsTrade(CmcdsContract, OtherTrade):
 class BondTrade(BondTerms, OtherTrade):
     """With a `market` quote it is worth that, and without one its model price."""
 
+    type: Caseless[Literal["bond"]]
     notional: Annotated[Notional, Field(description="The original face value")]
     side: Annotated[SideText, Field(description="Of the bond")] = "buy"
     market: MarketQuote | None = None
@@ -142,6 +144,7 @@ _INDEX = "An entry of `indices`, a stored index's name, or an index written out"
 
 
 class IndexTrade(IndexContract, OtherTrade):
+    type: Caseless[Literal["index"]]
     index: IndexKey | None = Field(None, description=f"{_INDEX}. The default is `curve`")
     coupon_bp: BasisPoints | None = Field(None, description="Only checked against the index's")
 
@@ -157,6 +160,7 @@ class IndexTrade(IndexContract, OtherTrade):
 class OptionTrade(OptionQuote, OtherTrade, OptionTerms):
     """On an `index`, or on the one name `curve`."""
 
+    type: Caseless[Literal["option"]]  # type: ignore[assignment]
     option_type: Caseless[Literal["payer", "receiver"]]
     index: IndexKey | None = Field(None, description=_INDEX)
 

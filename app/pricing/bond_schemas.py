@@ -47,7 +47,7 @@ class _AtPrice(_Yield):
     macaulay_duration: float
     modified_duration: float
     convexity: float
-    dv01: float
+    dv01: Annotated[float, Field(description="The fall in the price per 100 for 1 bp of yield, so above zero")]
 
 
 class CallYield(_Yield):

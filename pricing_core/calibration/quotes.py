@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pricing_core.arrays import BP, Floats, Ints, floats
 from pricing_core.calibration._step_solver import flat_rows
 from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word
-from pricing_core.conventions.schedules import CdsSchedule, Strip
+from pricing_core.conventions.schedules import CdsSchedule, Strip, roll_maturity
 from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid, shared_grid
@@ -77,8 +77,14 @@ class Pillars(NamedTuple):
 
     @property
     def years(self) -> list[float]:
-        """Each one's tenor, or the time to its date."""
-        return [each.years if isinstance(each, Tenor) else (each - self.day).days / 365 for each in self.maturities]
+        """Each one's tenor, or the time to its date. A tenor's standard maturity, as an index's is, counts as it."""
+        return [each.years if isinstance(each, Tenor) else self._years_to(each) for each in self.maturities]
+
+    def _years_to(self, maturity: date) -> float:
+        first = roll_maturity(self.day, Tenor(6))
+        months = 6 + 12 * (maturity.year - first.year) + maturity.month - first.month
+        is_standard = maturity.day == first.day and months > 0 and months % 6 == 0 and not self.bonds
+        return months / 12 if is_standard else (maturity - self.day).days / 365
 
 
 @lru_cache(maxsize=1024)

@@ -109,3 +109,17 @@ def test_one_that_would_pass_the_deadline_becomes_a_job_unless_the_key_only_read
         Settings(request_timeout=1e-9), api.app.state.service.database, None, "", b"", {}, orjson.dumps(body), may_store
     )
     assert var_route.value_at_risk(validate_as(VarRequest, body), call).status_code == status
+
+
+def test_an_index_moves_with_its_own_tenor_and_not_its_neighbours(api):
+    text = "date,name,3Y (bp),5Y (bp),10Y (bp)\n2025-03-07,IG,40,66,50\n2025-03-10,IG,20,60,90\n"
+    history = {"quotes": ok(api.post("/v1/datasets?kind=cds_quotes", content=text), 201)["id"]}
+
+    def book(spread):
+        index = {"family": "CDX.NA.IG", "quotes": [{"maturity": "5Y", "quoted_spread_bp": spread}]}
+        trade = {"id": 1, "type": "index", "index": "IG", "maturity": "5Y", "notional": 1e8, "side": "buy"}
+        return market() | {"indices": {"IG": index}, "trades": [trade]}
+
+    today, moved = (api.ok("/v1/books/value", book(each))["totals"][0]["principal"] for each in (60, 60 * 60 / 66))
+    reply = api.ok("/v1/books/var", book(60) | {"history": history})
+    assert (reply["totals"][0]["var"], reply["repairs"]["filled_tenors"]) == (pytest.approx(today - moved, abs=0.01), 0)

@@ -9,6 +9,8 @@ from datetime import date
 
 import pytest
 
+from tests.api.mixed_book import TRADES, index
+from tests.markets import EVERY_MODEL, OWN_RATES, SOFR, market
 from tests.support import COMMAND, ROOT, eventually
 
 DAY = date(2026, 12, 18)
@@ -77,3 +79,18 @@ def test_a_desks_day_through_the_client(generated):
     result = eventually(lambda: call("jobs.read_job", id).result, 120, "the job's end")
     assert result.coefficients[1].estimate == pytest.approx(3, abs=0.05)
     assert len(call("as_csv.read_job_table_csv", id, "fitted").splitlines()) == 21
+    assert call("datasets.download_dataset", table.id).payload.read(3) == b"x,y"
+    assert_whole(m, server)
+
+
+def assert_whole(m, server):
+    """The client reads a union as its first member that fits, so a wrong order would drop fields without a word."""
+    day = {"valuation_date": str(DAY), "discount_curve": {"dataset": "rates"}}
+    trades = [{**each.pop("bond", {}), **each} for each in map(dict, TRADES) if each.get("type") != "option"]
+    curves = {"A": {"dataset": "quotes", "name": "A", "model": "cir", "recovery": 0.4}, "B": {"name": "B"}}
+    indices = {"stored": {"name": "IG"}, "by id": {"id": "1"}, "written": index()}
+    book = {**day, "trades": trades, "credit_curves": curves, "indices": indices}
+    assert m.PortfolioRequest.from_dict(book).to_dict() == book
+    for name, curve in EVERY_MODEL.items():
+        record = server.client.ok("/v1/calibrations", market(curve, None if name in OWN_RATES else SOFR, name=name))
+        assert m.CalibrationRecord.from_dict(record).to_dict() == record

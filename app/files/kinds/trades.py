@@ -107,7 +107,9 @@ _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 
 def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
     table = open_table(content, options, report, count_known(_FIELDS), "id, curve, maturity, coupon_bp, notional, side")
-    found = table.locate(_FIELDS)
+    # Beside a maturity, an expiry is an option's own.
+    dated = any(header.key in _FIELDS["maturity"].partition(">")[0].split() for header in table.headers)
+    found = table.locate({**_FIELDS, "maturity": _FIELDS["maturity"].replace(" expiry ", " ")} if dated else _FIELDS)
     for field, stand_in in (("maturity", "tenor"), ("curve", "index")):
         if field not in found and stand_in in found:
             found[field] = found[stand_in]
