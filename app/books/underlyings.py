@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from app.books.schemas import BookMarket
@@ -14,6 +15,7 @@ from app.market.named_curves import CurveSet
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
+from app.storage.curves import INDICES
 from app.storage.database import Database
 from pricing_core.errors import InputError
 
@@ -71,7 +73,15 @@ class Underlyings:
             raise InputError(f"{message}; give it a discount_curve in that currency", "currency", "currency_mismatch")
 
     def is_index(self, name: str) -> bool:
-        return name in self._market.indices
+        return name in self._market.indices or name in self._stored_indices
+
+    @cached_property
+    def _stored_indices(self) -> set[str]:
+        """A request that writes its curves out means those by their names."""
+        if isinstance(self._market.credit_curves, dict):
+            return set()
+        with self._resolver.database.reading() as connection:
+            return set(INDICES.names(connection))
 
     def index(self, key: str | AnyIndex) -> int:
         if isinstance(key, str):

@@ -21,7 +21,7 @@ from app.market.credit_curves import BestEffortText, PiecewiseCurve
 from app.market.from_datasets import grouped, no_rows, skip_doubts
 from app.market.named_curves import MOST_CURVES, CurveSet, NamedCurves
 from app.market.records import calibration_record
-from app.market.references import DatasetCurves
+from app.market.references import DatasetCurves, DatasetRates
 from app.market.requests import MarketRequest
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
@@ -94,6 +94,7 @@ class _Batch:
     def __init__(self, body: BatchRequest, database: Database) -> None:
         self._body, self._database = body, database
         self._full_names: dict[str, str | None] = {}
+        self._rates_origin: dict[str, str] = {}
         self.records: list[Record] = []
         self.reply: BatchReply = {"items": [], "errors": [], "warnings": []}
         source = body.credit_curves
@@ -102,6 +103,11 @@ class _Batch:
                 self._dataset = get_dataset(connection, source.dataset, "credit_curves.dataset", "cds_quotes")
             source = source.model_copy(update={"dataset": self._dataset["id"]})
             self.reply["warnings"] = skip_doubts(self._dataset, "quotes")
+        if isinstance(body.discount_curve, DatasetRates):
+            with database.reading() as connection:
+                key = body.discount_curve.dataset
+                rates = get_dataset(connection, key, "discount_curve.dataset", "yields", "discount_curve")
+            self._rates_origin = {"rates_dataset": rates["id"]}
         for day, curves in self._days(_with_best_effort(source, body.best_effort)):
             if isinstance(body.credit_curves, DatasetCurves):
                 self._learn_full_names(list(curves.entries))
@@ -145,7 +151,7 @@ class _Batch:
                     self._full_names[record.name] = orjson.loads(record.document).get("origin", {}).get("full_name")
 
     def _add(self, name: str, day: date, curves: CurveSet) -> None:
-        field, source, origin = f"credit_curves.{name}", self._body.credit_curves, None
+        field, source, origin = f"credit_curves.{name}", self._body.credit_curves, dict[str, str]()
         if isinstance(curves.entries[name], StoredCurve):
             raise InputError("this curve is stored already; give its quotes or parameters", field)
         if isinstance(source, DatasetCurves):
@@ -160,6 +166,8 @@ class _Batch:
                 message = f"{name} is stored for {earlier}, and these quotes are {origin['full_name']}"
                 raise InputError(f"{message}; upload the file with names=full to keep them apart", field, "name_in_use")
         resolved = curves.build(name)
+        if resolved.discount and not getattr(curves.entries[name], "discount_curve", None):
+            origin |= self._rates_origin
         record = calibration_record(name, resolved, origin)
         warnings = [*(resolved.discount.warnings if resolved.discount else ()), *resolved.warnings]
         item: BatchItem = {"id": record.id, "name": name, "valuation_date": day, "warnings": warnings}

@@ -6,7 +6,7 @@ import orjson
 from fastapi import Query, Response
 from typing_extensions import TypedDict
 
-from app.calibrations.replies import StoredRecord, common_fields
+from app.calibrations.replies import DiscountInputs, StoredRecord, common_fields
 from app.calibrations.routes import CurveFilter, addition
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from app.http.fields import Id, Name
@@ -41,6 +41,8 @@ class IndexRecord(StoredRecord):
     factor: float
     index: IndexTerms
     constituents: list[StoredConstituent]
+    inputs: DiscountInputs
+    discount_curve_id: NotRequired[str]
 
 
 class IndexPage(TypedDict):
@@ -57,6 +59,10 @@ def _shown(record: Record) -> IndexRecord:
     reply: Any = common_fields(record, document) | {
         name: document[name] for name in ("coupon_bp", "recovery", "factor")
     }
+    rates = orjson.loads(document["discount"])["discount"]
+    reply |= {"inputs": {"discount_curve": rates["inputs"]}} | (
+        {"discount_curve_id": rates["id"]} if "id" in rates else {}
+    )
     shown: IndexRecord = reply | {"index": document["terms"], "constituents": members}
     return shown
 

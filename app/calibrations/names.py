@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
-from app.http.fields import Day, MaturityText, Name
+from app.http.fields import Day, MaturityText, Name, SideText
 from app.http.replies import json_response, to_json
 from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
@@ -36,6 +36,7 @@ class NameSearch(PageQuery):
     search: Annotated[
         str, Field(max_length=200, description="Any part of a ticker or of a company's name, in any case")
     ] = ""
+    valuation_date: Day | None = Field(None, description="Gives each name as it stood on this day")
 
 
 class NameSummary(TypedDict):
@@ -81,7 +82,7 @@ class PriceQuery(NameQuery):
     maturity: MaturityText
     coupon_bp: float
     notional: float
-    side: Annotated[str, Field(description="`buy` or `sell` protection")]
+    side: SideText
     field: Name | None = Field(None, description="A number of the reply, or a risk measure. The body is then only that")
 
 
@@ -115,7 +116,7 @@ def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
     """Each name once, in alphabetical order, with its latest 5Y spread."""
     part, first = query.search.strip().casefold(), int(query.cursor or 0)
     with call.database.reading() as connection:
-        records = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), date.max)
+        records = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), query.valuation_date or date.max)
         found = sorted(
             (each for each in records if part in each.name.casefold() or part in _company(each).casefold()),
             key=lambda each: (each.name.casefold(), each.name),

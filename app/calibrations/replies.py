@@ -45,7 +45,7 @@ class DiscountInputs(TypedDict):
 
 
 class CalibrationRecord(StoredRecord):
-    """`parameters` are the result. `origin` names the `dataset` or the `job` that it came from."""
+    """`parameters` are the result. `origin` has the `dataset`, `rates_dataset` or `job` that it came from."""
 
     model: str
     recovery: float

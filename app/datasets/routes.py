@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+from collections import Counter
 from functools import partial
 from itertools import islice
 from typing import Annotated, Any, cast
@@ -30,6 +31,7 @@ from app.storage.datasets import (
     DATASETS,
     Dataset,
     NewDataset,
+    dataset_frames,
     get_dataset,
     list_datasets,
     numbered_rows,
@@ -72,6 +74,16 @@ class RowFilter(PageQuery):
 class DatasetPage(TypedDict):
     items: list[Dataset]
     next: str | None
+
+
+class DatasetDate(TypedDict):
+    date: str
+    rows: int
+
+
+class DatasetDates(TypedDict):
+    items: list[DatasetDate]
+    next: None
 
 
 class Preview(TypedDict):
@@ -155,9 +167,10 @@ def _file(call: Call) -> bytes:
             },
             body,
         )
-        async with request.form(max_files=1, max_fields=0) as form:
-            if not isinstance(file := form.get("file"), UploadFile):
-                raise unreadable("the form has no file in a field named `file`; options go in the query string")
+        async with request.form(max_files=1, max_fields=1) as form:
+            if not isinstance(file := form.get("file"), UploadFile) or len(form) > 1:
+                wanted = "the form must hold only a file, with a file name, in a field named `file`"
+                raise unreadable(f"{wanted}; options go in the query string")
             return await file.read()
 
     return asyncio.run(from_form())
@@ -224,11 +237,21 @@ def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) 
     }
 
 
+@router.get("/datasets/{id}/dates", summary="List an uploaded file's dates")
+def list_dataset_dates(id: Id, call: Call) -> DatasetDates:
+    """All of them, latest first. A file without dates has none."""
+    counts = Counter[str]()
+    with call.database.reading() as connection:
+        for columns in dataset_frames(connection, get_dataset(connection, id, "id"), None, None, ["date"]):
+            counts.update(columns["date"])
+    return {"items": [{"date": day, "rows": counts[day]} for day in sorted(counts, reverse=True)], "next": None}
+
+
 @router.get(
     "/datasets/{id}/file",
     summary="Download an uploaded file",
     response_class=Response,
-    responses={200: {"content": {"application/octet-stream": {}}}},
+    responses={200: {"content": {"application/octet-stream": {"schema": _FILE}}}},
 )
 def download_dataset(id: Id, call: Call) -> Response:
     """The file, byte for byte as it was uploaded."""

@@ -150,6 +150,26 @@ class Shelf:
         query = self._select().where(columns.seq.in_(last)).order_by(columns.valuation_date).limit(most)
         return [Record(*row) for row in connection.execute(query)]
 
+    def days(self, connection: Connection, end: date, most: int) -> list[date]:
+        """The dates up to `end` that have a record in use, latest first."""
+        day = self.table.c.valuation_date
+        query = select(day).where(self.table.c.withdrawn_at.is_(None), day <= end).distinct()
+        return list(connection.scalars(query.order_by(day.desc()).limit(most)))
+
+    def by_currency(self, connection: Connection, days: Sequence[date]) -> list[tuple[Record, int]]:
+        """For each of `days` and each currency, the last record that no job stored, and the count of names."""
+        columns = self.table.c
+        usable = (
+            columns.withdrawn_at.is_(None),
+            columns.valuation_date.in_(days),
+            ~columns.document.contains('"origin":{"job":'),
+        )
+        counts = select(func.max(columns.seq).label("seq"), func.count(columns.name.distinct()).label("names"))
+        last = counts.where(*usable).group_by(columns.valuation_date, columns.currency).subquery()
+        query = self._select().add_columns(last.c.names).join(last, last.c.seq == columns.seq)
+        order = columns.valuation_date.desc(), last.c.names.desc(), columns.seq.desc()
+        return [(Record(*row[:-1]), row[-1]) for row in connection.execute(query.order_by(*order))]
+
     def withdraw(self, connection: Connection, id: str, by: str | None) -> Record:
         columns = self.table.c
         connection.execute(

@@ -193,3 +193,15 @@ def test_protection_is_owed_on_a_cds_that_matured_after_the_event(api):
         "/v1/cds/price", body | {"credit_curve": curve(120, credit_event={"date": "2025-03-12", "final_price": 30})}
     )
     assert (reply["principal"], reply["accrued"]) == pytest.approx((7e6, -1e5 * 83 / 360))
+
+
+def test_a_blotters_option_on_a_stored_index_is_not_taken_for_one_on_a_name(store):
+    day = {key: market()[key] for key in ("valuation_date", "discount_curve")}
+    store.ok("/v1/indices", day | {"name": "IG", "index": index(constituents=None)})
+    store.ok("/v1/calibrations", day | {"name": "IG", "credit_curve": market()["credit_curves"]["A"]})
+    header = "id,type,ticker,maturity,coupon_bp,notional,side,option_type,expiry,strike_spread_bp,volatility"
+    row = "1,option,IG,2029-12-20,,2e7,buy,payer,2025-06-18,150,50%"
+    blotter = store.post("/v1/datasets?kind=trades", content=f"{header}\n{row}").json()
+    book = store.ok("/v1/books/value", day | {"trades": {"dataset": blotter["id"]}})
+    alone = store.ok("/v1/options/price", day | {"index": {"name": "IG"}, "option": OPTION, "volatility": 0.5})
+    assert (book["trades"][0]["pv"], blotter["warnings"]) == (pytest.approx(alone["pv"], abs=0.005), [])

@@ -77,3 +77,28 @@ def test_only_a_read_only_key_may_come_in_the_query(tmp_path, allowed, statuses)
 
 def test_a_history_is_empty_past_the_last_quote(api):
     assert [row["30Y"] for row in api.ok("/v1/names/history?name=Zebra Corp&tenors=30Y")["items"]] == [None, None]
+
+
+def test_names_as_they_stood_on_a_day(api):
+    (item,) = api.ok("/v1/names?search=zebra&valuation_date=2025-03-09")["items"]
+    assert (item["valuation_date"], item["spread_5y_bp"]) == ("2025-03-07", pytest.approx(100))
+
+
+def test_market_days_page_from_the_latest_and_lead_to_their_rates_file(store):
+    days = ["2025-03-05", "2025-03-06", "2025-03-07"]
+    rows = [f"{day},{name},40%,100" for day in days for name in "AB"][1:]
+    quotes = store.post("/v1/datasets?kind=cds_quotes", content="\n".join(["date,name,recovery,5Y (bp)", *rows])).json()
+    rates = store.post("/v1/datasets?kind=yields&compounding=par", content=f"date,5Y (%)\n{days[0]},4").json()
+    assert store.ok(f"/v1/datasets/{quotes['id']}/dates")["items"] == [
+        {"date": day, "rows": count} for day, count in zip(days[::-1], (2, 2, 1), strict=True)
+    ]
+    files = {"credit_curves": {"dataset": quotes["id"]}, "discount_curve": {"dataset": rates["id"], "currency": "USD"}}
+    for _ in range(2):
+        store.ok("/v1/calibrations/batch", {"start": days[0], "valuation_date": days[-1], **files})
+    first = store.ok("/v1/market-days?limit=2")
+    last = store.ok(f"/v1/market-days?limit=2&cursor={first['next']}")
+    listed = [(each["valuation_date"], each["currency"], each["names"]) for each in first["items"] + last["items"]]
+    assert (listed, last["next"]) == ([(days[2], "USD", 2), (days[1], "USD", 2), (days[0], "USD", 1)], None)
+    assert store.ok(f"/v1/market-days?end={days[0]}")["items"] == last["items"]
+    record = store.ok(f"/v1/calibrations/{last['items'][0]['calibration_id']}")
+    assert record["origin"]["rates_dataset"] == rates["id"]

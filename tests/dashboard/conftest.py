@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -10,7 +11,7 @@ from tests.support import Server
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     path = shutil.which("chromium")
     if path is None:
@@ -19,22 +20,40 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.fixture(scope="module")
+@contextmanager
+def new_tab(browser, url):
+    """Its test fails on a console error or a request to another host."""
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        context.grant_permissions(["clipboard-read", "clipboard-write"])
+        tab = Desk(context.new_page(), url)
+        yield tab
+        assert tab.errors == []
+        assert [url for url in tab.requests if not url.removeprefix("blob:").startswith(f"{tab.url}/")] == []
+
+
+@pytest.fixture(scope="package")
 def server(browser, tmp_path_factory):
+    """With the synthetic market, whose day stays the latest."""
     folder = tmp_path_factory.mktemp("dashboard")
     started = Server(folder / "server.log", f"sqlite:///{folder}/test.sqlite3")
     try:
-        yield started.wait_until_ready()
+        with new_tab(browser, started.wait_until_ready().url) as tab:
+            tab.open("")
+            tab.click("Load a synthetic market")
+            tab.result("Names")
+        yield started
     finally:
         started.kill()
 
 
 @pytest.fixture
 def desk(browser, server):
-    """A browser tab. Its test fails on a console error or a request to another host."""
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        context.grant_permissions(["clipboard-read", "clipboard-write"])
-        tab = Desk(context.new_page(), server.url)
+    with new_tab(browser, server.url) as tab:
         yield tab
-        assert tab.errors == []
-        assert [url for url in tab.requests if not url.removeprefix("blob:").startswith(f"{tab.url}/")] == []
+
+
+@pytest.fixture
+def colleague(browser, server):
+    """Another browser, which shares nothing with the first but the service."""
+    with new_tab(browser, server.url) as tab:
+        yield tab

@@ -1,5 +1,6 @@
 """Drives the dashboard as a user would."""
 
+import base64
 import html
 import re
 
@@ -24,6 +25,20 @@ class Desk:
 
     def open(self, name):
         self.page.goto(f"{self.url}/#{name}")
+        self.settle()
+
+    def settle(self):
+        expect(self.page.locator("#market .line")).to_be_visible()
+        expect(self.page.locator("[aria-busy], [data-state=pending]")).to_have_count(0)
+
+    @property
+    def market(self):
+        return self.page.locator("#market")
+
+    def set_market(self, path, value):
+        self.field(path).fill(value)
+        self.field(path).press("Enter")
+        self.settle()
 
     def field(self, path):
         return self.page.locator(f'[data-field="{path}"]:visible')
@@ -38,9 +53,23 @@ class Desk:
     def click(self, label):
         self.page.get_by_role("button", name=label, exact=True).click()
 
-    def upload(self, kind, text):
-        file = {"name": f"synthetic-{kind}.csv", "mimeType": "text/csv", "buffer": text.encode()}
+    def upload(self, kind, text, name=None):
+        file = {"name": name or f"made-up {kind}.csv", "mimeType": "text/csv", "buffer": text.encode()}
         self.page.locator(f'[data-kind="{kind}"]:visible input[type=file]').set_input_files(file)
+
+    def drop(self, kind, path):
+        """As from a file manager. Returns once the service has read it, or has refused."""
+        dropped = self.page.evaluate_handle(
+            """([content, name]) => {
+                const data = new DataTransfer();
+                data.items.add(new File([Uint8Array.from(atob(content), (each) => each.charCodeAt(0))], name));
+                return data;
+            }""",
+            [base64.b64encode(path.read_bytes()).decode(), path.name],
+        )
+        self.page.locator(f'[data-kind="{kind}"] .drop').dispatch_event("drop", {"dataTransfer": dropped})
+        expect(self.page.get_by_text(f"Reading {path.name}…")).to_have_count(0)
+        self.settle()
 
     def result(self, title, state="current"):
         panel = self.page.locator(f'section[aria-label="{title}"]')
@@ -54,13 +83,20 @@ class Desk:
     def rows(self, title):
         return self.page.locator(f'table[aria-label="{title}"] tbody tr:not([aria-hidden])')
 
+    def column(self, title, label):
+        heads = self.page.locator(f'table[aria-label="{title}"] th').all_text_contents()
+        return self.rows(title).locator(f"td:nth-child({heads.index(label) + 1})").all_text_contents()
+
+    def left_out(self, title):
+        return self.page.locator(f'ul[aria-label="{title}"] li')
+
     def chart(self, title):
         chart = self.page.locator(f'[data-chart="{title}"]').first
         expect(chart).to_have_class(re.compile("js-plotly-plot"))
         return chart
 
-    def traces(self, title):
-        traces = self.chart(title).evaluate("node => node.data.map(({name, y}) => [name, y])")
+    def traces(self, title, axis="y"):
+        traces = self.chart(title).evaluate(f"node => node.data.map((each) => [each.name, each.{axis}])")
         return {html.unescape(name): values for name, values in traces}
 
     def curl(self, title):

@@ -30,4 +30,4 @@ def test_no_script_turns_text_into_markup():
 
 def test_every_swap_convention_is_offered(api):
     conventions = api.ok("/openapi.json")["components"]["schemas"]["SwapCurve"]["properties"]["convention"]["enum"]
-    assert set(re.findall(r'"([A-Z]{3}-[A-Z]+)"', (STATIC / "lib" / "market.js").read_text())) == set(conventions)
+    assert set(re.findall(r'"([A-Z]{3}-[A-Z]+)"', (STATIC / "market" / "files.js").read_text())) == set(conventions)

@@ -21,6 +21,8 @@ def test_schemathesis_finds_nothing(spawn, database_url, tmp_path):
         "1",
     ]
     command += ["--phases", "examples,fuzzing", "--max-examples", "12", "--suppress-health-check", "all", "--no-color"]
+    # Those are the same endpoints, so one database will do.
+    command += ["--exclude-tag", "as CSV"] * database_url.startswith("postgres")
     result = subprocess.run(
         [*command, "--no-shrink", "--generation-database", "none"], cwd=tmp_path, capture_output=True, text=True
     )

@@ -1,41 +1,92 @@
-// Shows the page that the address names. A page is built when first opened, and then keeps its state.
+// Opens the market, and builds the page that the address names.
 
+import { go, here, linkTo, newVisit, record } from "./lib/address.js";
 import { askForKey } from "./lib/api.js";
-import { h } from "./lib/dom.js";
+import { button, fill, h } from "./lib/dom.js";
+import { recordInputs } from "./lib/form.js";
+import { faultLines, faultsOf } from "./lib/result.js";
+import { marketBar } from "./market/bar.js";
+import { openMarket } from "./market/market.js";
+import { restock } from "./market/stored.js";
 import { bondsPage } from "./pages/bonds.js";
 import { bookPage } from "./pages/book.js";
 import { cdsPage } from "./pages/cds.js";
 import { cmcdsPage } from "./pages/cmcds.js";
 import { curvesPage } from "./pages/curves.js";
+import { indicesPage } from "./pages/indices.js";
 import { jobsPage } from "./pages/jobs.js";
+import { morningPage } from "./pages/morning.js";
+import { namePage } from "./pages/name.js";
+import { namesPage } from "./pages/names.js";
+import { optionsPage } from "./pages/options.js";
 
-const BUILDERS = {
-  CDS: cdsPage, Curves: curvesPage, CMCDS: cmcdsPage, Bonds: bondsPage, Book: bookPage, Jobs: jobsPage,
+const LISTED = {
+  Morning: morningPage,
+  Names: namesPage,
+  Book: bookPage,
+  CDS: cdsPage,
+  CMCDS: cmcdsPage,
+  Bonds: bondsPage,
+  Indices: indicesPage,
+  Options: optionsPage,
+  Curves: curvesPage,
+  Jobs: jobsPage,
 };
-const pages = Object.entries(BUILDERS).map(([title, build], index) => {
-  const link = h("a", { href: `#${title.toLowerCase()}`, title: `Alt+${index + 1}` }, h("kbd", {}, index + 1), title);
-  return { title, build, link, node: null };
+const tabs = Object.entries(LISTED).map(([title, build], index) => {
+  const digit = (index + 1) % 10;
+  const link = h("a", { title: `Alt+${digit}` }, h("kbd", {}, digit), title);
+  return { page: title.toLowerCase(), title, build, link, digit };
 });
+const pages = [...tabs, { ...tabs[1], page: "name", build: namePage }];
+const [main, bar] = ["main", "#market"].map((selector) => document.querySelector(selector));
+let stocked = null;
 
-function show() {
-  const current = pages.find((page) => page.link.hash === location.hash) ?? pages[0];
-  current.node ??= current.build();
-  document.querySelector("main").replaceChildren(current.node);
-  current.node.dispatchEvent(new Event("shown"));
-  for (const page of pages) page.link.ariaCurrent = page === current ? "page" : null;
-  document.title = `${current.title} · credit-pricer`;
+async function build(visit) {
+  // The lists are read again on each move to another page, and not for each change on one.
+  if (stocked !== here().page) await restock();
+  const market = await openMarket();
+  if (visit.aborted) return undefined;
+  const current = pages.find(({ page }) => page === here().page) ?? tabs[market.latest ? 1 : 0];
+  stocked = current.page;
+  record({ date: market.date }, false, current.page);
+  return { market, current, node: await current.build(market) };
+}
+
+async function show() {
+  const visit = newVisit();
+  main.ariaBusy = "true";
+  const { market, current, node } =
+    (await build(visit).catch((error) => {
+      const again = h(
+        "div.actions",
+        {},
+        button("Try again", () => go()),
+      );
+      return { node: h("div.page.whole", {}, h("div", {}, faultLines(faultsOf(error)), again)) };
+    })) ?? {};
+  if (visit.aborted) return;
+  const focused = document.activeElement?.dataset.field;
+  fill(bar, marketBar(market));
+  fill(main, node);
+  main.ariaBusy = null;
+  [...document.querySelectorAll("[data-field]")].find(({ dataset }) => dataset.field === focused)?.focus();
+  main.addEventListener("edited", (event) => recordInputs(main, event.target), { signal: visit });
+  recordInputs(main);
+  for (const { link } of tabs) link.ariaCurrent = link === current?.link ? "page" : null;
+  document.title = [current?.title, market?.date, "credit-pricer"].filter(Boolean).join(" · ");
 }
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || document.querySelector("dialog[open]")) return;
   const typing = event.target.matches("input, textarea, select");
-  const page = pages[event.code.match(/^Digit(\d)$/)?.[1] - 1];
-  if (page && !event.shiftKey && (event.altKey || !typing)) {
-    location.hash = page.link.hash;
+  const tab = tabs.find(({ digit }) => event.code === `Digit${digit}`);
+  if (tab && !event.shiftKey && (event.altKey || !typing)) {
+    go({}, tab.page);
   } else if (event.key === "/" && !typing) {
-    const first = document.querySelector("main [data-first]") ?? document.querySelector("main [data-field]");
-    first.focus();
-    first.select?.();
+    const inputs = [...main.querySelectorAll("[data-field]")].filter((input) => input.checkVisibility());
+    const first = inputs.find((input) => input.matches("[data-first]")) ?? inputs[0];
+    first?.focus();
+    first?.select?.();
   } else {
     if (event.key === "Escape") event.target.blur();
     return;
@@ -43,8 +94,14 @@ function onKey(event) {
   event.preventDefault();
 }
 
-document.querySelector("nav").append(...pages.map((page) => page.link));
-document.querySelector("#set-key").addEventListener("click", () => askForKey("Leave it empty to send no key."));
-addEventListener("hashchange", show);
+const relink = () => tabs.forEach(({ link, page }) => (link.href = linkTo(page)));
+
+document.querySelector("nav").append(...tabs.map(({ link }) => link));
+document.querySelector("#set-key").addEventListener("click", async () => {
+  if (await askForKey("Leave it empty to send no key.")) go();
+});
+addEventListener("recorded", relink);
+addEventListener("popstate", show);
 addEventListener("keydown", onKey);
+relink();
 show();

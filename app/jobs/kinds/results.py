@@ -12,13 +12,32 @@ from app.http.errors import ItemError
 
 Warnings = Annotated[list[str], Field(description="What is estimated but doubtful")]
 Share = Annotated[float, Field(description="A decimal: 0.1 is 10%")]
-Counts = Annotated[dict[str, int], Field(description="Of the dates or rows used, filled, missing and left out")]
 CurveName = Annotated[str, Field(description="One curve for each date is stored under this name")]
 ErrorMethod = Annotated[str, Field(description="How the standard errors were found, or `none`")]
 Group = Annotated[
     dict[str, str | float],
     Field(description="An `attribute` and its `value`, the count of `names`, and the means of their figures"),
 ]
+
+
+class Counts(TypedDict, total=False):
+    """What was used. A value is `filled` from an earlier date, and `unchanged` if it equals the date before's."""
+
+    dates: int
+    dates_left_out: int
+    dates_not_bracketed: int
+    filled: int
+    missing: int
+    unchanged: int
+    cds_quotes_filled: int
+    bond_prices: int
+    bond_prices_filled: int
+    bond_prices_not_valued: int
+    bonds_left_out: list[ItemError]
+    rows: int
+    rows_left_out: int
+    entities: int
+    clusters: int
 
 
 class SpreadErrors(TypedDict, total=False):

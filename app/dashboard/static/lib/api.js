@@ -7,7 +7,8 @@
  * @property {object} [body]
  * @property {File | string} [file]
  * @property {boolean} [post]
- * @typedef {{field: string, message: string}} FieldError
+ * @property {string} [method] for any other
+ * @typedef {{field: string, message: string, typed?: boolean}} FieldError `typed` ones are already in the form's words
  */
 
 const KEY = "credit-pricer-key";
@@ -24,8 +25,9 @@ export class Refusal extends Error {
 }
 
 /** @type {(errors: FieldError[]) => FieldError[]} */
-export const distinctErrors = (errors) =>
-  [...new Map(errors.map((each) => [each.field + each.message, each])).values()];
+export const distinctErrors = (errors) => [
+  ...new Map(errors.map((each) => [each.field + each.message, each])).values(),
+];
 
 /**
  * Calls that are refused together share one prompt. Resolves to false if it is cancelled.
@@ -61,7 +63,7 @@ const contentType = (call) => (call.body ? "application/json" : "application/oct
 
 async function attempt(call, key, signal) {
   const body = call.body ? JSON.stringify(call.body) : call.file;
-  const [method, headers] = [body !== undefined || call.post ? "POST" : "GET", {}];
+  const [method, headers] = [call.method ?? (body !== undefined || call.post ? "POST" : "GET"), {}];
   if (key) headers.Authorization = `Bearer ${key}`;
   if (body) headers["Content-Type"] = contentType(call);
   try {
@@ -76,7 +78,7 @@ async function attempt(call, key, signal) {
  * @type {(call: Call, signal?: AbortSignal) => Promise<Response>}
  */
 export async function respond(call, signal) {
-  for (let retries = 0; ; ) {
+  for (let retries = 0; ;) {
     const key = sessionStorage.getItem(KEY);
     const response = await attempt(call, key, signal);
     if (response.ok) return response;
@@ -95,6 +97,9 @@ export async function respond(call, signal) {
 
 /** @type {(call: Call, signal?: AbortSignal) => Promise<any>} */
 export const send = async (call, signal) => (await respond(call, signal)).json();
+
+/** @type {(path: string) => Promise<Response>} */
+export const remove = (path) => respond({ path, method: "DELETE" });
 
 /**
  * A list's pages joined, until there are `most` items. `next` is left set if there are more.

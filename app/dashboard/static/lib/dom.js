@@ -54,7 +54,7 @@ export const group = (title, ...children) => h("details.group", { open: true }, 
 /** @type {(title: string, ...children: Child[]) => HTMLElement} */
 export const foldedGroup = (title, ...children) => h("details.group", {}, h("summary", {}, title), children);
 
-/** @type {(title: string, ...children: Child[]) => HTMLElement} */
+/** @type {(title: Child, ...children: Child[]) => HTMLElement} */
 export const block = (title, ...children) => h("div.block", {}, h("h3", {}, title), children);
 
 /** @type {(...children: Child[]) => HTMLElement} */
@@ -66,12 +66,31 @@ export const note = (...children) => h("p.note", {}, children);
 /** @type {(...children: Child[]) => HTMLElement} */
 export const actions = (...children) => h("div.actions", {}, children);
 
+/** @type {(inputs: Child, results: Child) => HTMLElement} */
+export const page = (inputs, results) => h("div.page", {}, h("div.inputs", {}, inputs), h("div.results", {}, results));
+
 /**
- * Inputs beside results. `onShown` runs each time the page is opened.
- * @type {(inputs: Child, results: Child, onShown: () => unknown) => HTMLElement}
+ * Resolves to whether the user agrees. Enter and Escape both decline.
+ * @type {(question: string, causes: Child[], agree: string) => Promise<boolean>}
  */
-export function page(inputs, results, onShown) {
-  return h("div.page", { shown: onShown }, h("div.inputs", {}, inputs), h("div.results", {}, results));
+export function ask(question, causes, agree) {
+  const buttons = actions(
+    h("button.primary", { value: "yes" }, agree),
+    h("button", { value: "", autofocus: true }, "Cancel"),
+  );
+  const lines = shown(causes).map((cause) => h("p.warning", {}, cause));
+  const dialog = h(
+    "dialog",
+    { "aria-label": question },
+    h("form", { method: "dialog" }, h("h2", {}, question), lines, buttons),
+  );
+  document.body.appendChild(dialog).showModal();
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(Boolean(dialog.returnValue));
+    }),
+  );
 }
 
 /** @type {(blob: Blob, name: string) => void} */

@@ -1,8 +1,10 @@
-// Inputs that are named by their place in the request, so that one path builds the body and finds an error's field.
+// Inputs that are named by their place in the request. That one path builds the body, finds an error's field, and
+// keeps the value in the address.
 
+import { param, record } from "./address.js";
 import { Refusal, distinctErrors } from "./api.js";
 import { fill, h } from "./dom.js";
-import { labelOf } from "./format.js";
+import { labelOfPath, worded } from "./wording.js";
 
 /**
  * @typedef {object} FieldOptions
@@ -10,29 +12,51 @@ import { labelOf } from "./format.js";
  * @property {string} [unit]
  * @property {string} [blank] what an empty field means; without it a value is required
  * @property {(text: string) => any} [parse] throws a SyntaxError to refuse the text
+ * @property {boolean} [wide] takes the room of the unit too
  * @property {boolean} [local] steers the page, and is not sent
  * @property {boolean} [first] takes the focus on the `/` key
- * @typedef {HTMLElement & {input: HTMLInputElement}} Field
- * @typedef {string | [value: string, label: string]} Choice
+ * @property {string | null} [key] in the address. The default is the path, and null keeps it out
+ * @property {boolean} [pinned] its default comes from the store and may change, so the address holds that too
+ * @property {number} [scale] what is typed over what is sent
  */
 
 const controls = new WeakMap();
+const kept = new WeakMap();
 const standing = new WeakMap();
-const MULTIPLES = { k: 1e3, m: 1e6, mm: 1e6, bn: 1e9 };
-let made = 0;
+let [made, lastEdited] = [0, null];
 
-/** @type {(text: string) => number} */
-export function parseNumber(text) {
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) || !Number.isFinite(Number(text))) {
-    throw new SyntaxError("not a number; write it like 12.5");
-  }
-  return Number(text);
+/**
+ * Keeps an element's state in the address while it is in view. `read` gives undefined where there is nothing to keep.
+ * @type {(node: HTMLElement, key: string, read: () => string | undefined) => void}
+ */
+export function keep(node, key, read) {
+  kept.set(node, read);
+  node.dataset.key = key;
 }
 
-function parseAmount(text) {
-  const [, digits, suffix] = text.match(/^([1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[^,a-z]+?) ?(k|mm?|bn)?$/i) ?? [];
-  const value = parseNumber(digits?.replaceAll(",", "") ?? text);
-  return suffix ? Number((value * MULTIPLES[suffix.toLowerCase()]).toPrecision(15)) : value;
+/**
+ * Writes the inputs under `root` into the address. Back undoes all that was typed into one field.
+ * @type {(root: HTMLElement, edited?: EventTarget) => void}
+ */
+export function recordInputs(root, edited) {
+  const nodes = [...root.querySelectorAll("[data-key]")].filter((node) => !node.closest("[hidden]"));
+  const step = Boolean(edited) && (edited !== lastEdited || !edited.matches("input:not([type])"));
+  lastEdited = edited;
+  record(Object.fromEntries(nodes.map((node) => [node.dataset.key, kept.get(node)()])), step);
+}
+
+function restore(input, key, pinned) {
+  const property = input.type === "checkbox" ? "checked" : "value";
+  const [usual, saved] = [String(input[property]), param(key)];
+  // A link may name what is no longer on offer, and must not fall back to something else unseen.
+  if (saved && input.matches("select") && ![...input.options].some(({ value }) => value === saved)) {
+    input.append(h("option", { value: saved }, saved));
+  }
+  if (saved !== undefined) input[property] = property === "checked" ? saved === "true" : saved;
+  keep(input, key, () => {
+    const value = String(input[property]);
+    return !input.matches(".follows") && (value !== usual || (pinned && value)) ? value : undefined;
+  });
 }
 
 /**
@@ -40,101 +64,31 @@ function parseAmount(text) {
  * @type {(input: HTMLElement, path: string, error: HTMLElement, options: FieldOptions) => HTMLElement}
  */
 export function register(input, path, error, options) {
+  const { key = path, pinned, first } = options;
   error.id ||= `error-${++made}`;
+  input.id = `field-${++made}`;
   input.dataset.field = path;
-  input.toggleAttribute("data-first", Boolean(options.first));
+  input.toggleAttribute("data-first", Boolean(first));
   input.setAttribute("aria-describedby", error.id);
   controls.set(input, { ...options, error });
+  if (key) restore(input, key, pinned);
   return input;
-}
-
-/** @type {(input: HTMLElement, path: string, options: FieldOptions) => Field} */
-export function field(input, path, options) {
-  const error = h("div.error", { role: "alert" });
-  register(input, path, error, options).id = `field-${++made}`;
-  const label = h("label", { for: input.id }, options.label ?? labelOf(path.split(".").at(-1)));
-  return Object.assign(h("div.field", {}, label, input, h("span.unit", {}, options.unit), error), { input });
-}
-
-/** @type {(value: string | number, placeholder?: string) => HTMLInputElement} */
-export const textInput = (value, placeholder) =>
-  h("input", { value, placeholder, autocomplete: "off", spellcheck: "false" });
-
-/** @type {(path: string, value?: string | number, options?: FieldOptions) => Field} */
-export const text = (path, value = "", options = {}) => field(textInput(value, options.blank), path, options);
-
-/**
- * A text input, because a number input would drop or hide what it cannot read.
- * @type {typeof text}
- */
-export const number = (path, value, options) =>
-  text(path, value, { parse: parseNumber, unit: path.endsWith("_bp") ? "bp" : "", ...options });
-
-/** @type {typeof text} */
-export const decimal = (path, value, options) => number(path, value, { unit: "decimal", ...options });
-
-/**
- * Also reads `10,000,000` and `10m`.
- * @type {typeof text}
- */
-export const amount = (path, value, options) => text(path, value, { parse: parseAmount, ...options });
-
-/** @type {typeof text} */
-export const list = (path, value, options) =>
-  text(path, value, { parse: (words) => words.split(",").map((word) => word.trim()), unit: "a, b, …", ...options });
-
-/** @type {(select: HTMLElement, choices: Choice[]) => HTMLElement} */
-export const setChoices = (select, choices) =>
-  fill(select, choices.map((each) => [each].flat()).map(([value, label]) => h("option", { value }, label ?? value)));
-
-/**
- * The first choice is the default.
- * @type {(path: string, choices: Choice[], options?: FieldOptions) => Field}
- */
-export function choice(path, choices, options = {}) {
-  const blank = options.blank === undefined ? [] : [["", options.blank]];
-  return field(setChoices(h("select"), [...blank, ...choices]), path, options);
-}
-
-/** @type {(path: string, checked: boolean, options?: FieldOptions) => Field} */
-export const toggle = (path, checked, options = {}) => field(h("input", { type: "checkbox", checked }), path, options);
-
-/**
- * Sets a field as if it had been typed in.
- * @type {(target: Field, value: string | number) => void}
- */
-export function setValue({ input }, value) {
-  input.value = value;
-  input.dispatchEvent(new Event("input", { bubbles: true }));
-}
-
-/**
- * Fields that are shown, and sent, only while `source` has one of the values.
- * @type {(source: Field, values: string | string[] | ((value: string) => boolean), ...children: any[]) => HTMLElement}
- */
-export function when({ input }, values, ...children) {
-  const node = h("div", {}, children);
-  const holds = typeof values === "function" ? values : (value) => [values].flat().includes(value);
-  const update = () => (node.hidden = !holds(input.value));
-  input.addEventListener("input", update);
-  update();
-  return node;
 }
 
 /**
  * Quotes of one thing. The last one typed in is sent, and the function returned fills in the others from a reply.
- * @type {(fields: Field[]) => (valueOf: (path: string) => number | undefined) => void}
+ * @type {(fields: import("./fields.js").Field[]) => (valueOf: (path: string) => number | undefined) => void}
  */
 export function linked(fields) {
   const inputs = fields.map((each) => each.input);
   const lead = (leader) => inputs.forEach((input) => input.classList.toggle("follows", input !== leader));
   for (const input of inputs) input.addEventListener("input", () => lead(input));
-  lead(inputs[0]);
+  lead(inputs.find((input) => param(input.dataset.key) !== undefined) ?? inputs[0]);
   return (valueOf) => {
     for (const input of inputs.filter((each) => each.matches(".follows"))) {
       const value = valueOf(input.dataset.field);
       const selected = input === document.activeElement && input.selectionEnd > input.selectionStart;
-      input.value = value === undefined ? "" : Number(value.toPrecision(8));
+      input.value = value === undefined ? "" : Number((value * (controls.get(input).scale ?? 1)).toFixed(6));
       // Someone who has tabbed in expects to type over the whole value.
       if (selected) input.select();
     }
@@ -145,11 +99,16 @@ export function linked(fields) {
  * One request's fields. A form inside another keeps its fields and its events to itself.
  * @type {(...children: any[]) => HTMLElement}
  */
-export const form = (...children) => h("div.form", { input: (event) => event.stopPropagation() }, children);
+export function form(...children) {
+  const input = (event) => {
+    event.stopPropagation();
+    event.target.dispatchEvent(new Event("edited", { bubbles: true }));
+  };
+  return h("div.form", { input }, children);
+}
 
 const ownInputs = (root) => [...root.querySelectorAll("[data-field]")].filter((each) => each.closest(".form") === root);
 const activeInputs = (root) => ownInputs(root).filter((input) => !root.contains(input.closest("[hidden]")));
-
 const isAt = (input, path) => `${input.dataset.field}.`.startsWith(`${path}.`);
 
 function valueOf(input, { blank, parse = String }) {
@@ -168,20 +127,20 @@ function place(body, path, value) {
 }
 
 /**
- * The request's body but for the paths `without`, or a `Refusal` that names each field that cannot be read.
- * @type {(root: HTMLElement, without?: string[]) => any}
+ * The request's body, or a `Refusal` that names each field that cannot be read.
+ * @type {(root: HTMLElement) => any}
  */
-export function readForm(root, without = []) {
+export function readForm(root) {
   const [body, errors] = [{}, []];
   for (const input of activeInputs(root)) {
     const control = controls.get(input);
-    if (control.local || input.matches(".follows") || without.some((path) => isAt(input, path))) continue;
+    if (control.local || input.matches(".follows")) continue;
     try {
       const value = valueOf(input, control);
       if (value !== undefined) place(body, input.dataset.field, value);
     } catch (error) {
       if (!(error instanceof SyntaxError)) throw error;
-      errors.push({ field: input.dataset.field, message: error.message });
+      errors.push({ field: input.dataset.field, message: error.message, typed: true });
     }
   }
   if (errors.length) throw new Refusal(errors);
@@ -195,6 +154,19 @@ function nearest(inputs, path) {
 }
 
 /**
+ * An error in the words and the units of the form's field, where it has one.
+ * @type {(error: import("./api.js").FieldError, root?: HTMLElement) => {label: string, text: string, input?: Element}}
+ */
+export function inFormsWords({ field, message, typed }, root) {
+  const inputs = root ? activeInputs(root) : [];
+  const input = nearest(inputs, field);
+  const own = input?.dataset.field === field ? controls.get(input) : {};
+  const labels = inputs.map((each) => [each.dataset.field.split(".").at(-1), controls.get(each).label]);
+  const text = typed ? message : worded(message, Object.fromEntries(labels), own.scale);
+  return { input, text, label: own.label ?? labelOfPath(field) };
+}
+
+/**
  * Replaces the errors that `owner` has put beside the fields. Several results may follow one form.
  * @type {(root: HTMLElement, errors: import("./api.js").FieldError[], owner: object) => void}
  */
@@ -205,12 +177,11 @@ export function showErrors(root, errors, owner) {
     input.ariaInvalid = null;
     fill(controls.get(input).error);
   }
-  const inputs = activeInputs(root).filter((input) => !input.closest(".unseen"));
-  for (const { field: path, message } of distinctErrors([...owners.values()].flat())) {
-    const input = nearest(inputs, path);
+  for (const error of distinctErrors([...owners.values()].flat())) {
+    const { input, text } = inFormsWords(error, root);
     if (!input) continue;
     input.ariaInvalid = "true";
-    controls.get(input).error.append(h("div", {}, message));
+    controls.get(input).error.append(h("div", {}, text));
     for (const folded of root.querySelectorAll("details")) folded.open ||= folded.contains(input);
   }
 }

@@ -18,26 +18,51 @@ function general(value) {
 
 const MONEY = Symbol("the currency");
 const KINDS = [
-  [/(^|\.)(principal|accrued|cash_amount|pv|amount|pnl|notional|\w+_leg)$|^(risk|scenarios)\./, MONEY, twoPlaces],
+  [/(^|\.)(principal|accrued|cash_amount|pv|amount|pnl|(net_)?notional|\w+_leg)$|^risk\./, MONEY, twoPlaces],
+  [/(^var|expected_shortfall|upfront_paid)$/, MONEY, twoPlaces],
   [/_bp$/, "bp", twoPlaces],
-  [/(yield|rate|hazard|recovery|share|share_positive|survival)$/, "%", fixed(4, 100)],
+  [
+    /(yield|yield_to_worst|rate|hazard|recovery|share|share_positive|survival|mape|(^|\.)volatility)$/,
+    "%",
+    fixed(4, 100),
+  ],
   [/points_upfront$/, "%", fourPlaces],
-  [/(^|clean_|dirty_|\.)price$|dv01$|recovery_value$/, "per 100", fourPlaces],
-  [/(years|years_to_maturity|duration|annuity|weight|year_fraction)$/, "years", fourPlaces],
+  [/(^|clean_|dirty_|strike_|forward_|even_|\.)price$|dv01$|recovery_value$|cheap_points$/, "per 100", fourPlaces],
+  [/(years|years_to_maturity|duration|duration_to_worst|annuity|year_fraction)$/, "years", fourPlaces],
   [/p_value$/, "", fourPlaces],
   [/discount_factor$/, "", fixed(6)],
 ];
 const LABELS = {
-  pv: "PV", pnl: "P&L", cs01: "CS01", ir01: "IR01", dv01: "DV01", id: "ID", recovery01: "Recovery 1 point",
-  cash_settlement_date: "Cash settlement", years_to_maturity: "Term", years: "Term", payment_years: "Paid in",
-  z_spread_bp: "Z-spread", r_squared: "R²", p_value: "p-value", t_ratio: "t-ratio",
+  pv: "PV",
+  pnl: "P&L",
+  cs01: "CS01",
+  ir01: "IR01",
+  dv01: "DV01",
+  id: "ID",
+  recovery01: "Recovery 1 point",
+  cash_settlement_date: "Cash settlement",
+  years_to_maturity: "Term",
+  years: "Term",
+  payment_years: "Paid in",
+  z_spread_bp: "Z-spread",
+  r_squared: "R²",
+  p_value: "p-value",
+  t_ratio: "t-ratio",
+  valuation_date: "Date",
+  discount_curve: "Rates",
+  credit_curves: "Curves",
+  best_effort: "If a quote cannot fit",
+  group_by: "Totals by",
 };
 const CAPITALS = /\b(cds|cmcds|cs01|cir|rmse|mae|mape|aic|id|pnl)\b/g;
 
 /** @type {(key: string) => string} */
 export function labelOf(key) {
   if (Object.hasOwn(LABELS, key)) return LABELS[key];
-  const words = key.replace(/_bp$/, "").replaceAll(/[_.]/g, " ").replace(CAPITALS, (word) => word.toUpperCase());
+  const words = key
+    .replace(/_bp$/, "")
+    .replaceAll(/[_.]/g, " ")
+    .replace(CAPITALS, (word) => word.toUpperCase());
   return words.charAt(0).toUpperCase() + words.slice(1).replace("PNL", "P&L");
 }
 
@@ -64,9 +89,18 @@ export const valueAt = (object, path) => object[path] ?? path.split(".").reduce(
  */
 export function flatten(object, prefix = "") {
   const isNested = (value) => value && typeof value === "object" && (!Array.isArray(value) || isNested(value[0]));
-  return Object.fromEntries(Object.entries(object).flatMap(([key, value]) =>
-    isNested(value) ? Object.entries(flatten(value, `${prefix}${key}.`)) : [[prefix + key, value]]));
+  return Object.fromEntries(
+    Object.entries(object).flatMap(([key, value]) =>
+      isNested(value) ? Object.entries(flatten(value, `${prefix}${key}.`)) : [[prefix + key, value]],
+    ),
+  );
 }
+
+/** @type {(value?: number) => string} */
+export const signed = (value) => (value === undefined ? "" : `${value >= 0.005 ? "+" : ""}${twoPlaces(value)}`);
+
+/** @type {(count: number, noun: string) => string} */
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** @type {(timestamp: string) => string} */
 export const minuteOf = (timestamp) => timestamp.slice(0, 16).replace("T", " ");

@@ -1,22 +1,33 @@
 // Figures with their units, and a sortable table that keeps only the rows in view in the document.
 
 import { block, fill, h } from "./dom.js";
+import { inFormsWords } from "./form.js";
 import { labelOf, styleOf, valueAt } from "./format.js";
 
 /**
- * A path into each row, which also settles the style; or that with parts of the style replaced.
- * @typedef {string | Partial<import("./format.js").Style> & {path: string, value?: (row: any) => any}} Column
+ * A path into each row, which also settles the style; or that with parts of the style replaced. `styled` is another
+ * path whose unit and digits it takes, and `link` gives a cell's address.
+ * @typedef {{path: string, styled?: string, value?: (row: any) => any, link?: (row: any) => string | false}} OwnColumn
+ * @typedef {string | Partial<import("./format.js").Style> & OwnColumn} Column
  */
 
-// The style sheet gives rows this height.
+// The style sheet gives rows this height, and cells this padding.
 const ROW_PX = 22;
+const CELL_PADDING_PX = 7;
 const SPARE_ROWS = 10;
 const MEASURED_ROWS = 200;
+const MOST_LEFT_OUT = 1000;
 const collator = new Intl.Collator("en", { numeric: true });
 
 function resolve(column, currency) {
   const given = typeof column === "string" ? { path: column } : column;
-  return { ...styleOf(given.path, currency), value: (item) => valueAt(item, given.path), ...given };
+  const { label } = styleOf(given.path);
+  return {
+    ...styleOf(given.styled ?? given.path, currency),
+    label,
+    value: (item) => valueAt(item, given.path),
+    ...given,
+  };
 }
 
 /**
@@ -33,10 +44,14 @@ export const columnsOf = (rows) =>
 export function figures(title, reply, columns, currency = reply.currency) {
   const present = columns.map((column) => resolve(column, currency)).filter((each) => each.value(reply) !== undefined);
   const lines = present.map(({ path, label, unit, text, value, strong }) =>
-    h(strong ? "div.strong" : "div", {},
+    h(
+      strong ? "div.strong" : "div",
+      {},
       h("dt", {}, label),
-      h("dd", { "data-figure": path }, text(value(reply))),
-      h("dd.unit", {}, unit)));
+      h(typeof value(reply) === "number" ? "dd.number" : "dd", { "data-figure": path }, text(value(reply))),
+      h("dd.unit", {}, unit),
+    ),
+  );
   return lines.length > 0 && block(title, h("dl.figures", {}, lines));
 }
 
@@ -60,22 +75,28 @@ function sorted(rows, { value }, direction) {
  */
 export function table(title, rows, columns = columnsOf(rows), { currency, height = 12, onPick, isPicked } = {}) {
   if (!rows.length) return false;
-  const shown = columns.map((column) => resolve(column, currency)).flatMap((column) => {
-    const sample = rows.find((item) => column.value(item) !== undefined);
-    return sample ? { ...column, kind: typeof column.value(sample) === "number" ? ".number" : "" } : [];
-  });
-  const body = h("tbody");
+  const shown = columns
+    .map((column) => resolve(column, currency))
+    .flatMap((column) => {
+      const sample = rows.find((item) => column.value(item) !== undefined);
+      return sample ? { ...column, kind: typeof column.value(sample) === "number" ? ".number" : "" } : [];
+    });
+  const [body, more] = [h("tbody"), h("span.more", {}, "more columns →")];
   let [order, top] = [rows, -1];
 
-  function cell(item, { kind, value, text }, index) {
-    const content = text(value(item));
+  function cell(item, { kind, value, text, link }, index) {
+    const [content, href] = [text(value(item)), link?.(item)];
     const inner = onPick && index === 0 ? h("button.link", { type: "button" }, content) : content;
-    return h(`td${kind}`, { title: content.length > 40 && content }, inner);
+    return h(`td${kind}`, {}, href ? h("a", { href }, content) : inner);
   }
 
   function line(item) {
     const pick = onPick && { click: () => onPick(item), "aria-current": isPicked?.(item) && "true" };
-    return h(onPick ? "tr.pickable" : "tr", { ...pick }, shown.map((column, index) => cell(item, column, index)));
+    return h(
+      onPick ? "tr.pickable" : "tr",
+      { ...pick },
+      shown.map((column, index) => cell(item, column, index)),
+    );
   }
 
   function spacer(count) {
@@ -86,10 +107,21 @@ export function table(title, rows, columns = columnsOf(rows), { currency, height
 
   function draw() {
     const first = Math.max(Math.floor(scroller.scrollTop / ROW_PX / SPARE_ROWS - 1) * SPARE_ROWS, 0);
-    if (first === top) return;
     const last = Math.min(first + height + 3 * SPARE_ROWS, order.length);
+    if (first !== top) fill(body, spacer(first), order.slice(first, last).map(line), spacer(order.length - last));
     top = first;
-    fill(body, spacer(first), order.slice(first, last).map(line), spacer(order.length - last));
+    hideCutNumbers();
+  }
+
+  /** Half a number at the edge of a wide table would read as another number. */
+  function hideCutNumbers() {
+    const [from, to] = [
+      scroller.scrollLeft - CELL_PADDING_PX,
+      scroller.scrollLeft + scroller.clientWidth + CELL_PADDING_PX,
+    ];
+    const cut = heads.map((head) => head.offsetLeft < from || head.offsetLeft + head.offsetWidth > to);
+    for (const each of body.querySelectorAll("td.number")) each.classList.toggle("cut", cut[each.cellIndex]);
+    more.hidden = scroller.scrollWidth <= to;
   }
 
   const heads = shown.map((column) => {
@@ -107,12 +139,33 @@ export function table(title, rows, columns = columnsOf(rows), { currency, height
     });
     return head;
   });
-  const whole = h("table", { "aria-label": title, "aria-rowcount": rows.length + 1 },
-    h("thead", {}, h("tr", {}, heads)), body);
+  const whole = h(
+    "table",
+    { "aria-label": title, "aria-rowcount": rows.length + 1 },
+    h("thead", {}, h("tr", {}, heads)),
+    body,
+  );
   const scroller = h("div.scroller", { scroll: draw }, whole);
   scroller.style.maxHeight = `${(height + 1.7) * ROW_PX}px`;
-  // A page that is left and opened again has lost its scroll position, without a scroll event.
-  new IntersectionObserver(draw).observe(scroller);
+  new ResizeObserver(hideCutNumbers).observe(scroller);
   draw();
-  return block(rows.length > height ? `${title} (${rows.length.toLocaleString("en-US")})` : title, scroller);
+  return block([rows.length > height ? `${title} (${rows.length.toLocaleString("en-US")})` : title, more], scroller);
+}
+
+/**
+ * Errors of single items, each after its `keys`. The text wraps, so this is a list and no table.
+ * @type {(title: string, errors: any[], keys?: string[], form?: HTMLElement) => HTMLElement | false}
+ */
+export function leftOut(title, errors, keys = ["id"], form = undefined) {
+  const lines = errors.slice(0, MOST_LEFT_OUT).map(({ field = "", ...error }) => {
+    const { label, text } = inFormsWords({ ...error, field }, form);
+    return h(
+      "li",
+      {},
+      h("strong", {}, keys.map((key) => error[key]).join(" · ")),
+      h("span", {}, label && `${label}: `, text),
+    );
+  });
+  const count = errors.length > lines.length ? `first ${lines.length} of ${errors.length}` : errors.length;
+  return lines.length > 0 && block(`${title} (${count})`, h("ul.left-out", { "aria-label": title }, lines));
 }

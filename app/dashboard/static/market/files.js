@@ -1,106 +1,223 @@
-// Taking in files: the options that settle how one is read, the report of how it was, and uploads.
+// Taking in files: uploads, the options that settle how one is read, and the report of how it was.
 
-import { send } from "./api.js";
-import { button, foldedGroup, h, note, row } from "./dom.js";
-import { choice, form, list, number, readForm, setValue, text } from "./form.js";
-import { flatten, labelOf } from "./format.js";
-import { report, warningLines } from "./result.js";
-import { datasets, picker } from "./stored.js";
-import { figures, table } from "./table.js";
+import { Refusal, respond, send } from "../lib/api.js";
+import { button, fill, foldedGroup, h, note, row } from "../lib/dom.js";
+import { choice, day, list, number, setValue, text } from "../lib/fields.js";
+import { form, readForm } from "../lib/form.js";
+import { flatten, labelOf } from "../lib/format.js";
+import { report, warningLines } from "../lib/result.js";
+import { figures, table } from "../lib/table.js";
+import { datasetChoice, datasetOf, datasetsOf, stock } from "./stored.js";
 
 const UNITS = ["bp", "percent", "decimal"];
-export const COMPOUNDINGS = ["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"];
+export const CONVENTIONS = [
+  "USD-SOFR",
+  "USD-LIBOR",
+  "EUR-ESTR",
+  "EUR-EURIBOR",
+  "GBP-SONIA",
+  "GBP-LIBOR",
+  "CHF-SARON",
+  "CHF-LIBOR",
+  "JPY-TONA",
+  "JPY-LIBOR",
+  "AUD-AONIA",
+  "CAD-CDOR",
+  "HKD-HIBOR",
+  "SGD-SOR",
+];
 const CHOICES = {
-  unit: UNITS,
-  recovery_unit: UNITS,
-  coupon_unit: UNITS,
-  compounding: [...COMPOUNDINGS, "par"],
+  ...Object.fromEntries(["", "recovery_", "coupon_", "upfront_", "margin_"].map((of) => [`${of}unit`, UNITS])),
+  compounding: ["par", "continuous", "simple", "annual", "semiannual", "quarterly", "monthly", "svensson"],
+  convention: CONVENTIONS,
   date_order: ["dmy", "mdy", "ymd"],
   decimal: ["point", "comma"],
   separator: ["comma", "semicolon", "tab", "pipe"],
   tenor_unit: ["years", "months"],
+  names: ["short", "full"],
 };
+const TEXTS = ["tenor", "sheet", "series", "currency", "encoding", "id", "frequency", "day_count"];
+const WHAT_YIELDS =
+  "the file does not say what its rates are; choose par for par yields, the compounding of zero " +
+  "yields, or below the convention of swap rates";
 
-/**
- * Folded until a refusal names one of them.
- * @type {() => HTMLElement}
- */
-export function readingOptions() {
-  const blank = "from the file";
-  return foldedGroup("Reading options",
-    Object.entries(CHOICES).map(([name, choices]) => choice(name, choices, { blank })),
-    ["date", "tenor", "sheet", "encoding"].map((name) => text(name, "", { blank })),
-    number("header_line", "", { blank }),
-    list("column", "", { label: "Columns", blank: "field:Header" }));
+/** One file's options. They are not in the address, since they would misread the next file. */
+function readingOptions() {
+  const usual = { blank: "from the file", key: null };
+  return [
+    ...Object.entries(CHOICES).map(([name, choices]) => choice(name, choices, usual)),
+    ...TEXTS.map((name) => text(name, "", usual)),
+    text("name", "", { ...usual, blank: "the file's name" }),
+    day("date", "", usual),
+    number("header_line", "", usual),
+    ...Object.entries({ column: "field:Header", ignore: "Header", join: "Other:Name" }).map(([name, blank]) =>
+      list(name, "", { ...usual, blank }),
+    ),
+  ];
 }
 
 /**
  * The reader's choices, and what it left out.
- * @type {(reply: any) => HTMLElement}
+ * @type {(dataset: any) => HTMLElement}
  */
-export function readingReport(reply) {
-  const choices = { rows: reply.rows, skipped: reply.skipped_count, ...flatten(reply.read_as) };
-  const lines = Object.keys(choices).filter((path) => String(choices[path]))
-    .map((path) => ({ path, label: labelOf(path.replace(/^columns\./, "column of ")), unit: "" }));
-  return row(figures("Read as", choices, lines), table("Skipped", reply.skipped));
+export function readingReport({ read_as, rows, first_date, last_date, skipped, skipped_count }) {
+  const { columns = {}, ignored_columns: ignored = [], discount_curve: curve, ...choices } = read_as;
+  const read = flatten({ rows, first_date, last_date, skipped: skipped_count, ...choices });
+  read.convention ??= curve?.convention;
+  const lines = Object.keys(read).map((path) => ({ path, label: labelOf(path), unit: "" }));
+  const headers = [
+    ...Object.entries(columns).map(([field, header]) => ({ header, read_as: labelOf(field.replace("_bp", "")) })),
+    ...ignored.map((header) => ({ header, read_as: "not read" })),
+  ];
+  return row(figures("Read as", read, lines), table("Columns", headers), table("Skipped", skipped));
 }
 
-/**
- * A button that asks for a file. Files dropped on `zone` go the same way.
- * @type {(label: string, zone: HTMLElement, onFile: (file: File) => void) => HTMLElement}
- */
-export function fileButton(label, zone, onFile) {
+/** Markit's daily curve is XML, and often zipped. Any other rate file is a table. */
+async function kindOf(file, kinds) {
+  const isXml = /\.zip$/i.test(file.name) || (await file.slice(0, 200).text()).trim().startsWith("<");
+  return isXml && kinds.includes("discount_curve") ? "discount_curve" : kinds[0];
+}
+
+async function upload(file, kinds, options) {
+  const name = file.name.replace(/(\.(csv|tsv|txt|xlsx|parquet|xml|zip|gz))+$/i, "").slice(0, 200) || undefined;
+  const query = { kind: await kindOf(file, kinds), name, ...options };
+  if (query.kind === "yields" && !query.compounding && !query.convention) {
+    const { read_as } = await send({ path: "/v1/datasets/preview", query, file });
+    if (!read_as.compounding) throw new Refusal([{ field: "compounding", message: WHAT_YIELDS, typed: true }]);
+  }
+  const dataset = await send({ path: "/v1/datasets", query, file });
+  stock.datasets = [dataset, ...stock.datasets.filter(({ id }) => id !== dataset.id)];
+  return dataset;
+}
+
+/** Uploads files, and asks for an option where one leaves a matter open. */
+function uploader(kinds, onStored) {
+  const [status, node] = [h("div", { role: "status" }), h("div.beneath")];
+
+  function take(file, readAtOnce = true) {
+    const [fields, asked] = [readingOptions(), h("div")];
+    const folded = foldedGroup("Reading options", fields);
+    const options = form(asked, folded);
+    let turn = 0;
+
+    async function read() {
+      const mine = ++turn;
+      try {
+        const dataset = await upload(file, kinds, readForm(options));
+        if (mine !== turn || !options.isConnected) return undefined;
+        fill(node, status);
+        return void onStored(dataset);
+      } catch (error) {
+        const open = fields.find(({ input }) => input.dataset.field === error.errors?.[0].field);
+        if (open) asked.append(open);
+        throw error;
+      }
+    }
+
+    function attempt() {
+      fill(status, note(`Reading ${file.name}…`));
+      return report(status, read, options);
+    }
+
+    options.addEventListener("change", attempt);
+    fill(
+      node,
+      status,
+      options,
+      button("Cancel", () => fill(node)),
+    );
+    folded.open = !readAtOnce;
+    fill(status);
+    if (readAtOnce) attempt();
+  }
+
+  async function readAgain({ id, name = "" }) {
+    take(new File([await (await respond({ path: `/v1/datasets/${id}/file` })).blob()], name), false);
+  }
+
+  return { node, take, readAgain };
+}
+
+/** A file may be chosen, or dropped on `zone`. Cells pasted there from a spreadsheet count as one. */
+function fileInput(zone, onFile) {
   const input = h("input", { type: "file", hidden: true, input: (event) => event.stopPropagation() });
-  input.addEventListener("change", () => {
+  input.addEventListener("change", (event) => {
+    event.stopPropagation();
     if (input.files[0]) onFile(input.files[0]);
     // Otherwise the same file, mended, could not be chosen again.
     input.value = "";
   });
   zone.addEventListener("dragover", (event) => event.preventDefault());
   zone.addEventListener("drop", (event) => {
-    if (!event.dataTransfer.files[0]) return;
     event.preventDefault();
-    onFile(event.dataTransfer.files[0]);
+    if (event.dataTransfer.files[0]) onFile(event.dataTransfer.files[0]);
   });
-  return h("span", {}, input, button(label, () => input.click()));
+  zone.addEventListener("paste", (event) => {
+    const pasted = event.clipboardData.getData("text");
+    if (!event.target.matches("input") && pasted.includes("\n")) onFile(new File([pasted], "pasted"));
+  });
+  return input;
 }
 
 /**
- * A picker of one kind of dataset, which also uploads one.
- * @type {(path: string, kind: string, options: import("./form.js").FieldOptions) => import("./form.js").Field}
+ * A large target for one file. `current` is the dataset in use, which may be read again with other options. `isOpen`
+ * says whether a file has been dropped and not yet read.
+ * @type {(label: string, kinds: string[], onStored: Function, current?: any) => HTMLElement & {isOpen: () => boolean}}
  */
-export function datasetField(path, kind, options) {
-  const node = picker(path, datasets, { keep: (dataset) => dataset.kind === kind, ...options });
-  const status = h("div", { role: "status" });
-  const retry = form(readingOptions(), button("Upload again", () => upload(last)));
-  let last = null;
+export function dropZone(label, kinds, onStored, current) {
+  const files = uploader(kinds, onStored);
+  const zone = h("div.drop", { tabindex: 0 }, label);
+  const input = fileInput(zone, files.take);
+  zone.append(
+    input,
+    h(
+      "div",
+      {},
+      button("Choose a file", () => input.click()),
+      current && button("Read it another way", () => files.readAgain(current)),
+    ),
+  );
+  const isOpen = () => files.node.querySelector(".form") !== null;
+  return Object.assign(h("div", { "data-kind": kinds[0] }, zone, files.node), { isOpen });
+}
 
-  async function store(file) {
-    const query = { kind, name: file.name.slice(0, 200), ...readForm(retry) };
-    retry.hidden = false;
-    const dataset = await send({ path: "/v1/datasets", query, file });
-    retry.hidden = !dataset.warnings.length;
-    datasets.add(dataset);
-    setValue(node, dataset.id);
-    return [warningLines(dataset.warnings), foldedGroup("How it was read", readingReport(dataset))];
+/**
+ * A choice among one kind of dataset, which also uploads one. With `newest` it opens on the last uploaded.
+ * @param {string} path
+ * @param {string} kind
+ * @param {import("../lib/form.js").FieldOptions & {value?: string, newest?: boolean}} options
+ * @returns {import("../lib/fields.js").Field}
+ */
+export function datasetField(path, kind, { newest = false, value, ...options }) {
+  const offered = datasetsOf(kind).map(datasetChoice);
+  const choices = options.blank === undefined ? [["", offered.length ? "Choose…" : "None yet"], ...offered] : offered;
+  const node = choice(path, choices, {
+    pinned: true,
+    value: value ?? (newest ? offered[0]?.[0] : undefined),
+    ...options,
+  });
+  const reading = h("div.beneath");
+  const files = uploader([kind], (dataset) => {
+    const [id, label] = datasetChoice(dataset);
+    if (![...node.input.options].some((each) => each.value === id)) node.input.add(new Option(label, id), 1);
+    setValue(node, id);
+  });
+  const input = fileInput(node, files.take);
+
+  function showReading() {
+    const dataset = datasetOf(node.input.value);
+    const title = dataset?.skipped_count ? `How it was read: ${dataset.skipped_count} skipped` : "How it was read";
+    const again = button("Read it another way", () => files.readAgain(dataset));
+    fill(reading, dataset && [warningLines(dataset.warnings), foldedGroup(title, readingReport(dataset), again)]);
   }
 
-  function upload(file) {
-    last = file;
-    status.replaceChildren(note(`Uploading ${file.name}…`));
-    return report(status, () => store(file), retry);
-  }
-
-  function uploadNew(file) {
-    // The options of one file would misread the next.
-    for (const input of retry.querySelectorAll("[data-field]")) input.value = "";
-    upload(file);
-  }
-
-  retry.hidden = true;
-  node.input.addEventListener("input", () => status.replaceChildren());
-  node.querySelector(".unit").append(fileButton("Upload", node, uploadNew));
-  node.append(h("div.beneath", {}, status, retry));
+  node.input.addEventListener("input", showReading);
+  showReading();
+  node.querySelector(".unit").append(
+    input,
+    button("Upload", () => input.click()),
+  );
+  node.append(files.node, reading);
   node.classList.remove("wide");
   node.dataset.kind = kind;
   return node;

@@ -1,86 +1,97 @@
-// Pickers of what the service has stored. All pickers of a list share one request for it.
+// What the service has stored, as the fields that pick from it or complete a name need it.
 
-import { sendPaged } from "./api.js";
-import { h } from "./dom.js";
-import { field, setChoices, setValue } from "./form.js";
-import { minuteOf } from "./format.js";
-import { faultLines, faultsOf } from "./result.js";
+import { Refusal, send, sendPaged } from "../lib/api.js";
+import { choice, complete, text } from "../lib/fields.js";
 
 const MOST_LISTED = 1000;
+const MOST_OFFERED = 20;
 
-class Shelf extends EventTarget {
-  items = [];
-  #asked = 0;
+/** The lists, as of the last `restock`. Of curves and indices there is the last stored of each name. */
+export const stock = { datasets: [], discountCurves: [], indices: [] };
 
-  /** @param {string} path @param {(item: any) => string} describe */
-  constructor(path, describe) {
-    super();
-    Object.assign(this, { path, describe });
-  }
-
-  /** Lists again. A failure is kept in `faults`, for the pickers to show. */
-  async refresh() {
-    const turn = ++this.#asked;
-    try {
-      const { items } = await sendPaged({ path: this.path }, MOST_LISTED);
-      if (turn === this.#asked) this.set(items);
-    } catch (error) {
-      this.set(this.items, faultsOf(error));
-    }
-  }
-
-  set(items, faults = []) {
-    Object.assign(this, { items, faults });
-    this.dispatchEvent(new Event("change"));
-  }
-
-  add(item) {
-    this.#asked++;
-    this.set([item, ...this.items.filter(({ id }) => id !== item.id)]);
-  }
-
-  find(id) {
-    return this.items.find((item) => item.id === id);
-  }
+/** @type {() => Promise<void>} */
+export async function restock() {
+  const byName = async (path) =>
+    [...Map.groupBy((await send({ path })).items, ({ name }) => name).values()].map(([last]) => last);
+  const [datasets, discountCurves, indices] = await Promise.all([
+    sendPaged({ path: "/v1/datasets" }, MOST_LISTED),
+    byName("/v1/discount-curves"),
+    byName("/v1/indices"),
+  ]);
+  Object.assign(stock, { datasets: datasets.items, discountCurves, indices });
 }
 
-const describeCurve = (curve) => `${curve.name} · ${curve.valuation_date} · ${curve.model ?? curve.type}`;
+/** @type {(...kinds: string[]) => any[]} */
+export const datasetsOf = (...kinds) => stock.datasets.filter(({ kind }) => kinds.includes(kind));
 
-export const calibrations = new Shelf("/v1/calibrations", describeCurve);
-export const discountCurves = new Shelf("/v1/discount-curves", describeCurve);
-export const datasets = new Shelf("/v1/datasets", (set) => `${set.name ?? set.id.slice(0, 8)} · ${set.rows} rows`);
-export const jobs = new Shelf("/v1/jobs", (job) => `${job.id.slice(0, 8)} · ${job.kind} · ${minuteOf(job.created_at)}`);
+/** @type {(id?: string) => any} */
+export const datasetOf = (id) => stock.datasets.find((each) => each.id === id);
+
+/** @type {(dataset?: any) => string} */
+export const fileName = (dataset) => dataset?.name ?? "an uploaded file";
+
+/** @type {(dataset: any) => [string, string]} */
+export function datasetChoice(dataset) {
+  const last = dataset.last_date ?? dataset.read_as.valuation_date;
+  return [dataset.id, `${dataset.name ?? dataset.id.slice(0, 8)} · ${last ?? `${dataset.rows} rows`}`];
+}
+
+/** @type {(search: string, valuation_date?: string) => Promise<any[]>} */
+export const searchNames = async (search, valuation_date) =>
+  (await send({ path: "/v1/names", query: { search, valuation_date, limit: MOST_OFFERED } })).items;
+
+/** @type {(search: string) => Promise<import("../lib/fields.js").Choice[]>} */
+export const storedNames = async (search) => (await searchNames(search)).map(({ name, company }) => [name, company]);
 
 /**
- * A choice of ids. With `newest`, the latest item is taken while none is chosen.
- * @param {string} path
- * @param {Shelf} shelf
- * @param {import("./form.js").FieldOptions & {keep?: (item: any) => boolean, newest?: boolean}} options
- * @returns {import("./form.js").Field}
+ * Completes from the names of the file that is chosen, on its last date.
+ * @type {(chosen: () => string) => (search: string) => Promise<string[]>}
  */
-export function picker(path, shelf, { keep = () => true, newest = false, ...options }) {
-  const node = field(h("select"), path, options);
-  const [select, status] = [node.input, h("div.beneath")];
-  let [chosen, listed] = [undefined, undefined];
+export function namesInFile(chosen) {
+  const read = new Map();
+  return async (search) => {
+    const { id, last_date } = datasetOf(chosen());
+    const call = { path: `/v1/datasets/${id}/rows`, query: { start: last_date } };
+    if (!read.has(id)) read.set(id, sendPaged(call, 20 * MOST_LISTED));
+    const names = new Set((await read.get(id)).items.map(({ name }) => name));
+    return [...names].filter((name) => name?.toLowerCase().includes(search.toLowerCase())).slice(0, MOST_OFFERED);
+  };
+}
 
-  function relist() {
-    const items = shelf.items.filter(keep);
-    // A chosen item stays, though newer ones have pushed it off the list.
-    if (chosen && !items.some(({ id }) => id === chosen.id)) items.push(chosen);
-    status.replaceChildren(...faultLines(shelf.faults ?? []));
-    const ids = items.map(({ id }) => id).join();
-    if (ids === listed) return;
-    listed = ids;
-    const blank = options.blank ?? (items.length ? "Choose…" : "None stored");
-    setChoices(select, [["", blank], ...items.map((item) => [item.id, shelf.describe(item)])]);
-    select.value = chosen?.id ?? "";
-    if (newest && !chosen && items.length) setValue(node, items[0].id);
-  }
-
-  select.addEventListener("input", () => (chosen = shelf.find(select.value)));
-  shelf.addEventListener("change", relist);
-  relist();
-  node.classList.add("wide");
-  node.append(status);
+/**
+ * @param {string} path
+ * @param {string} value
+ * @param {import("../lib/form.js").FieldOptions & {suggest?: Function, several?: boolean}} [options]
+ * @returns {import("../lib/fields.js").Field}
+ */
+export function nameField(path, value, { suggest = storedNames, several = false, ...options } = {}) {
+  const node = text(path, value, { label: "Name", wide: true, ...options });
+  complete(node.input, suggest, several);
   return node;
+}
+
+/** @type {(path: string, options?: import("../lib/form.js").FieldOptions) => import("../lib/fields.js").Field} */
+export const indexField = (path, options) =>
+  choice(
+    path,
+    stock.indices.map(({ name }) => name),
+    { label: "Index", pinned: true, ...options },
+  );
+
+/**
+ * The stored curve that a name has on a day. The name may be in any letter case, or be the company's.
+ * @type {(name: string, valuation_date: string) => Promise<any>}
+ */
+export async function calibrationOf(name, valuation_date) {
+  const call = (each) => ({
+    path: "/v1/credit-curves/evaluate",
+    body: { valuation_date, credit_curve: { name: each } },
+  });
+  const isMeant = (item) => [item.name, item.company].some((each) => each?.toLowerCase() === name.toLowerCase());
+  const { credit_curve_id } = await send(call(name)).catch(async (error) => {
+    const meant = error instanceof Refusal ? (await searchNames(name, valuation_date)).filter(isMeant) : [];
+    if (meant.length !== 1) throw error;
+    return send(call(meant[0].name));
+  });
+  return send({ path: `/v1/calibrations/${credit_curve_id}` });
 }

@@ -1,118 +1,159 @@
-// One bond's price and yield, and an issuer's bonds against its CDS curve.
+// One bond's price, yield and spreads, with the terms that traded bonds have.
 
-import { chartSet, seriesOf } from "../lib/charts.js";
 import { foldedGroup, group, note, page, row } from "../lib/dom.js";
-import { SYNTHETIC_BONDS } from "../lib/examples.js";
-import { datasetField } from "../lib/files.js";
-import { choice, decimal, form, linked, number, readForm, text, when } from "../lib/form.js";
-import { flatten, labelOf, valueAt } from "../lib/format.js";
-import { grid } from "../lib/grid.js";
-import { marketEditors, numberColumn } from "../lib/market.js";
-import { Result, warningsByName } from "../lib/result.js";
-import { datasets } from "../lib/stored.js";
+import { bp, choice, day, number, price, rate, when } from "../lib/fields.js";
+import { form, linked, readForm } from "../lib/form.js";
+import { valueAt } from "../lib/format.js";
+import { column, grid } from "../lib/grid.js";
+import { Result } from "../lib/result.js";
+import { RISK, withRiskIfPossible } from "../lib/risk.js";
 import { figures, table } from "../lib/table.js";
+import { creditEditor, onCurve } from "../market/credit.js";
 
-const DAY_COUNTS = ["30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT/360", "ACT/365F"];
-const OWN_TERMS = ["coupon_rate", "maturity", "first_coupon_date"];
-const QUOTES = ["clean_price", "dirty_price", "yield", "modified_duration", "convexity", "dv01"];
-const PARTS = ["yield_spread_bp", "default_bp", "nondefault_bp"];
-const SPREADS = [...PARTS, "z_spread_bp", "asset_swap_spread_bp", "cds_spread_bp", "naive_basis_bp"];
-const ACCRUED = { path: "accrued", unit: "per 100", text: (value) => value.toFixed(4) };
+const DAY_COUNTS = [
+  "30/360-US",
+  "30/360",
+  "30E/360",
+  "ACT/ACT-ICMA",
+  "ACT/ACT-ISDA",
+  "ACT/360",
+  "ACT/365F",
+  "ACT/365-CAD",
+];
+const CALENDARS = [
+  ["XSIF", "US bonds"],
+  ["XECB", "TARGET"],
+  ["XLON", "London"],
+  ["XJPX", "Tokyo"],
+];
+const QUOTES = [
+  "clean_price",
+  "dirty_price",
+  "yield",
+  "yield_to_worst",
+  "workout_date",
+  "money_market_yield",
+  "discount_yield",
+  "modified_duration",
+  "modified_duration_to_worst",
+  "convexity",
+  "dv01",
+];
+const SPREADS = [
+  "yield_spread_bp",
+  "default_bp",
+  "nondefault_bp",
+  "z_spread_bp",
+  "interpolated_spread_bp",
+  "discount_margin_bp",
+  "asset_swap_spread_bp",
+  "cds_spread_bp",
+  "cds_equivalent_spread_bp",
+  "naive_basis_bp",
+];
 const under = (prefix, keys) => keys.map((key) => `${prefix}.${key}`);
+const perHundred = (path) => ({ path, styled: "price" });
 
-function showBond(reply) {
-  const perHundred = (path) => ({ ...ACCRUED, path });
+function show(reply) {
   return [
     row(
-      figures("Market", reply, [...under("market", QUOTES), ACCRUED]),
-      figures("On the credit curve", reply, [...under("model", QUOTES), "model.recovery_value"]),
-      figures("Spreads", reply, under("spreads", SPREADS))),
-    foldedGroup(`Cash flows from ${reply.settlement_date}`, table("Cash flows", reply.cashflows, [
-      "payment_date", ...["coupon", "principal", "amount"].map(perHundred), "discount_factor", "risky_discount_factor",
-    ])),
-  ];
-}
-
-function showIssuer({ bonds, regression, errors }, chart) {
-  const rows = bonds.map((bond) => flatten(bond)).sort((a, b) => a.years_to_maturity - b.years_to_maturity);
-  const parts = PARTS.slice(1).map((key) =>
-    seriesOf(rows, "id", `spreads.${key}`, { name: labelOf(key), style: "bars" }));
-  const yields = Object.entries({ model: "On the credit curve", market: "Market", riskless: "Riskless" }).map(
-    ([key, name]) => seriesOf(rows, "years_to_maturity", `${key}.yield`, { name, style: "both", scale: 100 }));
-  return [
-    warningsByName(bonds, "id"),
-    table("Bonds left out", errors, ["id", "field", "message"]),
+      figures("Market", reply, [...under("market", QUOTES), perHundred("accrued"), "factor", "ex_dividend"]),
+      figures("On the credit curve", reply, [...under("model", QUOTES), "model.recovery_value", "workout_date"]),
+      figures("Spreads", reply, under("spreads", SPREADS)),
+    ),
     row(
-      chart("Yield spread, split", parts, { y: "bp", xType: "category", stacked: true }),
-      chart("Yields", yields, { x: "years to maturity", y: "%" })),
-    table("Bonds", rows, [
-      "id", "years_to_maturity", "market.clean_price", { path: "model.clean_price", label: "Model price" },
-      "market.yield", ...under("spreads", [...PARTS, "cds_spread_bp"]),
+      figures("Risk", reply, under("risk", RISK).map(perHundred)),
+      table("Yields to call", reply.market?.yields_to_call ?? [], ["date", "price", "yield"]),
+    ),
+    table(`Cash flows from ${reply.settlement_date}`, reply.cashflows, [
+      "payment_date",
+      ...["coupon", "principal", "amount"].map(perHundred),
+      "discount_factor",
+      "risky_discount_factor",
     ]),
-    regression &&
-      row(figures(`Regressed to ${regression.years} years`, regression, [...PARTS, "default_share", "bonds"])),
   ];
 }
 
-function issuerInputs() {
-  const source = choice("source", [["list", "This list"], ["files", "Files"]], { local: true });
-  const columns = [
-    { key: "id", label: "Name", broad: true }, numberColumn("bond.coupon_rate", "Coupon, decimal"),
-    { key: "bond.maturity", label: "Maturity", broad: true }, numberColumn("market.clean_price", "Clean price"),
-  ];
-  source.input.addEventListener("input", () => datasets.refresh());
-  return group("The issuer's bonds", source,
-    when(source, "list", grid("bonds", columns, SYNTHETIC_BONDS),
-      note("The example bonds are synthetic. Each takes the issue date, frequency and day count above.")),
-    when(source, "files",
-      datasetField("bonds.dataset", "bonds", { label: "Terms" }),
-      datasetField("bonds.prices", "bond_prices", { label: "Prices", blank: "None" }),
-      text("bonds.name", "", { label: "Issuer", blank: "the only one" })),
-    number("regression_years", 5, { label: "Regress to", unit: "years" }));
+/** Folded unless the address gives it rows. */
+function dated(title, path, second) {
+  const rows = grid(path, [column("date", "Date", "day"), second]);
+  return Object.assign(foldedGroup(title, rows), { open: Boolean(rows.querySelector("input")) });
 }
 
-/** @returns {HTMLElement} */
-export function bondsPage() {
-  const [market, chart] = [marketEditors(), chartSet()];
+function terms(year) {
+  const kind = choice(
+    "coupon",
+    [
+      ["fixed", "Fixed"],
+      ["floating", "Floating"],
+    ],
+    { local: true },
+  );
+  return group(
+    "Bond",
+    kind,
+    when(kind, "fixed", rate("bond.coupon_rate", 5)),
+    when(
+      kind,
+      "floating",
+      bp("bond.floating.margin_bp", 100),
+      rate("bond.floating.current_rate", 5, { blank: "at a reset" }),
+    ),
+    day("bond.issue_date", `${year - 2}-06-15`, { pinned: true }),
+    day("bond.maturity", `${year + 5}-06-15`, { pinned: true }),
+    choice("bond.frequency", ["2", "1", "4", "12"], { parse: Number, unit: "a year" }),
+    choice("bond.day_count", DAY_COUNTS),
+    day("settlement_date", "", { blank: "the market's date" }),
+    dated("Calls", "bond.calls", column("price", "Price", "price")),
+    dated("Sinking fund", "bond.sinking", column("amount", "Repaid", "price")),
+    dated("Coupon steps", "bond.coupon_steps", column("coupon_rate", "Coupon", "rate")),
+    foldedGroup(
+      "Other terms",
+      day("bond.first_coupon_date", "", { label: "First coupon", blank: "regular" }),
+      day("bond.last_coupon_date", "", { label: "Last regular coupon", blank: "regular" }),
+      choice(
+        "bond.end_of_month",
+        [
+          ["true", "yes"],
+          ["false", "no"],
+        ],
+        { blank: "by its dates", parse: JSON.parse },
+      ),
+      choice("bond.payment_calendar", CALENDARS, { blank: "none" }),
+      number("bond.ex_dividend_days", "", { label: "Ex-dividend", blank: "0", unit: "days" }),
+      price("bond.redemption", "", { blank: "100" }),
+    ),
+  );
+}
+
+/** @type {(market: import("../market/market.js").Market) => HTMLElement} */
+export function bondsPage(market) {
   const quotes = [
-    number("market.clean_price", 91.6, { unit: "per 100", first: true }),
-    number("market.dirty_price", "", { unit: "per 100" }),
-    decimal("market.yield"),
+    price("market.clean_price", 100, { first: true }),
+    price("market.dirty_price"),
+    rate("market.yield"),
+    rate("market.yield_to_worst"),
+    bp("market.z_spread_bp"),
+    bp("market.discount_margin_bp"),
   ];
   const follow = linked(quotes);
   const inputs = form(
-    group("Bond",
-      decimal("bond.coupon_rate", 0.08),
-      text("bond.issue_date", "2003-08-01"),
-      text("bond.maturity", "2012-08-01"),
-      choice("bond.frequency", ["2", "1", "4", "12"], { parse: Number, unit: "a year" }),
-      choice("bond.day_count", DAY_COUNTS),
-      text("bond.first_coupon_date", "", { label: "First coupon", blank: "regular" }),
-      text("settlement_date", "", { blank: "valuation date" }),
-      quotes,
-      note("A synthetic bond. Type a price or the yield; the others follow.")),
-    issuerInputs(), group("Market", market.date), market.credit, market.rates);
-  const single = new Result("Bond", {
+    terms(Number(market.date.slice(0, 4))),
+    group("Quote", quotes, note("It opens on a made-up bond. Type any one; the others follow.")),
+    creditEditor(market, { optional: true }),
+  );
+  const result = new Result("Bond", {
     form: inputs,
     request() {
-      const body = readForm(inputs, ["bonds", "regression_years"]);
-      return { path: "/v1/bonds/price", body: { ...body, cashflows: true } };
+      const { bond, ...body } = readForm(inputs);
+      const risk = body.credit_curve ? [...RISK] : [];
+      return onCurve(market, "/v1/bonds/price", { ...body, bond: { coupon_rate: 0, ...bond }, risk, cashflows: true });
     },
+    load: withRiskIfPossible,
     render(reply) {
-      follow((path) => valueAt(reply, path));
-      return showBond(reply);
+      follow((path) => valueAt(reply, path) ?? valueAt(reply, path.replace("market", "spreads")));
+      return show(reply);
     },
   });
-  const issuer = new Result("Issuer", {
-    form: inputs,
-    request() {
-      const { bond: shared, ...body } = readForm(inputs, ["market", ...under("bond", OWN_TERMS)]);
-      if (Array.isArray(body.bonds)) for (const { bond } of body.bonds) Object.assign(bond, shared);
-      return { path: "/v1/bonds/issuer", body };
-    },
-    render: (reply) => showIssuer(reply, chart),
-  });
-  single.update();
-  issuer.update();
-  return page(inputs, [single.node, issuer.node], market.refresh);
+  return page(inputs, result.node);
 }

@@ -2,11 +2,11 @@
 
 import { chartSet, seriesOf } from "../lib/charts.js";
 import { foldedGroup, group, note, page, row } from "../lib/dom.js";
-import { amount, choice, decimal, form, number, readForm, setValue, text } from "../lib/form.js";
-import { marketEditors, sideField } from "../lib/market.js";
+import { amount, bp, choice, maturity, setValue, share } from "../lib/fields.js";
+import { form, readForm } from "../lib/form.js";
 import { Result } from "../lib/result.js";
-import { calibrations } from "../lib/stored.js";
 import { figures, table } from "../lib/table.js";
+import { creditEditor, onCurve, scheduleFields, sideField } from "../market/credit.js";
 
 const METHODS = ["lognormal", "none", "approximate", "exact"];
 const MODEL_METHODS = {
@@ -15,18 +15,24 @@ const MODEL_METHODS = {
 };
 const RATE = { path: "participation_rate", label: "Fair participation", strong: true };
 const RESETS = [
-  "date", { path: "years", label: "Reset in" }, "forward_spread_bp", "adjustment_bp", "expected_spread_bp",
-  "coupon_bp", "weight", "reference_maturity",
+  "date",
+  { path: "years", label: "Reset in" },
+  "forward_spread_bp",
+  "adjustment_bp",
+  "expected_spread_bp",
+  "coupon_bp",
+  { path: "weight", styled: "years" },
+  "reference_maturity",
 ];
 
 /** The chosen method comes first. */
-function calls({ convexity, spread_volatility, ...body }) {
-  const model = body.credit_curve.model ?? calibrations.find(body.credit_curve.id)?.model;
-  const methods = new Set([convexity, "none", ...(MODEL_METHODS[model] ?? [])]);
+async function calls(market, { convexity, spread_volatility, ...body }) {
+  const call = await onCurve(market, "/v1/cmcds/price", body);
+  const methods = new Set([convexity, "none", ...(MODEL_METHODS[call.record?.model ?? body.credit_curve.model] ?? [])]);
   if (spread_volatility !== undefined) methods.add("lognormal");
   return [...methods].map((method) => ({
-    path: "/v1/cmcds/price",
-    body: { ...body, convexity: method, ...(method === "lognormal" && { spread_volatility }) },
+    ...call,
+    body: { ...call.body, convexity: method, ...(method === "lognormal" && { spread_volatility }) },
   }));
 }
 
@@ -40,44 +46,56 @@ function show(all, chart, pick) {
   const forward = seriesOf(resets, "years", "forward_spread_bp", { name: "forward", style: "quotes" });
   const axes = { x: "years to the reset", y: "bp" };
   return [
-    chosen && row(
-      figures(`Convexity: ${chosen.convexity}`, chosen, [RATE, "fixed_spread_bp", "par_spread_bp", "maturity"]),
-      figures("Value", chosen, ["protection_leg", "premium_leg", { path: "pv", strong: true }, "fit.rmse_bp"]),
-      figures("Settlement", chosen, ["principal", "accrued", "cash_amount"])),
+    chosen &&
+      row(
+        figures(`Convexity: ${chosen.convexity}`, chosen, [RATE, "fixed_spread_bp", "par_spread_bp", "maturity"]),
+        figures("Value", chosen, ["protection_leg", "premium_leg", { path: "pv", strong: true }, "fit.rmse_bp"]),
+        figures("Settlement", chosen, ["principal", "accrued", "cash_amount"]),
+      ),
     table("By convexity method", priced, ["convexity", RATE, "premium_leg", "pv"], {
-      currency, onPick: pick, isPicked: (reply) => reply === chosen,
+      currency,
+      onPick: pick,
+      isPicked: (reply) => reply === chosen,
     }),
     row(
       chart("Forward and adjusted spreads", [...lines("expected_spread_bp"), forward], axes),
-      chart("Convexity adjustment", lines("adjustment_bp"), axes)),
+      chart("Convexity adjustment", lines("adjustment_bp"), axes),
+    ),
     chosen && table("Resets", resets, RESETS, { height: 21 }),
   ];
 }
 
-/** @returns {HTMLElement} */
-export function cmcdsPage() {
-  const [market, chart] = [marketEditors(), chartSet()];
-  const method = choice("convexity", METHODS, { label: "Method" });
+/** @type {(market: import("../market/market.js").Market) => HTMLElement} */
+export function cmcdsPage(market) {
+  const [method, chart] = [choice("convexity", METHODS, { label: "Method" }), chartSet()];
   const inputs = form(
-    group("Contract",
+    group(
+      "Contract",
       sideField(),
       amount("contract.notional", "10,000,000"),
-      text("contract.maturity", "5Y", { unit: "or a date", first: true }),
-      text("contract.reference_tenor", "5Y"),
-      number("contract.cap_bp", "", { blank: "none" }),
-      foldedGroup("A traded contract",
-        decimal("contract.participation_rate", "", { blank: "fair" }),
-        number("contract.current_fixing_bp", "", { blank: "today's" }),
-        number("contract.fixed_spread_bp", "", { blank: "par" }))),
-    group("Convexity", method,
-      decimal("spread_volatility", 0.5, { blank: "none" }),
-      note("Approximate needs an Ornstein-Uhlenbeck curve; exact needs a model with volatility.")),
-    group("Market", market.date), market.credit, market.rates);
+      maturity("contract.maturity", "5Y", { unit: "or a date" }),
+      maturity("contract.reference_tenor", "5Y"),
+      bp("contract.cap_bp", "", { blank: "none" }),
+      foldedGroup(
+        "A traded contract",
+        share("contract.participation_rate", "", { blank: "fair" }),
+        bp("contract.current_fixing_bp", "", { blank: "today's" }),
+        bp("contract.fixed_spread_bp", "", { blank: "par" }),
+      ),
+    ),
+    group(
+      "Convexity",
+      method,
+      share("spread_volatility", 50, { blank: "none" }),
+      note("Approximate needs an Ornstein-Uhlenbeck curve; exact needs a model with volatility."),
+    ),
+    creditEditor(market),
+    scheduleFields(),
+  );
   const result = new Result("CMCDS", {
     form: inputs,
-    request: () => calls(readForm(inputs)),
+    request: () => calls(market, readForm(inputs)),
     render: (replies) => show(replies, chart, (reply) => setValue(method, reply.convexity)),
   });
-  result.update();
-  return page(inputs, result.node, market.refresh);
+  return page(inputs, result.node);
 }

@@ -1,57 +1,104 @@
 // Starts jobs, follows their progress, and shows their results.
 
+import { go, param, record, thisVisit } from "../lib/address.js";
 import { send, sendPaged } from "../lib/api.js";
 import { chartSet } from "../lib/charts.js";
 import { actions, button, fill, foldedGroup, group, h, note, page } from "../lib/dom.js";
-import { choice, form, readForm, when } from "../lib/form.js";
-import { minuteOf } from "../lib/format.js";
+import { choice } from "../lib/fields.js";
+import { form, readForm } from "../lib/form.js";
+import { labelOf, minuteOf } from "../lib/format.js";
 import { Result, csvButton, curlButton, faultLines, report, warningsByName } from "../lib/result.js";
-import { datasets, jobs } from "../lib/stored.js";
 import { table } from "../lib/table.js";
-import { KINDS, useSamples } from "./job-forms.js";
-import { jobResult } from "./job-results.js";
+import { chosenRates } from "../market/rates.js";
+import { restock } from "../market/stored.js";
+import { uploadSample } from "../market/synthetic.js";
+import { KINDS } from "./job-forms.js";
+import { jobAbout, jobResult } from "./job-results.js";
 
 const POLL_MS = 700;
 const LISTED = 200;
 const MOST_ROWS = 20_000;
 const isActive = (job) => ["queued", "running"].includes(job.status);
-const titleOf = (kind) => KINDS[kind]?.title ?? kind;
+const titleOf = (kind) => KINDS[kind]?.title ?? (kind === "book_var" ? "Value at risk" : kind);
 const tableCall = (job, name) => ({ path: `/v1/jobs/${job.id}/tables/${name}` });
 
-function jobForm(kind, onStarted) {
+async function useSamples({ samples, values }) {
+  const ids = await Promise.all(
+    Object.entries(samples).map(async ([path, sample]) => [path, (await uploadSample(sample)).id]),
+  );
+  await restock();
+  go({ ...Object.fromEntries(ids), ...values });
+}
+
+function jobForm(kind, succeeded, onStarted) {
   const status = h("div", { role: "status" });
-  const call = () => ({ path: "/v1/jobs", body: { kind, ...readForm(inputs) } });
+
+  function call() {
+    const { job_rates: source, job_rate: rate, ...body } = readForm(inputs);
+    return { path: "/v1/jobs", body: { kind, ...body, discount_curve: source && chosenRates(source, rate).spec } };
+  }
+
   const act = (label, action, primary) => button(label, () => report(status, action, inputs), primary);
   const inputs = form(
     note(KINDS[kind].about),
-    actions(act("Use synthetic samples", () => useSamples(KINDS[kind], inputs))),
-    KINDS[kind].fields(),
-    actions(act("Start job", async () => onStarted(await send(call())), true), curlButton(() => [call()], status)),
-    status);
+    actions(act("Use synthetic samples", () => useSamples(KINDS[kind]))),
+    KINDS[kind].fields(succeeded),
+    actions(
+      act("Start job", async () => onStarted(await send(call())), true),
+      curlButton(() => [call()], status),
+    ),
+    status,
+  );
   return inputs;
+}
+
+/** Another kind has other fields, so the address starts afresh. */
+function kindChoice(kind) {
+  const field = choice(
+    "kind",
+    Object.keys(KINDS).map((name) => [name, titleOf(name)]),
+    { first: true, value: kind, key: null },
+  );
+  field.input.addEventListener("change", () => {
+    const own = [...document.querySelectorAll("main [data-key]")].map(({ dataset }) => [dataset.key, undefined]);
+    go({ ...Object.fromEntries(own), kind: field.input.value });
+  });
+  return field;
 }
 
 async function loadJob(call, signal) {
   const job = await send(call, signal);
   const tables = [];
   for (const name of job.tables ?? []) tables.push([name, await sendPaged(tableCall(job, name), MOST_ROWS, signal)]);
-  const cut = tables.filter(([, { next }]) => next)
+  const cut = tables
+    .filter(([, { next }]) => next)
     .map(([name, { items }]) => `only the first ${items.length} rows of ${name} are plotted; its CSV has all`);
+  call.about = jobAbout(job, titleOf(job.kind));
   const rows = Object.fromEntries(tables.map(([name, { items }]) => [name, items]));
   return { job, rows, warnings: [...(job.result?.warnings ?? []), ...cut] };
 }
 
 function showJob({ job, rows }, chart) {
   const status = h("div", { role: "status" });
-  const downloads = Object.keys(rows).map((name) =>
-    csvButton(`${name}.csv`, () => tableCall(job, name), `${name}.csv`, status));
+  const tables = Object.entries(rows).map(([name, items]) =>
+    foldedGroup(
+      `${labelOf(name)} (${items.length})`,
+      table(labelOf(name), items),
+      actions(csvButton("Download CSV", () => tableCall(job, name), `${name}.csv`, status)),
+    ),
+  );
   return [
+    actions(h("strong", {}, job.status), note(job.id)),
     warningsByName(job.result?.names ?? [], "name"),
-    actions(h("strong", {}, titleOf(job.kind)), h("span", {}, job.status), note(job.id), downloads),
-    status,
     job.error && faultLines([job.error]),
     job.result && jobResult(job, rows, chart),
-    foldedGroup("Request", h("textarea", { readonly: true, rows: 8 }, JSON.stringify(job.request, null, 2))),
+    h(
+      "div",
+      {},
+      tables,
+      status,
+      foldedGroup("Request", h("textarea", { readonly: true, rows: 8 }, JSON.stringify(job.request, null, 2))),
+    ),
   ];
 }
 
@@ -62,8 +109,18 @@ function progressRows() {
   function add(job) {
     const [bar, share, status] = [h("progress", { "aria-label": "Progress" }), h("span"), h("div", { role: "status" })];
     const cancel = async () => void (await send({ path: `/v1/jobs/${job.id}/cancel`, post: true }));
-    const line = h("div", { "data-job": job.id },
-      actions(bar, share, titleOf(job.kind), note(job.id), button("Cancel", () => report(status, cancel))), status);
+    const line = h(
+      "div",
+      { "data-job": job.id },
+      actions(
+        bar,
+        share,
+        titleOf(job.kind),
+        note(job.id),
+        button("Cancel", () => report(status, cancel)),
+      ),
+      status,
+    );
     node.append(line);
     return rows.set(job.id, { line, bar, share }).get(job.id);
   }
@@ -81,13 +138,16 @@ function progressRows() {
   return { node, update };
 }
 
-/** @returns {HTMLElement} */
-export function jobsPage() {
-  const [chart, running] = [chartSet(), progressRows()];
-  let [picked, drawn, timer] = [null, {}, 0];
+/** @type {() => Promise<HTMLElement>} */
+export async function jobsPage() {
+  const [chart, running, visit] = [chartSet(), progressRows(), thisVisit()];
+  const succeeded = (await send({ path: "/v1/jobs", query: { status: "succeeded" } })).items;
+  const kind = Object.hasOwn(KINDS, param("kind")) ? param("kind") : Object.keys(KINDS)[0];
+  let [picked, drawn, busy] = [param("job") && { id: encodeURIComponent(param("job")) }, {}, false];
 
   function pick(job) {
     picked = job;
+    record({ job: job.id }, true);
     detail.update();
     list.update();
   }
@@ -96,7 +156,10 @@ export function jobsPage() {
     const key = [picked?.id, ...items.map((job) => job.id + job.status)].join();
     if (drawn.key === key) return drawn.node;
     const columns = [
-      { path: "kind", text: titleOf }, "status", { path: "created_at", label: "Submitted, UTC", text: minuteOf }, "id",
+      { path: "kind", text: titleOf },
+      "status",
+      { path: "created_at", label: "Submitted, UTC", text: minuteOf },
+      "id",
     ];
     const options = { height: 6, onPick: pick, isPicked: (job) => job.id === picked?.id };
     const empty = note("No jobs yet. “Use synthetic samples” fills the form, and “Start job” runs it.");
@@ -104,7 +167,7 @@ export function jobsPage() {
   }
 
   const detail = new Result("Job", {
-    request: () => ({ path: `/v1/jobs/${picked.id}` }),
+    request: () => (picked ? { path: `/v1/jobs/${picked.id}` } : undefined),
     load: loadJob,
     render: (reply) => showJob(reply, chart),
   });
@@ -114,28 +177,20 @@ export function jobsPage() {
       const now = picked ? items.find((job) => job.id === picked.id) : items[0];
       if (now && now.status !== picked?.status) {
         picked = now;
+        record({ job: now.id });
         detail.update();
       }
-      jobs.set(items);
+      busy = items.some(isActive);
       running.update(items.filter(isActive));
       return listing(items);
     },
   });
 
-  function poll() {
-    if (!node.isConnected) clearInterval(timer);
-    else if (!document.hidden && jobs.items.some(isActive)) list.refresh();
-  }
-
-  const kind = choice("kind", Object.keys(KINDS).map((name) => [name, titleOf(name)]), { first: true });
-  kind.classList.add("wide");
+  const timer = setInterval(() => busy && !document.hidden && list.refresh(), POLL_MS);
+  visit.addEventListener("abort", () => clearInterval(timer));
   list.node.firstChild.after(running.node);
-  const forms = Object.keys(KINDS).map((name) => when(kind, name, jobForm(name, pick)));
-  const node = page(h("div", {}, group("New job", kind), forms), [list.node, detail.node], () => {
-    clearInterval(timer);
-    timer = setInterval(poll, POLL_MS);
-    list.update();
-    datasets.refresh();
-  });
-  return node;
+  return page(h("div", {}, group("New job", kindChoice(kind)), jobForm(kind, succeeded, pick)), [
+    list.node,
+    detail.node,
+  ]);
 }

@@ -1,0 +1,122 @@
+// The one market that all pages share: a date and its rates, from the address and the store.
+
+import { param } from "../lib/address.js";
+import { Refusal, send } from "../lib/api.js";
+import { ask } from "../lib/dom.js";
+import { READS } from "../lib/fields.js";
+import { parseDate, today } from "../lib/parse.js";
+import { faultsOf } from "../lib/result.js";
+import { worded } from "../lib/wording.js";
+import { EXAMPLE_NAME, chosenRates, ratesOf } from "./rates.js";
+import { searchNames } from "./stored.js";
+
+/**
+ * @typedef {object} Market
+ * @property {string} date
+ * @property {import("./rates.js").Rates} rates for whatever is not stored with rates of its own
+ * @property {boolean} overrides whether the user chose the rates, which then serve stored curves too
+ * @property {string[]} doubts of the rates on this date
+ * @property {import("../lib/api.js").FieldError[]} faults why the rates cannot serve this date
+ * @property {number} [fiveYears] the continuous zero rate
+ * @property {string} [latest] the last stored day
+ * @property {string} [earlier] the stored day before this one
+ * @property {{valuation_date: string, names: number, currencies: number, record: any, rates: any}} [stored] the last day
+ * @property {string} [name] the first that is stored
+ */
+
+const marketDays = async (end) => (await send({ path: "/v1/market-days", query: { end, limit: 5 } })).items;
+const dayBefore = (date) => new Date(Date.parse(date) - 1).toISOString().slice(0, 10);
+
+/** A link may have been cut short or edited. */
+function fromAddress(key, parse) {
+  try {
+    return parse(param(key) ?? "");
+  } catch (error) {
+    throw new Refusal([{ field: key, message: error.message, typed: true }]);
+  }
+}
+
+async function storedDay(date, currency) {
+  const days = await marketDays(date);
+  const same = days.filter(({ valuation_date }) => valuation_date === days[0].valuation_date);
+  const chosen = same.find((each) => each.currency === currency) ?? same[0];
+  if (!chosen) return undefined;
+  const record = await send({ path: `/v1/calibrations/${chosen.calibration_id}` });
+  const rates = await ratesOf(record);
+  return { ...chosen, names: same.reduce((sum, { names }) => sum + names, 0), currencies: same.length, record, rates };
+}
+
+/** Builds the rates under a name that cannot default. */
+async function tryRates(date, { spec, date: quoted = date }) {
+  const credit_curve = { model: "flat_hazard", recovery: 0, parameters: { hazard: 0 } };
+  const body = { valuation_date: date, discount_curve: spec, credit_curve, at: [5] };
+  try {
+    const {
+      points: [point],
+      warnings,
+    } = await send({ path: "/v1/credit-curves/evaluate", body });
+    const stale = quoted === date ? [] : [`the rates are stale: they are of ${quoted}`];
+    return { fiveYears: -Math.log(point.discount_factor) / 5, doubts: [...stale, ...warnings], faults: [] };
+  } catch (error) {
+    return { doubts: [], faults: faultsOf(error) };
+  }
+}
+
+/** @type {() => Promise<Market>} */
+export async function openMarket() {
+  const latest = (await marketDays())[0]?.valuation_date;
+  const date = param("date") ? fromAddress("date", parseDate) : (latest ?? today());
+  const [source, currency] = [param("rates"), param("currency")?.toUpperCase()];
+  const [stored, [earlier], [first]] = await Promise.all([
+    storedDay(date, currency),
+    marketDays(dayBefore(date)),
+    searchNames("", date),
+  ]);
+  const rate = source === "flat" ? fromAddress("rate", READS.rate.parse) : undefined;
+  const rates = !source && stored?.rates.spec ? stored.rates : chosenRates(source ?? "example", rate, currency);
+  const known = { latest, earlier: earlier?.valuation_date, stored, name: first?.name };
+  return { date, rates, overrides: Boolean(source), ...known, ...(await tryRates(date, rates)) };
+}
+
+/**
+ * A call on the market's date and rates, headed by `name`.
+ * @type {(market: Market, path: string, body: object, name?: string) => import("../lib/result.js").Call}
+ */
+export function onMarket({ date, rates }, path, body, name) {
+  const warnings = rates.date && rates.date !== date ? [`the rates are stale: they are of ${rates.date}`] : [];
+  const whole = { valuation_date: date, discount_curve: rates.spec, ...body };
+  return { path, body: whole, about: { name, date, rates, warnings } };
+}
+
+/**
+ * The heading's rates where many stored curves each bring their own.
+ * @type {(market: Market) => {text: string, mark?: string}}
+ */
+export function storedRates({ stored }) {
+  const such = stored ? `, such as ${stored.rates.text}` : "";
+  return { text: `stored rates${such}`, mark: stored?.rates.mark };
+}
+
+/**
+ * The same as `onMarket` for what is stored with its rates, which it keeps unless the user has chosen others.
+ * @type {(market: Market, path: string, body: object, name: string, own: object) => import("../lib/result.js").Call}
+ */
+export function onStored(market, path, body, name, own) {
+  if (market.overrides) return onMarket(market, path, body, name);
+  return { path, body: { valuation_date: market.date, ...body }, about: { name, date: market.date, rates: own } };
+}
+
+/**
+ * The `discount_curve` to store something on, or undefined if the user, asked about doubtful rates, declines.
+ * @type {(market: Market, what: string) => Promise<object | undefined>}
+ */
+export async function ratesToStoreOn({ date, rates, doubts, faults }, what) {
+  if (faults.length) throw new Refusal(faults);
+  const causes = [rates.mark && `These are ${rates.mark} rates, of no market.`, ...doubts.map((each) => worded(each))];
+  if (!causes.some(Boolean)) return rates.spec;
+  if (!(await ask(`Store ${what} of ${date} on ${rates.text}?`, causes, "Store on these rates"))) return undefined;
+  if (rates.mark !== "example" || rates.spec.id) return rates.spec;
+  // Under this name, all that is built on them goes on saying what they are.
+  const body = { name: EXAMPLE_NAME, valuation_date: date, discount_curve: rates.spec };
+  return { id: (await send({ path: "/v1/discount-curves", body })).id };
+}
