@@ -165,7 +165,8 @@ function nameInputs(market, name) {
 
 /** @type {(market: import("../market/market.js").Market) => HTMLElement} */
 export function namePage(market) {
-  const [name, chart, bonds] = [param("name") || market.name || "", chartSet(), bondInputs(name)];
+  const name = param("name") || market.name || "";
+  const [chart, bonds] = [chartSet(), bondInputs(name)];
   const range = form(
     group("History", list("tenors", "1Y, 5Y, 10Y"), day("start", "", { label: "From", blank: "the first day" })),
   );
