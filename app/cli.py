@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
         "prune", help="remove the datasets, ended jobs and idempotency keys stored before a day"
     )
     prune.add_argument("--before", required=True, type=date.fromisoformat, metavar="YYYY-MM-DD")
-    prune.add_argument("--curves", action="store_true", help="remove calibrations and discount curves too")
+    prune.add_argument("--curves", action="store_true", help="remove calibrations, discount curves and indices too")
     prune.add_argument("--dry-run", action="store_true", help="only count")
     prune.set_defaults(run=_prune)
     _add_file_commands(commands)

@@ -40,7 +40,15 @@ Survival curves, CDS, constant-maturity CDS, bonds, indices and options; and boo
 * Money is the position's value to its holder. `side: "buy"` buys protection.
 * Refusals are RFC 9457 problem documents with a stable `code` and `errors: [{field, message}]`.
 """
-
+_EXPOSED = (
+    "Location",
+    "Retry-After",
+    "X-Request-ID",
+    "Idempotent-Replayed",
+    "X-Next-Cursor",
+    "X-Warnings",
+    "Content-Disposition",
+)
 
 # Routes are matched in order, so the busiest go first.
 _FEATURES = (
@@ -104,7 +112,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             settings.cors_origins,
             allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Encoding", "Content-Type", "Idempotency-Key", "X-Request-ID"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID", "Idempotent-Replayed"],
+            expose_headers=_EXPOSED,
         )
     describe_for_clients(app)
     return app

@@ -1,1 +1,1 @@
-"""Whole books of CDS: value, risk, totals and scenarios."""
+"""Books of any instruments: value, risk, scenarios, P&L and value at risk."""

@@ -43,6 +43,9 @@ def as_trade(row: dict[str, Any], step_in: str) -> Any:
     if tags := {key.removeprefix("tags."): row.pop(key) for key in list(row) if key.startswith("tags.")}:
         row["tags"] = tags
     kind = row.get("type", "cds")
+    # Without a cost it matters only if it is still to come, and a row without it takes the quick road.
+    if "upfront_paid" not in row and row.get("trade_date", step_in) < step_in:
+        del row["trade_date"]
     try:
         if row.get("effective_date", "") > step_in and kind != "option":
             raise Problem(

@@ -18,6 +18,7 @@ from pricing_core.books.var import Moves
 from pricing_core.conventions.tenors import Tenor, parse_maturity
 from pricing_core.errors import InputError
 from pricing_core.rates.curve import build_rates
+from pricing_core.rates.short_dates import short_date
 
 MOST_LEVELS = 30_000_000
 _SPREADS = ("par_spread_bp", "quoted_spread_bp")
@@ -26,7 +27,7 @@ _KEY_YEARS = floats([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 
 
 @dataclass(frozen=True, eq=False)
-class QuoteHistory:
+class SpreadLevels:
     """Spreads as decimals by name, day and tenor, with NaN for no quote."""
 
     days: list[str]
@@ -51,13 +52,15 @@ class QuoteHistory:
         return changes, int((~quoted[horizon:] | np.isnan(changes).all(axis=1)).sum())
 
 
-def _years(maturity: str, day: str) -> float:
+def years_to(maturity: str, day: str) -> float:
+    if short := short_date(maturity):
+        return short.value / 365
     parsed = parse_maturity(maturity)
     return parsed.years if isinstance(parsed, Tenor) else (parsed - date.fromisoformat(day)).days / 365
 
 
 @lru_cache(maxsize=2)
-def quote_history(database: Database, id: str, start: date | None, end: date) -> QuoteHistory:
+def quote_history(database: Database, id: str, start: date | None, end: date) -> SpreadLevels:
     """A dataset never changes, and a desk runs many books over one history."""
     import polars as pl
 
@@ -91,7 +94,7 @@ def quote_history(database: Database, id: str, start: date | None, end: date) ->
     if not len(table):
         raise no_rows(dataset, f"spreads from {start or 'its start'} to {end}", "history.quotes")
     days, names = (table[field].unique().sort().to_list() for field in ("date", "name"))
-    lengths = {each: _years(each, days[-1]) for each in table["maturity"].unique().to_list()}
+    lengths = {each: years_to(each, days[-1]) for each in table["maturity"].unique().to_list()}
     years = sorted(set(lengths.values()))
     if len(days) * len(names) * len(years) > MOST_LEVELS:
         message = (
@@ -106,7 +109,7 @@ def quote_history(database: Database, id: str, start: date | None, end: date) ->
     )
     levels[at[0], at[1], tenors] = table["spread"].to_numpy() / 1e4
     finder = CurveFinder({name: firsts[name] for name in names})
-    return QuoteHistory(days, floats(years), {name: number for number, name in enumerate(names)}, levels, finder)
+    return SpreadLevels(days, floats(years), {name: number for number, name in enumerate(names)}, levels, finder)
 
 
 def rate_moves(database: Database, id: str, days: list[str], horizon: int, currency: str | None) -> tuple[Moves, int]:
@@ -134,7 +137,7 @@ def rate_moves(database: Database, id: str, days: list[str], horizon: int, curre
 
 def _rates_by_years(rows: list[Any], kind: str, day: str) -> dict[float, float]:
     if kind != "svensson":
-        return {_years(row["maturity"], day): row["rate"] for row in rows}
+        return {years_to(row["maturity"], day): row["rate"] for row in rows}
     rates = build_rates(
         validate_as(InlineDiscountCurve, yield_curve(rows, kind), "history.yields").rate_inputs, date.fromisoformat(day)
     )

@@ -10,7 +10,7 @@ import orjson
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.books.positions import Positions, in_currency
+from app.books.positions import Positions, currency_field
 from app.books.report import curve_heads
 from app.books.rows import file_rows, json_rows
 from app.books.schemas import MOST_TRADES, BookMarket, GroupBy, TradeError, TradeList
@@ -24,7 +24,7 @@ from pricing_core.arrays import Ints
 from pricing_core.books.mixed import put_one
 from pricing_core.books.pnl import PARTS, Cost, Path, holding_pnl, path_between, standard_pnl
 from pricing_core.errors import InputError, within
-from pricing_core.risk.book import Figures
+from pricing_core.risk.book import TradeColumns
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -145,7 +145,7 @@ class PnlReport:
         events = {each.name: each.event for each in end.listed if each.event} if isinstance(end, ResolvedIndex) else {}
         return path_between(start.curve, end.curve, events)
 
-    def _figures(self) -> Figures:
+    def _figures(self) -> TradeColumns:
         positions, request = self._positions, self._request
         book, faults = positions.book, dict[int, InputError]()
         paths: list[Path | None] = [None] * len(positions.names)
@@ -212,7 +212,7 @@ class PnlReport:
         heads = {
             name: {
                 "curve": head["curve"],
-                **in_currency(head.get("currency")),
+                **currency_field(head.get("currency")),
                 "warnings": head["warnings"] + self._doubts[name],
             }
             for name, head in curve_heads(positions, rows).items()
@@ -224,7 +224,7 @@ class PnlReport:
             "trades": []
             if request.totals_only
             else orjson.Fragment(json_rows(positions, rows, list(self._columns.values()), labels, ())),
-            "totals": self._totals(list(map(in_currency, currencies)), by_currency),
+            "totals": self._totals(list(map(currency_field, currencies)), by_currency),
             "curves": curves,
             **({"groups": self._totals(*positions.groups(rows, request.group_by))} if request.group_by else {}),
             "errors": list(positions.errors().values()),

@@ -205,7 +205,7 @@ class Positions:
             numbers[at] = found.setdefault((currencies[name], *map(tags.get, keys)), len(found))
         heads = [
             {"group": {key: value for key, value in zip(keys, values, strict=True) if value is not None}}
-            | in_currency(currency)
+            | currency_field(currency)
             for currency, *values in found
         ]
         self.warnings += [
@@ -216,7 +216,7 @@ class Positions:
         return heads, numbers
 
 
-def in_currency(currency: str | None) -> dict[str, Any]:
+def currency_field(currency: str | None) -> dict[str, Any]:
     return {"currency": currency} if currency else {}
 
 

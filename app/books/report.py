@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import orjson
 
-from app.books.positions import Positions, in_currency
+from app.books.history import years_to
+from app.books.positions import Positions, currency_field
 from app.books.rows import Labels, file_rows, json_rows, nested
 from app.books.schemas import CurveError, PortfolioRequest, ScenarioResult, ScenarioSpec
 from app.http.errors import not_finite
 from app.indices.resolver import ResolvedIndex
 from app.storage.database import Database
 from pricing_core.arrays import Floats, Ints, floats
-from pricing_core.conventions.tenors import parse_maturity, parse_tenor
+from pricing_core.conventions.tenors import parse_tenor
 from pricing_core.errors import InputError, within
-from pricing_core.risk.book import Figures, Scenario
+from pricing_core.risk.book import Scenario, TradeColumns
 from pricing_core.risk.measures import Measure
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ class BookReport:
                 positions.warnings += [doubt] * (doubt not in positions.warnings)
         return Scenario(shock, defaults, moved), (moving, gone)
 
-    def _result(self, name: str, figures: Figures) -> ScenarioResult:
+    def _result(self, name: str, figures: TradeColumns) -> ScenarioResult:
         pnl, positions, size = figures.columns["pnl"][self._rows], self._positions, len(self._currencies)
         groups, values = self._by_currency[~np.isnan(pnl)], pnl[~np.isnan(pnl)]
         sums = zip(
@@ -141,7 +142,7 @@ class BookReport:
             strict=True,
         )
         totals: list[Any] = [
-            in_currency(currency) | {"pnl": total, "trades": count} for currency, total, count in sums if count
+            currency_field(currency) | {"pnl": total, "trades": count} for currency, total, count in sums if count
         ]
         faults = {positions.names[positions.book.cds.names[row]]: error for row, error in figures.faults.items()}
         self._failures |= {
@@ -156,8 +157,8 @@ class BookReport:
         """Buckets come after the other measures, shortest first."""
         if not label.startswith(_BUCKETS):
             return 3 * label.startswith(_SCENARIO), 0.0
-        maturity = parse_maturity(label.split(".", 1)[1])
-        years = maturity.years if isinstance(maturity, tuple) else (maturity - self._request.valuation_date).days / 365
+        maturity = label.split(".", 1)[1]
+        years = years_to(maturity, str(self._request.valuation_date))
         return 1 + label.startswith(_BUCKETS[1]), years
 
     def _summed(self, groups: Ints) -> dict[int, Sums]:
@@ -202,7 +203,11 @@ class BookReport:
                 own.pop(label) if label.startswith(_BUCKETS[0]) else own.update({label: 0.0})
             if (name := places.setdefault((member, currency), -1 - len(entries))) not in entries:
                 nothing = {label: 0.0 for label in own if label and not label.startswith((*_BUCKETS, _SCENARIO))}
-                entries[name] = {"curve": member, **in_currency(currency), "warnings": [], "trades": 0}, nothing, True
+                entries[name] = (
+                    {"curve": member, **currency_field(currency), "warnings": [], "trades": 0},
+                    nothing,
+                    True,
+                )
             entries[name] = entries[name][0], self._added(entries[name][1], share), True
         return list(entries.values())
 
@@ -216,7 +221,7 @@ class BookReport:
         """A `PortfolioReply`, with its long list already written."""
         request, positions, by_curve = self._request, self._positions, self._by_curve()
         curves = [head | self._shown(sums) for head, sums, _ in by_curve]
-        totals = self._totals(list(map(in_currency, self._currencies)), self._by_currency)
+        totals = self._totals(list(map(currency_field, self._currencies)), self._by_currency)
         for total in totals:
             jumps = [
                 (sums[_JUMP], head["curve"])

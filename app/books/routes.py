@@ -1,6 +1,6 @@
 """The routes that value a book and give its P&L."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Response
 
@@ -18,7 +18,7 @@ from app.examples import (
 )
 from app.http.replies import json_response
 from app.http.routing import examples, feature_router
-from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, file_format, file_response
+from app.http.tables import AS_FILE, file_format, file_response
 from app.storage.database import Call
 
 router = feature_router("books")
@@ -80,7 +80,6 @@ _WEEK = {
     "start": _SYNTHETIC | {"valuation_date": "2026-12-11"},
     "end": _SYNTHETIC | {"marks": {"bond": {"market": {"clean_price": 99.1}}}},
 }
-AS_FILE: dict[str, Any] = {"responses": CSV_REPLY, "openapi_extra": {"parameters": [FORMAT_PARAMETER]}}
 
 
 @router.post("/books/value", summary="Value a book", response_model=PortfolioReply, **AS_FILE)
@@ -90,7 +89,7 @@ def value_book(body: Annotated[PortfolioRequest, examples(**_EXAMPLES)], call: C
     return file_response(report.table(), kind, "book") if kind else json_response(report.reply())
 
 
-@router.post("/cds/portfolio", summary="Value a book, by its first name", response_model=PortfolioReply, **AS_FILE)
+@router.post("/cds/portfolio", summary="Value a book (alias)", response_model=PortfolioReply, **AS_FILE)
 def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMPLE)], call: Call) -> Response:
     """Another name for /v1/books/value."""
     return value_book(body, call)

@@ -1,4 +1,4 @@
-"""The request and the reply of the portfolio route."""
+"""The request and the reply of a book's value."""
 
 from typing import TYPE_CHECKING, Annotated, Any, NotRequired, Self
 

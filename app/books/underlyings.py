@@ -88,6 +88,7 @@ class Underlyings:
             name, spec = key, self._market.indices.get(key) or StoredCurve.model_construct(name=key)
         else:
             label = getattr(key, "name", None) or getattr(key, "id", None) or f"index {len(self._unnamed) + 1}"
+            label += " (stored)" * (label in self._market.indices)
             name, spec = self._unnamed.setdefault(key.model_dump_json(), label), key
         resolver = IndexResolver(self._resolver, self._set, self._market.credit_curves is not None)
         field = f"indices.{name}" if isinstance(key, str) and key in self._market.indices else "index"

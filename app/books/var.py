@@ -10,7 +10,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.books.history import quote_history, rate_moves
-from app.books.positions import Positions, in_currency
+from app.books.positions import Positions, currency_field
 from app.books.report import curve_heads
 from app.books.schemas import BookMarket, TradeError, TradeList
 from app.http.fields import Caseless, Day, Id, Name, Schema
@@ -95,7 +95,7 @@ _REPAIRS = {
 
 
 class HistoricalVar:
-    """`sources` are the ids of the stored curves and datasets that it reads."""
+    """`sources` are the ids of the stored curves and the histories that it reads."""
 
     def __init__(self, request: VarRequest, database: Database) -> None:
         self._request, self._repairs, self._moves = request, Counter[str](), dict[str, Moves]()
@@ -118,7 +118,7 @@ class HistoricalVar:
             quotes["id"],
             yields and yields["id"],
             len(positions.ids),
-            *(each.id for each in positions.curves),
+            *([each.id, each.discount and each.discount.id] for each in positions.curves),
         ]
 
         @cache
@@ -219,7 +219,7 @@ class HistoricalVar:
             risk = {"var": 0.0 - pnl.item(worst[-1]), "expected_shortfall": 0.0 - float(pnl[worst].mean())}
             days = [{"date": day, "pnl": value} for day, value in zip(self.days, pnl.tolist(), strict=True)]
             totals.append(
-                in_currency(currency) | {"trades": sum(heads[name]["trades"] for name in own), **risk, "pnl": days}
+                currency_field(currency) | {"trades": sum(heads[name]["trades"] for name in own), **risk, "pnl": days}
             )
         repairs = {name: self._repairs[name] for name in _REPAIRS} | {
             "floored_curves": int(result.floored[:, list(heads)].sum())

@@ -1,1 +1,1 @@
-"""Stored credit calibrations and discount curves."""
+"""What is stored by name and date: credit curves, discount curves and indices."""

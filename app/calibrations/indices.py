@@ -7,13 +7,13 @@ from fastapi import Query, Response
 from typing_extensions import TypedDict
 
 from app.calibrations.replies import DiscountInputs, StoredRecord, common_fields
-from app.calibrations.routes import CurveFilter, addition
+from app.calibrations.shelves import CurveFilter, addition
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from app.http.fields import Id, Name
 from app.http.routing import examples, feature_router
 from app.http.tables import CSV_REPLY
 from app.indices.pricing import IndexMarket
-from app.indices.resolver import index_record
+from app.indices.records import index_record
 from app.indices.schemas import IndexTerms
 from app.storage.curves import INDICES, Record
 from app.storage.database import Call

@@ -1,6 +1,5 @@
 """Routes that store, read, list and withdraw curves."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -13,8 +12,9 @@ from app.calibrations.replies import (
     show_calibration,
     show_discount_curve,
 )
+from app.calibrations.shelves import CurveFilter, addition
 from app.examples import ABITIBI, USD_RATES_2005
-from app.http.fields import Currency, Day, Id, Name
+from app.http.fields import Id, Name
 from app.http.routing import examples, feature_router
 from app.http.tables import CSV_REPLY
 from app.market.credit_curves import ModelName, NewCreditCurve
@@ -22,10 +22,9 @@ from app.market.discount_curves import DiscountType
 from app.market.records import calibration_record, discount_record
 from app.market.requests import DiscountCurveRequest, MarketRequest
 from app.market.resolver import Resolver, inline_rates
-from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES
 from app.storage.database import Call
 from app.storage.idempotency import RETRYABLE, Change, store_once
-from app.storage.paging import PageQuery
 from pricing_core.errors import within
 
 router = feature_router("stored curves")
@@ -36,31 +35,12 @@ class CalibrationRequest(MarketRequest):
     credit_curve: NewCreditCurve
 
 
-class CurveFilter(PageQuery):
-    name: Name | None = None
-    currency: Currency | None = None
-    valuation_date: Day | None = None
-    start: Day | None = None
-    end: Day | None = None
-    include_withdrawn: bool = False
-
-    def find(self, call: Call, shelf: Shelf, kind: str | None) -> tuple[list[Record], str | None]:
-        equal: dict[str, object] = {"kind": kind, **self.model_dump(include={"name", "currency", "valuation_date"})}
-        with call.database.reading() as connection:
-            return shelf.page(connection, self, equal, self.start, self.end, self.include_withdrawn)
-
-
 class CalibrationFilter(CurveFilter):
     model: ModelName | None = None
 
 
 class DiscountCurveFilter(CurveFilter):
     type: DiscountType | None = None
-
-
-def addition(call: Call, shelf: Shelf, record: Record, show: Callable[[Record], object]) -> Change:
-    reply = show(record._replace(created_by=call.key))
-    return Change(reply, lambda connection: shelf.add(connection, [record], call.key), f"{shelf.route}/{record.id}")
 
 
 @router.post(

@@ -14,8 +14,9 @@ from starlette.datastructures import UploadFile
 from starlette.types import Message
 from typing_extensions import TypedDict
 
+from app.files.containers import unpacked
 from app.files.kinds import read_file
-from app.files.options import Kind, ReadAs, ReadOptions, Skipped, unreadable
+from app.files.options import Kind, ReadAs, ReadOptions, Report, Skipped, unreadable
 from app.files.records import Item, items_of
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.fields import Day, Id, Name
@@ -105,7 +106,8 @@ def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Resp
 
     The XML is also stored as a discount curve, under the dataset's id. The same file and options give the same dataset.
     """
-    content, options = _file(call), _settled(options)
+    content = _file(call)
+    options = _settled(options, content)
 
     def prepare() -> Change:
         frame, report = read_file(content, options)
@@ -130,16 +132,20 @@ def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Resp
         return store_once(call, fingerprint, prepare)
 
 
-def _settled(options: ReadOptions) -> ReadOptions:
-    """A table of swap rates is a history of yields, under whichever kind it is sent."""
-    swaps = options.kind == "discount_curve" and options.convention
-    return options.model_copy(update={"kind": "yields"}) if swaps else options
+def _settled(options: ReadOptions, content: bytes) -> ReadOptions:
+    """Under either kind of rates, a table of swap rates is a history of yields, and the daily XML a discount curve."""
+    if options.kind == "discount_curve" and options.convention:
+        return options.model_copy(update={"kind": "yields"})
+    as_xml = options.model_copy(update={"kind": "discount_curve"})
+    if options.kind == "yields" and b"interestratecurve" in unpacked(content, as_xml, Report())[:2000].lower():
+        return as_xml
+    return options
 
 
 @router.post("/datasets/preview", summary="See how a file would be read", openapi_extra=_FILE_BODY)
 def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Preview:
     """Read a file as an upload would, and store nothing."""
-    items, report = read_file(_file(call), _settled(options))
+    items, report = read_file(content := _file(call), _settled(options, content))
     return Preview(
         rows=len(items),
         items=items_of(items.head(_MOST_PREVIEWED).to_dict(as_series=False)),
@@ -239,7 +245,7 @@ def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) 
 
 @router.get("/datasets/{id}/dates", summary="List an uploaded file's dates")
 def list_dataset_dates(id: Id, call: Call) -> DatasetDates:
-    """All of them, latest first. A file without dates has none."""
+    """All of them, latest first. A file without dates has none, and neither has a plain `table`."""
     counts = Counter[str]()
     with call.database.reading() as connection:
         for columns in dataset_frames(connection, get_dataset(connection, id, "id"), None, None, ["date"]):

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from app.files.grid import Broken, Shown
 from app.files.options import Unit
-from app.http.fields import FIRST_DAY
+from app.http.fields import FIRST_DAY, LAST_DAY
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 
 Mark = Literal["point", "comma"]
@@ -129,7 +129,7 @@ def day(cell: Any, order: str, future: bool = False) -> date:
             parsed = date(century + int(year), int(month), int(day_of_month))
         except ValueError:
             raise ValueError("is not a day of the calendar") from None
-    if not FIRST_DAY <= parsed <= date(2199, 12, 31):
+    if not FIRST_DAY <= parsed <= LAST_DAY:
         raise ValueError("is not a date from 1900 to 2199")
     return parsed
 

@@ -9,7 +9,7 @@ from typing import Any
 from isal import igzip, igzip_lib
 
 from app.files.grid import MOST_CELLS, MOST_UNPACKED_BYTES, Grid, Row, too_large
-from app.files.options import ReadOptions, Report, unreadable
+from app.files.options import ReadOptions, Report, listed, unreadable
 from app.files.text import text_grids
 from app.files.workbook import workbook_grids
 from pricing_core.errors import InputError
@@ -52,8 +52,9 @@ def _only_member(archive: zipfile.ZipFile, options: ReadOptions) -> str:
         # The daily rate file comes with a disclaimer.
         names = [name for name in names if name.lower().endswith(".xml")] or names
     if len(names) != 1:
-        listed = ", ".join(names[:5]) + ", and more" * (len(names) > 5)
-        raise unreadable(f"the zip holds {len(names)} files ({listed}); send one alone, as CSV, xlsx or Parquet")
+        raise unreadable(
+            f"the zip holds {len(names)} files ({listed(names, 5)}); send one alone, as CSV, xlsx or Parquet"
+        )
     return names[0]
 
 

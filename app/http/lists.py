@@ -65,6 +65,7 @@ def _read_part(kind: Any, part: Any, offset: int, field: str, read: ValidatorFun
             [step for step in path if not str(step).startswith("<")][:1] in (["id"], ["[key]"])
             or fault["type"] in _FATAL
             or not isinstance(part[key], dict)
+            or (isinstance(key, int) and type(part[key].get("id")) not in (str, int))
         ):
             own = [
                 {**each, "loc": (key + offset if isinstance(key, int) else key, *each["loc"][1:])}

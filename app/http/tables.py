@@ -35,6 +35,9 @@ FORMAT_PARAMETER = {
 }
 
 
+AS_FILE: dict[str, Any] = {"responses": CSV_REPLY, "openapi_extra": {"parameters": [FORMAT_PARAMETER]}}
+
+
 class Asked(Protocol):
     @property
     def path(self) -> str: ...
@@ -105,12 +108,23 @@ def column_of(name: str, values: list[Any]) -> Any:
     import polars as pl
 
     kinds = set(map(type, values)) - {type(None)}
+    if int in kinds and any(type(each) is int and abs(each) >= 2**63 for each in values):
+        kinds = {object}
     if kinds == {int, float}:
         return pl.Series(name, values, pl.Float64, strict=False)
     if len(kinds) == 1 and kinds <= {int, float, str, bool}:
         return pl.Series(name, values)
-    texts = [each if each is None or type(each) is str else to_json(each).decode().strip('"') for each in values]
-    return pl.Series(name, texts, pl.String)
+    return pl.Series(
+        name, [each if each is None or type(each) is str else _as_text(each) for each in values], pl.String
+    )
+
+
+def _as_text(value: Any) -> str:
+    try:
+        return to_json(value).decode().strip('"')
+    except TypeError:
+        # A faulty trade's terms are repeated as sent, and an integer there may have any size.
+        return str(value)
 
 
 def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str, columns: Iterable[str] = ()) -> Response:

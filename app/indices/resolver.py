@@ -1,4 +1,4 @@
-"""From the index that a request writes or names to one on its valuation date, and the document of a stored one."""
+"""From the index that a request writes or names to one on its valuation date."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import orjson
 
 from app.http.errors import ITEM_FAULTS, item_error
-from app.http.replies import to_json
 from app.http.validation import validate_as
 from app.indices.schemas import MOST_CONSTITUENTS, AnyIndex, Constituent, IndexTerms
 from app.market.credit_curves import InlineCreditCurve
 from app.market.doubts import bp_doubts
 from app.market.named_curves import CurveSet
-from app.market.records import calibration_record, discount_record, load_discount_curve
+from app.market.records import load_discount_curve
 from app.market.references import DatasetCurves
 from app.market.resolved import Provenance, ResolvedCurve, ResolvedRates
 from app.market.resolver import Resolver
@@ -288,33 +287,3 @@ def _factor(given: float | None, listed: list[Listed], alive: list[Listed]) -> f
             f"{given:g} contradicts the constituents, whose survivors weigh {left:.6g}; leave it out", "factor"
         )
     return given or (left / total if abs(total - 1) > 1e-12 else min(left, 1.0))
-
-
-def index_record(name: str, resolved: ResolvedIndex) -> Record:
-    """It holds its members' curves, so that it prices as it did when stored."""
-
-    def entry(curve: ResolvedCurve) -> dict[str, Any]:
-        original = ResolvedCurve(**vars(curve) | {"curve": curve.original})
-        if original.discount and curve.original.market.rates:
-            original.discount = original.discount._replace(rates=curve.original.market.rates)
-        inner = calibration_record(name, original)
-        return {"id": inner.id, "day": inner.valuation_date, "curve": inner.document}
-
-    weights = {member.name: member.weight for member in resolved.index.members}
-    members = [
-        {"name": each.name, "weight": weights.get(each.name, each.weight)}
-        | (entry(each.curve) if each.curve and not each.event else {"event": list(each.event or ())})
-        for each in resolved.listed
-    ]
-    rates = discount_record(name, resolved.discount)
-    document = orjson.loads(rates.document) | {
-        "terms": resolved.terms.model_dump(mode="json", exclude_unset=True),
-        "coupon_bp": resolved.index.coupon * 1e4,
-        "recovery": resolved.index.recovery,
-        "factor": resolved.index.factor,
-        "members": members,
-        "discount": rates.document,
-        "warnings": resolved.provenance(0.0)["warnings"],
-    }
-    document |= {"own": entry(resolved.own)} if resolved.own else {}
-    return Record.new(name, resolved.index.market.valuation_date, "index", resolved.currency, to_json(document))

@@ -1,11 +1,12 @@
 """Routes that submit, watch and cancel jobs, and read their tables."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Query, Response
 from pydantic import RootModel
 from sqlalchemy import Connection
 
+from app.files.options import Kind
 from app.http.errors import Problem
 from app.http.fields import Id, Name
 from app.http.replies import json_response
@@ -33,6 +34,13 @@ from app.storage.jobs import (
 from app.storage.paging import PageQuery, RowPage
 
 router = feature_router("jobs")
+_KINDS_BY_ROLE: dict[str, tuple[Kind, ...]] = {
+    "discount_curve": ("yields", "discount_curve"),
+    "yields": ("yields",),
+    "trades": ("trades",),
+    "bonds": ("bonds",),
+    **dict.fromkeys(("credit_curves", "constituents", "history", "quotes"), ("cds_quotes",)),
+}
 
 
 class JobRequest(RootModel[AnyJob], RequestTraits):
@@ -52,6 +60,15 @@ def submit_job(body: Annotated[JobRequest, examples(**EXAMPLES)], call: Call) ->
     return submitted(body.root, call)
 
 
+def _pin_datasets(connection: Connection, part: Any, role: str) -> None:
+    """Put ids for names in what the workers read later, when a name may stand for a newer upload."""
+    for key, value in part.items() if isinstance(part, dict) else ():
+        if isinstance(value, str) and (key == "dataset" or (role == "history" and key in _KINDS_BY_ROLE)):
+            part[key] = get_dataset(connection, value, key, *_KINDS_BY_ROLE.get(key, _KINDS_BY_ROLE[role]))["id"]
+        else:
+            _pin_datasets(connection, value, key if key in _KINDS_BY_ROLE else role)
+
+
 def submitted(spec: JobSpec, call: Call) -> Response:
     def check_room(connection: Connection) -> None:
         most = call.settings.max_queued_jobs
@@ -68,12 +85,8 @@ def submitted(spec: JobSpec, call: Call) -> Response:
             spec.model_dump(mode="json", exclude_unset=True),
         )
         with call.database.reading() as connection:
-            # The workers read the rates later, when a name may stand for a newer upload.
-            for curve in (request.get("discount_curve") or {}, *(request.get("discount_curves") or {}).values()):
-                if "dataset" in curve:
-                    curve["dataset"] = get_dataset(connection, curve["dataset"], "dataset", "yields", "discount_curve")[
-                        "id"
-                    ]
+            for key in request.keys() & {"discount_curve", "discount_curves", "book"}:
+                _pin_datasets(connection, request[key], "discount_curve")
         job = NewJob(request, tasks, call.key)
 
         def write(connection: Connection) -> None:

@@ -10,7 +10,7 @@ from fastapi import Response
 from app.books.var import HistoricalVar, VarReply, VarRequest
 from app.http.replies import json_response
 from app.http.routing import examples, feature_router
-from app.http.tables import CSV_REPLY, FORMAT_PARAMETER, file_format, rows_response
+from app.http.tables import AS_FILE, CSV_REPLY, file_format, rows_response
 from app.jobs.examples import VAR_EXAMPLE
 from app.jobs.kinds.book_var import BookVarJob, daily_rows
 from app.jobs.replies import Job
@@ -27,8 +27,7 @@ _AS_A_JOB: dict[int | str, dict[str, Any]] = {
     "/books/var",
     summary="A book's value at risk",
     response_model=VarReply,
-    responses={**CSV_REPLY, **_AS_A_JOB},
-    openapi_extra={"parameters": [FORMAT_PARAMETER]},
+    **AS_FILE | {"responses": CSV_REPLY | _AS_A_JOB},
 )
 def value_at_risk(body: Annotated[VarRequest, examples(on_your_history=VAR_EXAMPLE)], call: Call) -> Response:
     """Historical, by full revaluation. A file has each day's P&L. The example needs your own dataset's id."""

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from app.files.kinds.curve_names import full_name
 from app.files.kinds.yields import SVENSSON
+from app.files.options import listed
 from app.files.records import QUALIFIERS, Item, standard_code
 from app.market.references import DatasetCurve, DatasetCurves
 from app.storage.database import Database
@@ -41,6 +42,10 @@ def in_currency(rows: list[Item], currency: str | None) -> tuple[list[Item], str
         raise InputError(f"the yields are in {', '.join(groups)}; give one of them", "currency", "currency_mismatch")
     chosen = currency or next(iter(groups))
     return groups[chosen], chosen
+
+
+def no_dates(field: str) -> InputError:
+    return InputError("the dataset has no dates; a history needs a date column", field, "missing_data")
 
 
 def no_rows(dataset: Dataset, when: object, field: str = "dataset") -> InputError:
@@ -118,7 +123,7 @@ class CurveFinder:
         if len(matches) == 1:
             return str(matches[0]["name"])
         names = [full_name(row) for row in rows] or list(self._firsts)
-        choices = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
+        choices = listed(names, 8)
         asked = " ".join([name or "", *given.values()]).strip()
         if matches:
             raise InputError(

@@ -169,7 +169,7 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
         "pv": value.pv,
         "protection_leg": value.protection_leg,
         "premium_leg": value.premium_leg,
-        "principal": value.cash_amount - value.accrued,
+        "principal": value.principal,
         "accrued": value.accrued,
         "cash_amount": value.cash_amount,
         "convexity": body.convexity,
@@ -214,17 +214,8 @@ def _doubts(contract: Cmcds, value: CmcdsValue) -> list[str]:
         "current_fixing_bp": contract.current_fixing,
         "fixed_spread_bp": contract.fixed_spread,
     }
-    doubts = [doubt for name, spread in terms.items() for doubt in bp_doubts(name, (spread or 0.0) * 1e4)]
-    if contract.participation is not None and contract.current_fixing is None and value.accrued:
-        doubts.append("the period under way is valued at today's spread; give current_fixing_bp")
-    if contract.current_fixing is not None and not value.resets.under_way:
-        doubts.append("current_fixing_bp is not used: its period ends today, and tomorrow's is set at today's spread")
-    if math.isnan(value.fair_participation):
-        doubts.append(
-            f"no participation rate is fair, since none makes the premium worth {value.fixed_spread * 1e4:.6g} bp; "
-            "participation_rate repeats the contract's own, at which it is valued"
-        )
-    return doubts
+    units = [doubt for name, spread in terms.items() for doubt in bp_doubts(name, (spread or 0.0) * 1e4)]
+    return units + contract.doubts(value)
 
 
 def _resets(value: CmcdsValue) -> list[Reset]:

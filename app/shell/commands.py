@@ -94,10 +94,9 @@ def _var(arguments: Namespace, files: Files, database: Database) -> tuple[Any, A
         | files.trades()
         | {name: getattr(arguments, name) for name in ("confidence", "horizon_days", "moves")}
     )
-    moves_rates = "dataset" in body["discount_curve"] and not arguments.rates.lower().endswith((".xml", ".zip"))
     body["history"] = {
         "quotes": body["credit_curves"]["dataset"],
-        "yields": body["discount_curve"]["dataset"] if moves_rates else None,
+        "yields": files.yields,
         "start": arguments.start and str(arguments.start),
     }
     var, parts = HistoricalVar(validate_as(VarRequest, body), database), []

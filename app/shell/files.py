@@ -32,7 +32,7 @@ class Files:
 
     def __init__(self, arguments: Namespace, settings: Settings, database: Database) -> None:
         self._arguments, self._call = arguments, CallInfo(settings, database, None, "", b"", {}, b"")
-        self.skipped_trades = False
+        self.skipped_trades, self.yields = False, None
 
     def upload(self, role: str, kind: str, path: str) -> str:
         options: dict[str, Any] = {"kind": kind}
@@ -42,8 +42,6 @@ class Files:
         progress(f"Reading {path}")
         try:
             content = Path(path).read_bytes()
-            if kind == "yields" and (content.lstrip()[:1] == b"<" or path.lower().endswith((".xml", ".zip"))):
-                options["kind"] = "discount_curve"
             reply = upload_dataset(ReadOptions.model_validate(options), self._call._replace(content=content))
         except OSError as error:
             sys.exit(f"{path}: {error.strerror}")
@@ -58,6 +56,7 @@ class Files:
         ]:
             say(f"{path}: {text}")
         self.skipped_trades |= kind == "trades" and dataset["skipped_count"] > 0
+        self.yields = dataset["id"] if dataset["kind"] == "yields" else self.yields
         return str(dataset["id"])
 
     @cached_property

@@ -23,7 +23,7 @@ def _remove(connection: Connection, table: Table, chosen: ColumnElement[bool]) -
             connection.execute(delete(column.table).where(column == id))
         connection.execute(delete(table).where(table.c.id == id))
         # A retry of the request that stored it must not be told that it is there.
-        connection.execute(delete(KEYS).where(KEYS.c.route == f"/v1/{table.name}", KEYS.c.location.endswith(id)))
+        connection.execute(delete(KEYS).where(KEYS.c.location.endswith(f"/v1/{table.name}/{id}")))
     return len(ids)
 
 

@@ -20,7 +20,7 @@ from pricing_core.indices.moves import shocked_index, shocked_members
 from pricing_core.indices.options import Underlying
 from pricing_core.instruments.cds import Cds
 from pricing_core.instruments.credit_event import CreditEvent
-from pricing_core.risk.book import Book, Figures, Scenario, risk_columns
+from pricing_core.risk.book import Book, Scenario, TradeColumns, risk_columns
 from pricing_core.risk.measures import Measure
 from pricing_core.risk.shocks import Shock, shocked_for
 
@@ -28,17 +28,14 @@ Mover = Callable[[int, Maturity], Underlying]
 
 
 def moved(underlying: Underlying, shock: Shock, maturity: Maturity) -> Underlying:
-    if shock.moves_rates and underlying.market.rates is None:
-        raise InputError(
-            "a rate shift moves a discount curve, and this model brings its own rates", code="risk_not_available"
-        )
+    shock.check_rate_shift(underlying.market)
     if isinstance(underlying, CreditIndex):
         return shocked_index(underlying, shock, maturity)
     return shocked_for(underlying, shock, maturity)
 
 
 @contextmanager
-def alone(row: int, figures: Figures) -> Iterator[None]:
+def alone(row: int, figures: TradeColumns) -> Iterator[None]:
     """A fault costs only this trade."""
     try:
         yield
@@ -48,7 +45,7 @@ def alone(row: int, figures: Figures) -> Iterator[None]:
             values[row] = np.nan
 
 
-def put_one(figures: Figures, row: int, values: Mapping[str, Any]) -> None:
+def put_one(figures: TradeColumns, row: int, values: Mapping[str, Any]) -> None:
     if not np.isfinite([float(np.sum(each)) for name, each in values.items() if name != "par_spread"]).all():
         raise InputError(
             "these curves give the trade no finite value; check the size of the hazards and rates", code="not_finite"
@@ -79,7 +76,7 @@ class MixedBook:
         flags[list(self.holdings)] = False
         return flags
 
-    def value(self, measures: Sequence[Measure] = ()) -> Figures:
+    def value(self, measures: Sequence[Measure] = ()) -> TradeColumns:
         """What `Book.value` gives, and `net_notional`. A par spread is that of the CDS to the trade's maturity."""
         figures = self.cds.value(measures, np.flatnonzero(self.standard))
         figures.columns["net_notional"] = self.cds.sizes.copy()
@@ -100,7 +97,7 @@ class MixedBook:
                 self.held[row] = held
         return figures
 
-    def scenario(self, scenario: Scenario, rows: Ints, members: tuple[frozenset[str], frozenset[str]]) -> Figures:
+    def scenario(self, scenario: Scenario, rows: Ints, members: tuple[frozenset[str], frozenset[str]]) -> TradeColumns:
         """`Book.scenario` of trades that were valued. `members` are the names that move and that default in indices."""
         figures = self.cds.scenario(scenario, rows[self.standard[rows]])
         shock = scenario.shock._replace(bump=False)
@@ -130,7 +127,7 @@ class MixedBook:
         self.revalue(others[~gone].tolist(), move, figures)
         return figures
 
-    def revalue(self, rows: Sequence[int], move: Mover, figures: Figures) -> None:
+    def revalue(self, rows: Sequence[int], move: Mover, figures: TradeColumns) -> None:
         """Put the change in each holding's principal into `pnl`. Those on one curve share its move."""
         shared = cache(move)
         for row in rows:

@@ -18,7 +18,7 @@ from pricing_core.indices.index import CreditIndex
 from pricing_core.indices.moves import shocked_members
 from pricing_core.indices.options import Underlying
 from pricing_core.instruments.credit_event import CreditEvent
-from pricing_core.risk.book import Book, Figures
+from pricing_core.risk.book import Book, TradeColumns
 from pricing_core.risk.shocks import Shock, shocked
 
 PARTS = ("carry", "time", "rates", "recovery", "spreads", "default")
@@ -105,10 +105,10 @@ def _index_at_end(
     return replace(whole, members=scaled), replace(whole, members=members, losses=losses)
 
 
-def standard_pnl(book: Book, paths: Sequence[Path | None], rows: np.ndarray) -> Figures:
+def standard_pnl(book: Book, paths: Sequence[Path | None], rows: np.ndarray) -> TradeColumns:
     """`PARTS` and the cash amounts of the trades `rows`, on names that are alive at both ends and so have `paths`."""
     before, size = book.value((), rows), len(book.sizes)
-    figures, rows = Figures(size, faults=before.faults), rows[~np.isnan(before.columns["pv"][rows])]
+    figures, rows = TradeColumns(size, faults=before.faults), rows[~np.isnan(before.columns["pv"][rows])]
     if not len(rows):
         return figures
     one = next(each for each in paths if each)

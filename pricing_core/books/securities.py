@@ -11,7 +11,7 @@ from pricing_core.errors import InputError
 from pricing_core.indices.index import CreditIndex
 from pricing_core.indices.moves import shocked_members
 from pricing_core.indices.options import OptionPosition, Underlying, option_pricer, pinned_option
-from pricing_core.instruments.bond_pricing import Liquidity
+from pricing_core.instruments.bond_pricing import NO_LIQUIDITY, Liquidity
 from pricing_core.instruments.bond_schedule import BondFlows, flows_later, scheduled_flows
 from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.cds import Side
@@ -19,8 +19,6 @@ from pricing_core.instruments.option import CreditOption
 from pricing_core.risk.bond_position import BondPosition
 from pricing_core.risk.shocks import Shock
 from pricing_core.studies.bond_value import value_bond
-
-_NO_LIQUIDITY = Liquidity()
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class BondHolding(Holding):
     bond: Bond
     notional: float
     side: Side = Side.BUY
-    liquidity: Liquidity = _NO_LIQUIDITY
+    liquidity: Liquidity = NO_LIQUIDITY
     flows: BondFlows | None = None
 
     def on(self, underlying: Underlying) -> Held:

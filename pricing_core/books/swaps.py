@@ -97,8 +97,7 @@ class CmcdsHolding(Holding):
         struck, doubts = contract.struck(value), convexity_doubts(self.convexity, curve.model, contract.cap is not None)
         if contract.participation is None:
             doubts.append("it is struck at today's fair rate; give participation_rate")
-        elif contract.current_fixing is None and value.accrued:
-            doubts.append("the period under way is valued at today's spread; give current_fixing_bp")
+        doubts += contract.doubts(value)
         kept = replace(self, contract=struck, quote=None, running=value.coupons.item(0))
         position = CmcdsPosition(curve, contract, value, self.convexity, self.spread_volatility)
         discount = value.pv / value.cash_amount if value.cash_amount else 1.0

@@ -7,8 +7,9 @@ import numpy as np
 
 from pricing_core.arrays import Floats, floats
 from pricing_core.instruments.bond import BondFlows, BondQuote
+from pricing_core.models._quadrature import gauss
 
-_POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
+_POINTS, _WEIGHTS = gauss(16)
 
 
 class BondObservation(NamedTuple):

@@ -19,10 +19,11 @@ from pricing_core.instruments._spread_solver import solve_rate
 from pricing_core.instruments.bond_schedule import BondFlows, flows_later
 from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.bond_workout import BondMarket, Workouts
+from pricing_core.models._quadrature import gauss
 from pricing_core.models.recovery import Recovery, RecoveryOf
 from pricing_core.rates.curve import DiscountCurve
 
-_POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(5) + np.array([[1], [0]])) / 2
+_POINTS, _WEIGHTS = gauss(5)
 _CUTS = np.append([0, 1 / 16, 1 / 4], np.arange(1, 102))
 
 

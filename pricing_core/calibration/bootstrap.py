@@ -149,7 +149,9 @@ def _infeasible(quotes: QuoteTable, model: Piecewise, recovery: Recovery, pillar
         if quotes.coupons is None or kind is QuoteKind.PAR_SPREAD:
             ends.append(float(legs.par_spread[pillar]))
             continue
-        upfronts = replace(quotes, values=legs.upfront(quotes.coupons), kinds=np.full_like(quotes.kinds, 2))
+        upfronts = replace(
+            quotes, values=legs.upfront(quotes.coupons), kinds=np.full_like(quotes.kinds, QuoteKind.UPFRONT)
+        )
         if kind is QuoteKind.QUOTED_SPREAD:
             upfronts = upfronts.as_spreads(quotes.grid(model.rates), floats(1 - recovery.rate), pillar)
         ends.append(float(upfronts.values[0, pillar]))

@@ -15,9 +15,11 @@ from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
 from pricing_core.errors import InputError, within
 from pricing_core.indices.index import CreditIndex, index_maturity
 from pricing_core.indices.moves import shocked_index
-from pricing_core.instruments.cds import Cds
+from pricing_core.instruments.cds import Cds, deliverable_years
 from pricing_core.instruments.credit_event import CreditEvent
-from pricing_core.instruments.option import CreditOption, OptionType, black, flat_upfronts
+from pricing_core.instruments.option import CreditOption, OptionType
+from pricing_core.instruments.option_models import black, flat_upfronts
+from pricing_core.models.recovery import RecoveryOf
 from pricing_core.risk.shocks import Shock, shocked_for
 
 Underlying = CreditCurve | CreditIndex
@@ -100,7 +102,11 @@ class _OnOneName(OptionPricer):
         else:
             value = curve.value(Cds(option.maturity, self._strike, 1.0, start=start))
             self._forward, self._annuity = value.par_spread, value.risky_annuity
-            front = (1 - curve.recovery.rate) * (discount - model.risky_discount(self.years).item())
+            front = recovered = discount - model.risky_discount(self.years).item()
+            if curve.recovery.of is RecoveryOf.TREASURY:
+                ends = deliverable_years(curve.recovery, self.years)
+                recovered = (model.discount(ends) - model.deferred_discount(self.years, ends)).item()
+            front -= curve.recovery.rate * recovered
         self._front = front * (option.knock_out is False and option.type is OptionType.PAYER)
 
     def at_deviation(self, deviation: float) -> float:

@@ -29,6 +29,9 @@ class Liquidity(NamedTuple):
     volatility: float = 0.0
 
 
+NO_LIQUIDITY = Liquidity()
+
+
 class BondTimes(NamedTuple):
     """ACT/365F years from the valuation date: settlement, the `payments`, and the ends of an asset swap's periods.
 
@@ -63,13 +66,13 @@ def _years_from(today: int, settlement: int, payments: Floats, floating: Floats)
 class RisklessBond(NamedTuple):
     """The bond's cash flows at riskless prices, as of settlement, and a market price measured against them.
 
-    `par_yield` is the coupon at which its dates would be worth a clean 100. `z_spread` is continuously compounded
+    `par_coupon` is the coupon at which its dates would be worth a clean 100. `z_spread` is continuously compounded
     on ACT/365F. `asset_swap_spread` is the margin of a par asset swap, paid quarterly on ACT/360.
     """
 
     discount_factors: Floats
     dirty_price: float
-    par_yield: float
+    par_coupon: float
     z_spread: float
     asset_swap_spread: float
 

@@ -211,7 +211,7 @@ def _check_dated_terms(bond: Bond) -> None:
     early = sum(amount for day, amount in bond.sinking if day < bond.maturity)
     if early > 100 - 1e-6 or sum(amount for _, amount in bond.sinking) > 100 + 1e-6:
         raise InputError("these must add up to at most 100, and leave something to repay at maturity", "sinking")
-    if bond.sinking and bond.sinking[-1][0] == bond.maturity and sum(amount for _, amount in bond.sinking) < 99.9:
+    if bond.maturity in dict(bond.sinking) and sum(amount for _, amount in bond.sinking) < 99.9:
         raise InputError("with a payment at maturity these must add up to 100; they are per 100 of face", "sinking")
 
 

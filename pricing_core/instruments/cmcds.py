@@ -60,6 +60,22 @@ class Cmcds:
         }
         return unchecked(Cmcds, **vars(self) | settled)
 
+    def doubts(self, value: "CmcdsValue") -> list[str]:
+        """Warnings for its `value`."""
+        doubts = []
+        if self.participation is not None and self.current_fixing is None and value.accrued:
+            doubts.append("the period under way is valued at today's spread; give current_fixing_bp")
+        if self.current_fixing is not None and not value.resets.under_way:
+            doubts.append(
+                "current_fixing_bp is not used: its period ends today, and tomorrow's is set at today's spread"
+            )
+        if math.isnan(value.fair_participation):
+            doubts.append(
+                f"no participation rate is fair, since none makes the premium worth {value.fixed_spread * 1e4:.6g} bp; "
+                "it is valued at the contract's own"
+            )
+        return doubts
+
 
 class CmcdsValue(NamedTuple):
     """Money is the position's value to its holder. The arrays have one entry a period; spreads are decimals.
@@ -81,6 +97,10 @@ class CmcdsValue(NamedTuple):
     expected: Floats
     weights: Floats
     coupons: Floats
+
+    @property
+    def principal(self) -> float:
+        return self.cash_amount - self.accrued
 
 
 @lru_cache(maxsize=256)

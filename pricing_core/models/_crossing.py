@@ -14,12 +14,13 @@ import numpy as np
 
 from pricing_core._jit import kernel, kernel_part
 from pricing_core.arrays import Floats
+from pricing_core.models._quadrature import gauss
 
 # The table's rows are at lags (k × TABLE_STEP)². Columns after the first two are divided by the lag.
 TABLE_STEP = 1 / 400
 RATE_ON_RATE, LEVEL_ON_LEVEL, LEVEL_ON_RATE, BOND_ON_RATE, BOND, RATE, LEVEL, RR, RL, LL = range(10)
 VALUE, MEAN, VARIANCE, CARRIED = range(4)
-_ROOTS, _WEIGHTS = (np.polynomial.legendre.leggauss(6) + np.array([[1], [0]])) / 2
+_ROOTS, _WEIGHTS = gauss(6)
 _PAIR = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 Sums = tuple[float, float, float, float]
 

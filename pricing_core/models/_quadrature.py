@@ -1,7 +1,8 @@
-"""Adaptive integration of a default density, for all intervals at once."""
+"""Adaptive integration of a default density, for all intervals at once; and the fixed Gauss rule."""
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -103,3 +104,10 @@ def _judge(times: Floats, owners: Ints, values: Floats) -> tuple[Floats, Ints, F
             half_owners[count] = half_owners[count + 1] = owners[row]
             count += 2
     return weights, points, halves[:count], half_owners[:count]
+
+
+@cache
+def gauss(count: int, panels: int = 1) -> tuple[Floats, Floats]:
+    """A composite Gauss-Legendre rule on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (np.arange(panels)[:, None] + (points + 1) / 2).ravel() / panels, np.tile(weights / 2 / panels, panels)

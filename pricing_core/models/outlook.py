@@ -2,13 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from pricing_core.arrays import Floats, floats
+from pricing_core.models._quadrature import gauss
 from pricing_core.models.interface import CreditModel
 
 # The points of the second, third and fourth factor by their effect on the hazard: for smooth values, and for a kink.
@@ -116,13 +115,6 @@ class FactorModel(StochasticModel):
         if claims.deferred_to is not None:
             values = np.hstack([values, crossed(left[:, -2:], right[:, -2:], floats([[1], [-1]]))])
         return Outlook(np.outer(masses, laws[main][1]).ravel(), values)
-
-
-@cache
-def gauss(count: int, panels: int = 1) -> tuple[Floats, Floats]:
-    """A composite Gauss-Legendre rule on [0, 1]."""
-    points, weights = legendre.leggauss(count)
-    return (np.arange(panels)[:, None] + (points + 1) / 2).ravel() / panels, np.tile(weights / 2 / panels, panels)
 
 
 def normal_law(count: int, points: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -15,13 +15,14 @@ from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind
 from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
+from pricing_core.models._quadrature import gauss
 from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.models.interface import Samples, State
 from pricing_core.rates.curve import DiscountCurve
 
 # A default within the next half minute. It stands for infinity in the solvers.
 HIGHEST_HAZARD = 1e6
-_POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(5) + np.array([[1], [0]])) / 2
+_POINTS, _WEIGHTS = gauss(5)
 _ZERO = np.zeros(1)
 
 
@@ -99,11 +100,9 @@ class Piecewise(HazardCurve):
         )
 
     def carried(self, years: float, rates: DiscountCurve | None) -> Self:
-        later = self.times > years + 1e-9
+        later, times = carried_ends(self.times, years)
         if not later.any():
             return replace(self, times=floats(1.0), hazards=self.hazards[-1:], rates=rates or self.rates)
-        # Rounded to a quarter of a day, on which both schedules' dates fall, to keep a pillar exactly on its date.
-        times = np.round((self.times[later] - years) * 1460) / 1460 if years else self.times
         return replace(self, times=times, hazards=self.hazards[later], rates=rates or self.rates)
 
 
@@ -145,3 +144,10 @@ def _step_samples(
             count += 1
         left += length
     return discounts, risky, times[:count], default[:count], survival[:count]
+
+
+def carried_ends(ends: Floats, years: float) -> tuple[np.ndarray, Floats]:
+    """Which pillars are still ahead after `years`, and their times from then."""
+    later = ends > years + 1e-9
+    # Rounded to a quarter of a day, on which both schedules' dates fall, to keep a pillar exactly on its date.
+    return later, np.round((ends[later] - years) * 1460) / 1460 if years else ends

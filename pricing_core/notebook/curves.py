@@ -24,6 +24,7 @@ from pricing_core.conventions.arguments import (
 )
 from pricing_core.conventions.calendars import cds_calendar, default_lists
 from pricing_core.conventions.schedules import cds_schedule
+from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
 from pricing_core.indices.index import FAMILIES, CreditIndex, Family, Member, check_member, index_maturity
 from pricing_core.instruments.bond_terms import Bond
@@ -33,9 +34,10 @@ from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.models.hazard_curve import ParametricCurve
 from pricing_core.models.recovery import as_recovery
 from pricing_core.notebook.figures import CurveFigures, Figures
-from pricing_core.notebook.models import FITTED, MODELS, WITH_OWN_RATES, given_model
+from pricing_core.notebook.models import FITTED, MODELS, WITH_OWN_RATES, given_model, named_numbers
 from pricing_core.rates.curve import RateInputs, build_rates
 from pricing_core.rates.points import FlatRate, ZeroRates
+from pricing_core.rates.short_dates import short_date
 from pricing_core.rates.swaps import SWAP_CONVENTIONS, Instruments, SwapQuotes
 
 
@@ -62,9 +64,12 @@ def market(
     if convention is not None:
         name = as_word(convention, "convention", SWAP_CONVENTIONS)
         quotes = [
-            (as_tenor(tenor, "rates"), as_decimal(rate, "rates", -0.5, 0.5)) for tenor, rate in _pairs(rates, "rates")
+            (short_date(tenor) or as_tenor(tenor, "rates"), as_decimal(rate, "rates", -0.5, 0.5))
+            for tenor, rate in _pairs(rates, "rates")
         ]
-        instruments: Instruments = tuple(("deposit" if tenor.years < 1 else "swap", tenor) for tenor, _ in quotes)
+        instruments: Instruments = tuple(
+            ("swap" if isinstance(tenor, Tenor) and tenor.years >= 1 else "deposit", tenor) for tenor, _ in quotes
+        )
         inputs, currency = SwapQuotes(name, instruments, tuple(rate for _, rate in quotes)), currency or name[:3]
     elif rates is not None and not isinstance(rates, RateInputs):
         inputs = ZeroRates(tuple(_pairs(rates, "rates"))) if hasattr(rates, "items") else FlatRate(rates)
@@ -107,9 +112,10 @@ def credit_curve(
     else:
         if isinstance(quotes, list | tuple | np.ndarray) and any(isinstance(each, int | float) for each in quotes):
             raise InputError('spreads need their maturities; write {"1Y": 0.0045, "5Y": 0.012}', "quotes")
+        held = named_numbers(fixed, list(fixed), "fixed") if fixed else {}
         listed: Any = [_quote(*each) for each in _pairs(quotes, "quotes")] if hasattr(quotes, "items") else quotes
         curve = CreditCurve.calibrate(
-            market, listed, recovery, CurveFit(FITTED[name], fixed=dict(fixed or {})) if name in FITTED else Bootstrap()
+            market, listed, recovery, CurveFit(FITTED[name], fixed=held) if name in FITTED else Bootstrap()
         )
     if default_date is None and final_price is not None:
         raise InputError("a final_price needs the day of the default", "default_date")

@@ -42,7 +42,7 @@ def _named(given: Any, names: Sequence[str], field: str) -> Mapping[str, Any]:
     return given
 
 
-def _numbers(given: Any, names: Sequence[str], field: str, **ranges: tuple[float, float]) -> dict[str, float]:
+def named_numbers(given: Any, names: Sequence[str], field: str, **ranges: tuple[float, float]) -> dict[str, float]:
     values = _named(given, names, field)
     return {
         name: as_number(values[name], f"{field}.{name}", *(_RANGES | ranges).get(name, (-1e4, 1e4))) for name in names
@@ -54,7 +54,7 @@ def given_model(name: str, parameters: Mapping[str, Any], market: Market) -> Cre
     if name in FITTED:
         own = {"initial_hazard": (0.0, 1e3)} if name == "cir" else {}
         return FITTED[name](
-            *_numbers(parameters, FITTED[name].parameter_names, "parameters", **own).values(),
+            *named_numbers(parameters, FITTED[name].parameter_names, "parameters", **own).values(),
             rates=given_rates(market.discount_curve),
         )
     if name == "piecewise":
@@ -71,21 +71,21 @@ def given_model(name: str, parameters: Mapping[str, Any], market: Market) -> Cre
         if not (isinstance(parameters["rate_factors"], list | tuple) and 1 <= len(parameters["rate_factors"]) <= 3):
             raise InputError("give a list of one to three", "parameters.rate_factors")
         rates = tuple(
-            Factor(**_numbers(each, Factor._fields, "parameters.rate_factors", value=(0, 1)))
+            Factor(**named_numbers(each, Factor._fields, "parameters.rate_factors", value=(0, 1)))
             for each in parameters["rate_factors"]
         )
         return MultiCir(
             as_number(parameters["constant"], "parameters.constant", -100, 100),
-            Factor(**_numbers(parameters["distress"], _DISTRESS, "parameters.distress")),
+            Factor(**named_numbers(parameters["distress"], _DISTRESS, "parameters.distress")),
             rates,
         )
     more = ("a", "c") if name == "leverage_intensity" else ()
     _named(parameters, ("short_rate", "leverage", *more), "parameters")
     rate = ShortRate(
-        **_numbers(parameters["short_rate"], ShortRate._fields, "parameters.short_rate", value=(-0.5, 0.5))
+        **named_numbers(parameters["short_rate"], ShortRate._fields, "parameters.short_rate", value=(-0.5, 0.5))
     )
     leverage = Leverage(
-        **_numbers(parameters["leverage"], Leverage._fields, "parameters.leverage", value=(math.ulp(0), 1e3))
+        **named_numbers(parameters["leverage"], Leverage._fields, "parameters.leverage", value=(math.ulp(0), 1e3))
     )
     if not more:
         return FirstPassage(rate, leverage)

@@ -60,7 +60,7 @@ def price(
         held = position()
         figures |= position_risk(held, [Measure(name) for name in names if name not in _GREEKS])
         figures |= held.greeks(names) if isinstance(held, OptionPosition) else {}
-    return Figures(figures, warnings=warnings)
+    return Figures(figures, warnings=list(dict.fromkeys(warnings)))
 
 
 def _warnings(curve: Any, maturity: Any) -> list[str]:
@@ -119,6 +119,7 @@ def _cmcds(contract: Cmcds, curve: Any, convexity: str = "none", spread_volatili
         for name in (
             "fair_participation",
             "par_spread",
+            "principal",
             "accrued",
             "cash_amount",
             "pv",
@@ -126,10 +127,11 @@ def _cmcds(contract: Cmcds, curve: Any, convexity: str = "none", spread_volatili
             "premium_leg",
         )
     }
-    figures |= {
-        "principal": value.cash_amount - value.accrued,
-        "warnings": convexity_doubts(method, curve.model, contract.cap is not None),
-    }
+    figures["warnings"] = [
+        *convexity_doubts(method, curve.model, contract.cap is not None),
+        *(text.replace("current_fixing_bp", "current_fixing") for text in contract.doubts(value)),
+        *curve_warnings(curve, value.resets.strip.maturities.max()),
+    ]
     return {"maturity": schedule.pin(contract.maturity), **figures}, lambda: CmcdsPosition(
         curve, contract, value, method, spread_volatility
     )
@@ -148,17 +150,13 @@ def _bond(
     settlement = today if settlement_date is None else as_date(settlement_date, "settlement_date")
     if settlement < today:
         raise InputError(f"this must not be before the valuation date, {today}", "settlement_date")
-    given: dict[Any, float | None] = {
-        "clean_price": clean_price,
-        "dirty_price": dirty_price,
-        "yield": bond_yield,
-        "z_spread": z_spread,
-    }
-    quotes = [
-        BondMarket(kind, as_number(each, kind) if kind.endswith("price") else as_decimal(each, kind, -1, 1))
-        for kind, each in given.items()
-        if each is not None
+    given: list[tuple[Any, str, float | None, float]] = [
+        ("clean_price", "clean_price", clean_price, 0.0),
+        ("dirty_price", "dirty_price", dirty_price, 0.0),
+        ("yield", "bond_yield", bond_yield, -1.0),
     ]
+    quotes = [BondMarket(kind, as_number(each, name, least)) for kind, name, each, least in given if each is not None]
+    quotes += [] if z_spread is None else [BondMarket("z_spread", as_decimal(z_spread, "z_spread", -1, 1))]
     if len(quotes) > 1:
         raise InputError("give at most one of clean_price, dirty_price, bond_yield and z_spread", "clean_price")
     value = value_bond(bond, today, settlement, curve, quotes[0] if quotes else None)

@@ -137,6 +137,5 @@ def _built(inputs: RateInputs, valuation_date: date, shift: Shift) -> Rates:
 @lru_cache(maxsize=128)
 def _carried(rates: Rates, valuation_date: date) -> Rates:
     days = (valuation_date - rates.quote_date).days
-    return replace(
-        rates, valuation_date=valuation_date, curve=rates.quoted.carried(days / 365) if days else rates.quoted
-    )
+    curve = replace(rates.quoted.carried(days / 365), day=valuation_date) if days else rates.quoted
+    return replace(rates, valuation_date=valuation_date, curve=curve)

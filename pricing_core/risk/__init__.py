@@ -1,1 +1,1 @@
-"""Sensitivities and whole books."""
+"""Shocks, risk measures, and standard CDS in columns."""

@@ -31,7 +31,7 @@ class Scenario(NamedTuple):
 
 
 @dataclass
-class Figures:
+class TradeColumns:
     """Columns with one entry a trade, in money to the holder. A trade with a fault has NaN.
 
     `cs01_buckets.0` is of each curve's own first quote, and so on. It is NaN on a curve with fewer.
@@ -59,15 +59,15 @@ class Book:
     coupons: Floats
     sizes: Floats
 
-    def value(self, measures: Sequence[Measure] = (), rows: Ints | None = None) -> Figures:
+    def value(self, measures: Sequence[Measure] = (), rows: Ints | None = None) -> TradeColumns:
         """`VALUES` and the risk measures, of all trades or of `rows`."""
-        figures = Figures(len(self.sizes), {name: np.full(len(self.sizes), np.nan) for name in VALUES})
+        figures = TradeColumns(len(self.sizes), {name: np.full(len(self.sizes), np.nan) for name in VALUES})
         self._run(np.arange(len(self.sizes)) if rows is None else rows, partial(_values, measures), figures)
         return figures
 
-    def scenario(self, scenario: Scenario, rows: Ints) -> Figures:
+    def scenario(self, scenario: Scenario, rows: Ints) -> TradeColumns:
         """`pnl`, the change in principal, of the trades `rows`. A default pays 1 − recovery and ends the trade."""
-        figures = Figures(len(self.sizes), {"pnl": np.zeros(len(self.sizes))})
+        figures = TradeColumns(len(self.sizes), {"pnl": np.zeros(len(self.sizes))})
         names = self.names[rows]
         defaulted = np.isin(names, list(scenario.defaults))
         moved = np.full(len(rows), True) if scenario.moved is None else np.isin(names, list(scenario.moved))
@@ -82,8 +82,11 @@ class Book:
     def together(self, rows: Ints) -> Iterator[tuple[Ints, Ints, StepPositions]]:
         """Those of the priced trades `rows` that the compiled bootstrap can move: rows, curves and positions."""
         for part in self._batches(rows)[1]:
-            curves, names = np.unique(self.names[part], return_inverse=True)
-            yield part, curves, StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(part))
+            yield part, np.unique(self.names[part]), self._step_positions(part)
+
+    def _step_positions(self, rows: Ints) -> StepPositions:
+        curves, names = np.unique(self.names[rows], return_inverse=True)
+        return StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(rows))
 
     def _batches(self, rows: Ints) -> tuple[Ints, Iterator[Ints]]:
         """The rows whose curves must go alone, and those of each batch in order of their names."""
@@ -93,18 +96,18 @@ class Book:
         rows, batches = rows[np.argsort(self.names[rows], kind="stable")], numbers[self.names]
         return rows.compress(batches[rows] == 0), _split(rows.compress(batches[rows] > 0), batches)
 
-    def _run(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> None:
+    def _run(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: TradeColumns) -> None:
         """Names are tried together, then those that fail alone, then each of their maturities alone."""
         alone, batches = self._batches(rows)
         singles = list(_split(alone, self.names))
         for batch in batches:
-            singles += _split(self._together(batch, work, figures), self.names)
+            singles += _split(self._try_batch(batch, work, figures), self.names)
         for part in singles:
             if not self._alone(part, work, figures, last_try=False):
                 for contract in _split(part, self.contracts):
                     self._alone(contract, work, figures, last_try=True)
 
-    def _together(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures) -> Ints:
+    def _try_batch(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: TradeColumns) -> Ints:
         """Returns the rows that are still to do."""
         schedule = self.curves[self.names[rows[0]]].market.schedule
         for contract in np.unique(self.contracts[rows]).tolist():
@@ -117,16 +120,15 @@ class Book:
                 rows = rows[~held]
         if not len(rows):
             return rows
-        curves, names = np.unique(self.names[rows], return_inverse=True)
         try:
-            columns = work(StepPositions([self.curves[i] for i in curves.tolist()], names, self._trades(rows)))
+            columns = work(self._step_positions(rows))
         except InputError:
             return rows
         good = _finite(columns)
         figures.put(rows[good], {name: values[good] for name, values in columns.items()})
         return rows.compress(~good)
 
-    def _alone(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: Figures, last_try: bool) -> bool:
+    def _alone(self, rows: Ints, work: Callable[[CdsRepricer], Columns], figures: TradeColumns, last_try: bool) -> bool:
         try:
             columns = work(CurvePositions(self.curves[self.names[rows[0]]], self._trades(rows)))
             if not _finite(columns).all():
@@ -180,9 +182,7 @@ def risk_columns(positions: Repricer, measures: Sequence[Measure]) -> Columns:
 
 
 def _pnl(shock: Shock, defaulted: bool, positions: CdsRepricer) -> Columns:
-    if shock.moves_rates and not defaulted and positions.market.rates is None:
-        raise InputError(
-            "a rate shift moves a discount curve, and this model brings its own rates", code="risk_not_available"
-        )
+    if not defaulted:
+        shock.check_rate_shift(positions.market)
     after = positions.payouts(shock) if defaulted else positions.upfronts(shock)
     return {"pnl": positions.sizes * (after - positions.principals) + 0.0}

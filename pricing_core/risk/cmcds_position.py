@@ -25,7 +25,10 @@ class CmcdsPosition(OnOneCurve):
 
     @property
     def principals(self) -> Floats:
-        return (self.value.cash_amount - self.value.accrued) / self.sizes
+        return self._per_unit(self.value)
+
+    def _per_unit(self, value: CmcdsValue) -> Floats:
+        return value.principal / self.sizes if self.contract.notional else floats(0.0)
 
     def payouts(self, shock: Shock) -> Floats:
         return floats(self.loss(shock))
@@ -38,10 +41,11 @@ class CmcdsPosition(OnOneCurve):
         value = value_cmcds(
             contract, curve.model, curve.recovery, curve.market.schedule, self.convexity, self.spread_volatility
         )
-        return (value.cash_amount - value.accrued) / self.sizes
+        return self._per_unit(value)
 
 
 def as_settled_cds(contract: Cmcds) -> Cds:
     """After a default a CMCDS is a CDS whose coupon is its last premium, or none if that is not given."""
     premium = (contract.participation or 0.0) * (contract.current_fixing or 0.0)
-    return Cds(contract.maturity, min(premium, contract.cap or premium), contract.notional, contract.side)
+    coupon = premium if contract.cap is None else min(premium, contract.cap)
+    return Cds(contract.maturity, coupon, contract.notional, contract.side)

@@ -67,6 +67,11 @@ class Shock(NamedTuple):
     def moves_rates(self) -> bool:
         return bool(self.rate_shift or self.rate_shifts_by_years)
 
+    def check_rate_shift(self, market: Market) -> None:
+        if self.moves_rates and market.rates is None:
+            message = "a rate shift moves a discount curve, and this model brings its own rates"
+            raise InputError(message, code="risk_not_available")
+
     def moved_recovery(self, rates: Floats) -> Floats:
         """NaN where the move takes a recovery out of range."""
         moved = (rates if self.recovery is None else np.full_like(rates, self.recovery)) + self.recovery_shift

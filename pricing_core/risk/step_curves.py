@@ -14,7 +14,7 @@ from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.quotes import QuoteTable, sort_pillars
 from pricing_core.errors import InputError
-from pricing_core.models.piecewise import Piecewise
+from pricing_core.models.piecewise import Piecewise, carried_ends
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.risk.shocks import Shock, along
 
@@ -114,8 +114,8 @@ class StepCurves:
     def _carried(quotes: QuoteTable, hazards: Floats, losses: Floats, quoted_on: Market, market: Market) -> Steps:
         ends = quotes.pillars.strip.maturities
         if days := (market.valuation_date - quoted_on.valuation_date).days:
-            later = ends > days / 365 + 1e-9
-            ends, hazards = np.round((ends[later] - days / 365) * 1460) / 1460, floats(hazards[:, later])
+            later, ends = carried_ends(ends, days / 365)
+            hazards = floats(hazards[:, later])
         return Steps(market, ends, hazards, losses)
 
 

@@ -1,1 +1,1 @@
-"""The papers' studies: spread decomposition, the backtest and statistical tests."""
+"""A bond's value and the parts of its spread, and the papers' backtest and statistical tests."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.errors import InputError
 from pricing_core.instruments.bond import BondQuote
-from pricing_core.instruments.bond_pricing import Liquidity
+from pricing_core.instruments.bond_pricing import NO_LIQUIDITY, Liquidity
 from pricing_core.instruments.bond_schedule import BondFlows, scheduled_flows
 from pricing_core.instruments.bond_spreads import SpreadPricer
 from pricing_core.instruments.bond_terms import Bond
@@ -17,8 +17,6 @@ from pricing_core.models.recovery import Recovery
 from pricing_core.risk.bond_position import BondPosition, model_price
 from pricing_core.risk.positions import Repricer, Settled
 from pricing_core.studies.decomposition import BondAnalysis, analyse_bond
-
-_NO_LIQUIDITY = Liquidity()
 
 
 class BondValue(NamedTuple):
@@ -94,7 +92,7 @@ def value_bond(
     settlement: date,
     curve: CreditCurve | Market | None,
     market: BondMarket | None = None,
-    liquidity: Liquidity = _NO_LIQUIDITY,
+    liquidity: Liquidity = NO_LIQUIDITY,
     compound: bool = False,
 ) -> BondValue:
     """`curve` is a credit curve, or a market for its rates alone."""

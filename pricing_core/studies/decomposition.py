@@ -11,6 +11,7 @@ from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.bond import BondFlows, BondQuote, quote_at_model_price, yield_of
 from pricing_core.instruments.bond_pricing import (
+    NO_LIQUIDITY,
     Liquidity,
     RisklessBond,
     RiskyBond,
@@ -22,8 +23,6 @@ from pricing_core.instruments.bond_pricing import (
 from pricing_core.instruments.cds import par_spreads_with_extra_hazard
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.rates.curve import DiscountCurve
-
-_NO_LIQUIDITY = Liquidity()
 
 
 class BondAnalysis(NamedTuple):
@@ -48,7 +47,7 @@ def analyse_bond(
     valuation_date: date,
     curve: CreditCurve | DiscountCurve,
     market: BondQuote | None = None,
-    liquidity: Liquidity = _NO_LIQUIDITY,
+    liquidity: Liquidity = NO_LIQUIDITY,
     compound: bool = False,
 ) -> BondAnalysis:
     """Price a bond on a credit curve, or measure it against a discount curve alone."""
@@ -72,7 +71,7 @@ def analyse_bond(
         spreads["nondefault"] = market.rate - plain.rate
         spreads["implied_liquidity_spread"] = risky.implied_liquidity_spread
         spreads["cds_spread"], spreads["cds_equivalent_spread"] = cds, equivalent
-        spreads["naive_basis"] = market.rate - riskless.par_yield - cds
+        spreads["naive_basis"] = market.rate - riskless.par_coupon - cds
     return BondAnalysis(riskless, riskless_yield, spreads, risky, model)
 
 

@@ -181,12 +181,10 @@ def _dated_figures(figure: str, mark: cells.Mark, cell: Any) -> list[Item]:
             raise ValueError("is not a list such as 2027-06-15:102; 2028-06-15:101")
         if cells.NUMERIC_DATE.fullmatch(pair[1]):
             raise ValueError("has a date that could have day or month first; write it as YYYY-MM-DD")
-        value, unit = cells.number(pair[2], mark)
-        percent = figure == "coupon_rate" and (unit or value >= Decimal("0.25"))
-        found.append(
-            {"date": cells.day(pair[1], "dmy", True).isoformat(), figure: float(value.scaleb(-2 if percent else 0))}
-        )
-    return found
+        found.append((cells.day(pair[1], "dmy", True).isoformat(), *cells.number(pair[2], mark)))
+    # One list has one unit, and no coupon is 25% or more.
+    percent = figure == "coupon_rate" and any(unit or value >= Decimal("0.25") for _, value, unit in found)
+    return [{"date": day, figure: float(value.scaleb(-2 if percent else 0))} for day, value, _ in found]
 
 
 def read_bonds(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":

@@ -1,4 +1,4 @@
-"""CDS trades, one a row."""
+"""A blotter: one trade a row, of any instrument."""
 
 import re
 from datetime import date
@@ -64,7 +64,7 @@ _FIELDS: Spellings = {
 # The first word that a product's name has says what it is. With none it is a CDS.
 _TYPES: dict[str, str | None] = dict.fromkeys(
     ("tranche", "irs", "trs", "fx", "rate", "return", "future", "equity", "repo", "loan", "ois", "fra")
-)
+) | dict.fromkeys(("frn", "note", "cdo", "clo", "cln", "abs", "mbs"))
 _TYPES |= {
     "option": "option",
     "swaption": "option",
@@ -102,6 +102,7 @@ _TERM_NUMBERS = (
     "cap_bp",
     "current_fixing_bp",
 )
+_OF_ANY_TRADE = ("upfront_paid", "fixed_recovery")
 _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 
 
@@ -109,7 +110,7 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
     table = open_table(content, options, report, count_known(_FIELDS), "id, curve, maturity, coupon_bp, notional, side")
     # Beside a maturity, an expiry is an option's own.
     dated = any(header.key in _FIELDS["maturity"].partition(">")[0].split() for header in table.headers)
-    found = table.locate({**_FIELDS, "maturity": _FIELDS["maturity"].replace(" expiry ", " ")} if dated else _FIELDS)
+    found = _located(table, {**_FIELDS, "maturity": _FIELDS["maturity"].replace(" expiry ", " ")} if dated else _FIELDS)
     for field, stand_in in (("maturity", "tenor"), ("curve", "index")):
         if field not in found and stand_in in found:
             found[field] = found[stand_in]
@@ -126,8 +127,9 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
     maturities = dates.maturities(found["maturity"])
     if "tenor" in found and None in maturities:
         maturities = [each or tenor for each, tenor in zip(maturities, dates.maturities(found["tenor"]), strict=True)]
+    traded = dates.days(found["trade_date"]) if "trade_date" in found else [None] * len(table.lines)
     if "trade_date" in found and any(isinstance(each, str) and each[-1].isalpha() for each in maturities):
-        maturities = list(map(_from_trade_date, maturities, dates.days(found["trade_date"])))
+        maturities = list(map(_from_trade_date, maturities, traded))
         report.read_as["tenors"] = "counted from the trade date"
     columns = {
         "id": [str(number) for number in range(1, len(table.lines) + 1)],
@@ -136,6 +138,7 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         **codes(table, found, *QUALIFIERS),
         "maturity": maturities,
         **{name: dates.days(found[name]) for name in ("effective_date",) if name in found},
+        "trade_date": [day if isinstance(day, str) else None for day in traded],
         **{name: read_column(table, found[name], _live) for name in ("status",) if name in found},
         "coupon_bp": numbers.scaled([found["coupon_bp"]], "bp", "unit")[0],
         "notional": _notionals(table, found["notional"], numbers),
@@ -166,20 +169,20 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
 
 
 def _located(table: Table, spellings: Spellings) -> dict[str, int]:
-    """Columns beside those of `_FIELDS`, which the option `column` may name."""
-    found = table.locate(dict.fromkeys(_FIELDS, "") | dict(spellings))
+    """Some of the columns. The option `column` may name any other."""
+    known = (*_FIELDS, *_TAGS, *_OF_ANY_TRADE, *_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS)
+    found = table.locate(dict.fromkeys(known, "") | dict(spellings))
     return {name: index for name, index in found.items() if name in spellings}
 
 
 def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[str, list[Any]]:
     """A trade's cost, and the terms of the rows that are no CDS."""
-    names = ("upfront_paid", "fixed_recovery", *((*_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS) if any(kinds) else ()))
+    names = (*_OF_ANY_TRADE, *((*_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS) if any(kinds) else ()))
     spellings = {name: f"{name.replace('_', '')} {name.removesuffix('_bp').replace('_', '')}" for name in names}
     found = {name: index for name, index in _located(table, spellings).items() if index not in taken.values()}
-    found |= {"trade_date": taken["trade_date"]} if "upfront_paid" in found and "trade_date" in taken else {}
     columns = {}
     for name, index in found.items():
-        if name in (*_TERM_DATES, "trade_date"):
+        if name in _TERM_DATES:
             values = Dates(table, [index]).days(index)
         elif name in _TERM_WORDS:
             values = read_column(table, index, cells.label)
@@ -187,7 +190,7 @@ def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[
             values = read_column(table, index, partial(_decimal, Numbers(table, [index]).mark))
         else:
             values = Numbers(table, [index], [index] * (name == "upfront_paid")).plain(index)
-        of_any = name in ("upfront_paid", "trade_date", "fixed_recovery")
+        of_any = name in _OF_ANY_TRADE
         columns[name] = [value if kind or of_any else None for value, kind in zip(values, kinds, strict=True)]
     table.note_columns(taken | found | _located(table, _TAGS))
     return columns
@@ -199,7 +202,7 @@ def _decimal(mark: Any, cell: Any) -> float:
 
 
 def _type(cell: Any) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", cells.text(cell)).lower()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", cells.text(cell)).lower().replace("fixed rate", "")
     word = next((word for word in _TYPES if re.search(rf"\b{word}s?\b", words)), None)
     if word and not _TYPES[word]:
         raise ValueError("is a product that is not priced")

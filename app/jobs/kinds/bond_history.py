@@ -16,7 +16,7 @@ from app.jobs.kinds.history import Series, sample
 from app.jobs.kinds.spec import Json
 from app.market.bond_terms import BondTerms
 from app.market.dataset_bonds import bond_quote, bond_terms
-from app.market.from_datasets import grouped, skip_doubts
+from app.market.from_datasets import grouped, no_dates, skip_doubts
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.errors import InputError
@@ -40,17 +40,19 @@ class BondHistory:
         prices = get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices")
         self._doubts = skip_doubts(prices, "bond prices")
         if "first_date" not in prices:
-            raise InputError("the dataset has no dates; a history needs a date column", "bonds.prices", "missing_data")
+            raise no_dates("bonds.prices")
         self._issuers, self._stale = grouped(dataset_rows(connection, terms), "name"), stale
         self._quotes: dict[str, dict[str, Series]] = defaultdict(
             lambda: {"clean_price": {}, "yield": {}, "dirty_price": {}}
         )
         for row in dataset_rows(connection, prices, days[0] - timedelta(stale), days[-1]):
             try:
-                ((field, value),) = bond_quote(row, inputs.quote).items()
-                self._quotes[row["id"]][field][row["date"]] = value
+                quote = bond_quote(row, inputs.quote)
             except InputError:
                 continue
+            # An earlier day's price must not be carried over this day's yield.
+            for field, series in self._quotes[row["id"]].items():
+                series[row["date"]] = quote.get(field, np.nan)
 
     def of(self, issuer: Json, days: Sequence[date], alone: bool) -> Json:
         """`quotes` are a date's index, a bond's id, and its clean price, yield or dirty price. With `alone`, the job

@@ -10,7 +10,7 @@ from pricing_core.conventions.tenors import parse_tenor
 from pricing_core.studies.forecasts import beck_katz, diebold_mariano, error_summary
 
 # The count of parameters that each takes from bond prices.
-MODELS = {"first_passage": 1, "leverage_intensity": 3}
+LEVERAGE_MODELS = {"first_passage": 1, "leverage_intensity": 3}
 
 
 def _column(rows: list[Json], key: str) -> Floats:
@@ -19,14 +19,14 @@ def _column(rows: list[Json], key: str) -> Floats:
 
 def errors_of(model: str, rows: list[Json], suffix: str = "bp") -> Json:
     """Of the rows' column of the model against that of the market."""
-    count = MODELS[model] * len({row["name"] for row in rows})
+    count = LEVERAGE_MODELS[model] * len({row["name"] for row in rows})
     summary = error_summary(_column(rows, f"{model}_{suffix}"), _column(rows, f"market_{suffix}"), count)
     return in_bp(summary) if suffix == "bp" else summary
 
 
 def firm_test(rows: list[Json]) -> Json | None:
     """Diebold and Mariano's, on one firm's quotes of one tenor."""
-    columns = floats([_column(rows, f"{key}_bp") for key in ("market", *MODELS)])
+    columns = floats([_column(rows, f"{key}_bp") for key in ("market", *LEVERAGE_MODELS)])
     quoted = ~np.isnan(columns[0])
     return diebold_mariano(*columns[:, quoted]) if quoted.sum() >= 10 else None
 
@@ -37,7 +37,7 @@ def pooled_test(rows: list[Json], suffix: str) -> Json:
     Without a market column it is on the figures themselves. With under three dates only the mean is given.
     """
     market = _column(rows, f"market_{suffix}") if suffix != "default_probability" else np.zeros(len(rows))
-    first, second = (np.abs(_column(rows, f"{model}_{suffix}") - market) for model in MODELS)
+    first, second = (np.abs(_column(rows, f"{model}_{suffix}") - market) for model in LEVERAGE_MODELS)
     known = ~np.isnan(first - second)
     if not known.any():
         return {}
@@ -53,7 +53,7 @@ def comparison(rows: list[Json]) -> list[Json]:
     for part, of_part in grouped((row for row in rows if row.get("market_bp") is not None), "sample").items():
         for tenor, own in sorted(grouped(of_part, "tenor").items(), key=lambda pair: parse_tenor(pair[0]).years):
             row = {"sample": part, "tenor": tenor, "count": len(own)}
-            for model in MODELS:
+            for model in LEVERAGE_MODELS:
                 row |= {f"{model}_{key}": value for key, value in errors_of(model, own).items() if key != "count"}
             found.append(row | {f"beck_katz_{key}": value for key, value in pooled_test(own, "bp").items()})
     return found

@@ -23,6 +23,7 @@ from app.jobs.kinds.history import (
     years_from_first,
 )
 from app.jobs.kinds.planning import tasks_by_name
+from app.jobs.kinds.rates import FACTOR_FIELDS
 from app.jobs.kinds.results import HazardResult
 from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task
 from app.jobs.kinds.study import IssuerStudy, means
@@ -237,7 +238,7 @@ class HazardJob(Window, Recoveries, IssuerStudy):
 
 
 def _by_name(values: list[float]) -> Json:
-    named = dict(zip(("kappa", "theta", "sigma", "risk_price"), values, strict=False))
+    named = dict(zip(FACTOR_FIELDS, values, strict=False))
     return named | {f"loading_{number}": value for number, value in enumerate(values[4:], 1)}
 
 

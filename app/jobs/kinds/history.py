@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from app.files.records import Item
 from app.http.fields import RecoveryRate, Schema, TenorText, ValuationDate
-from app.market.from_datasets import CurveFinder, no_rows, skip_doubts
+from app.market.from_datasets import CurveFinder, no_dates, no_rows, skip_doubts
 from app.storage.datasets import get_dataset, numbered_rows
 from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
@@ -36,7 +36,7 @@ class Window(Schema):
 
     def bounds(self, first: str | None, last: str | None, field: str) -> tuple[date, date]:
         if first is None or last is None:
-            raise InputError("the dataset has no dates; a history needs a date column", field, "missing_data")
+            raise no_dates(field)
         start, end = self.start or date.fromisoformat(first), self.end or date.fromisoformat(last)
         if start > end:
             raise InputError(f"{start} is after {end}; the data run from {first} to {last}", "start")
@@ -132,7 +132,7 @@ class QuoteHistory:
     ) -> None:
         dataset, (start, end, stale) = get_dataset(connection, id, "quotes", "cds_quotes"), window
         if "first_date" not in dataset:
-            raise InputError("the dataset has no dates; a history needs a date column", "quotes", "missing_data")
+            raise no_dates("quotes")
         self.doubts = skip_doubts(dataset, "quotes")
         self.spreads: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(dict))
         self.recoveries: dict[str, Series] = defaultdict(dict)

@@ -13,7 +13,7 @@ from app.http.tables import as_rows
 from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
 from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unidentified
 from app.jobs.kinds.estimated_rates import EstimatedRates
-from app.jobs.kinds.forecast_tables import MODELS, comparison, errors_of, firm_test, pooled_test
+from app.jobs.kinds.forecast_tables import LEVERAGE_MODELS, comparison, errors_of, firm_test, pooled_test
 from app.jobs.kinds.history import (
     QuoteHistory,
     Series,
@@ -160,11 +160,9 @@ class LeverageJob(Window, IssuerStudy):
             check_count(len(fitted), "leverage and equity up to fit_end", "fit_end")
             with within("firms"):
                 self._dynamics(name, fitted, series)
-            issuer = (
-                quotes.issuer(name, rates.currency)
-                if quotes and name in quotes.firsts
-                else {"name": name, "currency": rates.currency}
-            )
+            if quotes and name not in quotes.firsts:
+                raise InputError(f"the quotes have none of {name}; leave it out of `names`", "quotes", "missing_data")
+            issuer = quotes.issuer(name, rates.currency) if quotes else {"name": name, "currency": rates.currency}
             quoted = quotes.series(name, tenors[:1], "quotes") if quotes else [{}]
             quoted += [quotes.spreads[name].get(str(tenor), {}) if quotes else {} for tenor in tenors[1:]]
             spreads = sample(quoted, used, stale)
@@ -226,7 +224,7 @@ class LeverageJob(Window, IssuerStudy):
             "data": data["data"] | data["bonds"]["counts"],
             "warnings": list(shared),
         }
-        for model, fit in zip(MODELS, fits, strict=True):
+        for model, fit in zip(LEVERAGE_MODELS, fits, strict=True):
             curves, own = self._curves(model, fit, data, context), _fit_doubts(fit, bonds, prices)
             ids = context.store(output, context.curve_name(name, model), curves, shared + own)
             doubts = {}
@@ -276,7 +274,7 @@ class LeverageJob(Window, IssuerStudy):
     def summarise(self, items: list[Json], whole: Output) -> Json:
         states, bonds = (self.rows_of(items, whole.tables[name]) for name in ("states", "bonds"))
         states, figures = [row for row in states if row.get("sample") != "after"], Json()
-        for model in MODELS:
+        for model in LEVERAGE_MODELS:
             own = means([item[model] for item in items], "default_probability")
             own |= {
                 "bond_mae": errors_of(model, bonds, "dirty_price")["mae"],
@@ -293,8 +291,8 @@ class LeverageJob(Window, IssuerStudy):
             for row in comparison(self.rows_of(items, whole.tables.get("spreads", [])))
         ]
         return {
-            "cds_errors": {model: errors_of(model, states) for model in MODELS},
-            "bond_errors": {model: errors_of(model, whole.tables["bonds"], "dirty_price") for model in MODELS},
+            "cds_errors": {model: errors_of(model, states) for model in LEVERAGE_MODELS},
+            "bond_errors": {model: errors_of(model, whole.tables["bonds"], "dirty_price") for model in LEVERAGE_MODELS},
             "beck_katz": {
                 "cds_bp": pooled_test(states, "bp"),
                 "bonds": pooled_test(whole.tables["bonds"], "dirty_price"),

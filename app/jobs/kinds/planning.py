@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
 
+from app.files.options import listed
 from app.http.errors import ITEM_FAULTS, item_error
 from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.discount_curves import AnyDiscountCurve
@@ -64,8 +65,7 @@ def check_column(columns: Mapping[str, str], name: str, kind: str | None, field:
     """The header that `name` stands for, in any letter case. `columns` gives each one's kind: number, date or text."""
     alike = [name] if name in columns else [header for header in columns if header.casefold() == name.casefold()]
     if len(alike) != 1:
-        listed = ", ".join(map(repr, list(columns)[:30])) + f" and {len(columns) - 30} more" * (len(columns) > 30)
-        raise InputError(f"there is no column {name!r}; there are {listed}", field)
+        raise InputError(f"there is no column {name!r}; there are {listed(list(map(repr, columns)), 30)}", field)
     if kind not in (None, columns[alike[0]]):
         raise InputError(f"the column {name!r} holds {columns[alike[0]]} values; choose one of {kind} values", field)
     return alike[0]

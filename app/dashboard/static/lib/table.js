@@ -17,6 +17,7 @@ const CELL_PADDING_PX = 7;
 const SPARE_ROWS = 10;
 const MEASURED_ROWS = 200;
 const MOST_LEFT_OUT = 1000;
+const IS_FIGURE = /^[-+\d][-\d,.:e ]*$/;
 const collator = new Intl.Collator("en", { numeric: true });
 
 function resolve(column, currency) {
@@ -120,7 +121,9 @@ export function table(title, rows, columns = columnsOf(rows), { currency, height
       scroller.scrollLeft + scroller.clientWidth + CELL_PADDING_PX,
     ];
     const cut = heads.map((head) => head.offsetLeft < from || head.offsetLeft + head.offsetWidth > to);
-    for (const each of body.querySelectorAll("td.number")) each.classList.toggle("cut", cut[each.cellIndex]);
+    for (const each of body.querySelectorAll("td")) {
+      each.classList.toggle("cut", cut[each.cellIndex] && IS_FIGURE.test(each.textContent));
+    }
     more.hidden = scroller.scrollWidth <= to;
   }
 

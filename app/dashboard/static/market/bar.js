@@ -1,6 +1,6 @@
 // The bar that keeps the market in view, and changes it.
 
-import { go, param } from "../lib/address.js";
+import { go, here, param } from "../lib/address.js";
 import { button, h } from "../lib/dom.js";
 import { choice, day, rate, text, when } from "../lib/fields.js";
 import { form, readForm } from "../lib/form.js";
@@ -54,7 +54,10 @@ export function marketBar(market) {
       market && summary(market),
       latest && latest !== date && button(`Go to ${latest}`, () => go({ date: latest })),
       market && !latest && act("Load a synthetic market", loadSynthetic, true),
-      latest && hasSynthetic() && act("Remove synthetic market", removeSynthetic),
+      latest &&
+        hasSynthetic() &&
+        ["morning", "names"].includes(here().page) &&
+        act("Remove synthetic market", removeSynthetic),
     ),
     status,
     faultLines(faults),

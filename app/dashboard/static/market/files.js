@@ -72,18 +72,13 @@ export function readingReport({ read_as, rows, first_date, last_date, skipped, s
   return row(figures("Read as", read, lines), table("Columns", headers), table("Skipped", skipped));
 }
 
-/** Markit's daily curve is XML, and often zipped. Any other rate file is a table. */
-async function kindOf(file, kinds) {
-  const isXml = /\.zip$/i.test(file.name) || (await file.slice(0, 200).text()).trim().startsWith("<");
-  return isXml && kinds.includes("discount_curve") ? "discount_curve" : kinds[0];
-}
-
-async function upload(file, kinds, options) {
+async function upload(file, kind, options) {
   const name = file.name.replace(/(\.(csv|tsv|txt|xlsx|parquet|xml|zip|gz))+$/i, "").slice(0, 200) || undefined;
-  const query = { kind: await kindOf(file, kinds), name, ...options };
-  if (query.kind === "yields" && !query.compounding && !query.convention) {
+  const query = { kind, name, ...options };
+  if (kind === "yields" && !query.compounding && !query.convention) {
     const { read_as } = await send({ path: "/v1/datasets/preview", query, file });
-    if (!read_as.compounding) throw new Refusal([{ field: "compounding", message: WHAT_YIELDS, typed: true }]);
+    if (!read_as.compounding && !read_as.discount_curve)
+      throw new Refusal([{ field: "compounding", message: WHAT_YIELDS, typed: true }]);
   }
   const dataset = await send({ path: "/v1/datasets", query, file });
   stock.datasets = [dataset, ...stock.datasets.filter(({ id }) => id !== dataset.id)];
@@ -91,7 +86,7 @@ async function upload(file, kinds, options) {
 }
 
 /** Uploads files, and asks for an option where one leaves a matter open. */
-function uploader(kinds, onStored) {
+function uploader(kind, onStored) {
   const [status, node] = [h("div", { role: "status" }), h("div.beneath")];
 
   function take(file, readAtOnce = true) {
@@ -103,7 +98,7 @@ function uploader(kinds, onStored) {
     async function read() {
       const mine = ++turn;
       try {
-        const dataset = await upload(file, kinds, readForm(options));
+        const dataset = await upload(file, kind, readForm(options));
         if (mine !== turn || !options.isConnected) return undefined;
         fill(node, status);
         return void onStored(dataset);
@@ -162,10 +157,10 @@ function fileInput(zone, onFile) {
 /**
  * A large target for one file. `current` is the dataset in use, which may be read again with other options. `isOpen`
  * says whether a file has been dropped and not yet read.
- * @type {(label: string, kinds: string[], onStored: Function, current?: any) => HTMLElement & {isOpen: () => boolean}}
+ * @type {(label: string, kind: string, onStored: Function, current?: any) => HTMLElement & {isOpen: () => boolean}}
  */
-export function dropZone(label, kinds, onStored, current) {
-  const files = uploader(kinds, onStored);
+export function dropZone(label, kind, onStored, current) {
+  const files = uploader(kind, onStored);
   const zone = h("div.drop", { tabindex: 0 }, label);
   const input = fileInput(zone, files.take);
   zone.append(
@@ -178,7 +173,7 @@ export function dropZone(label, kinds, onStored, current) {
     ),
   );
   const isOpen = () => files.node.querySelector(".form") !== null;
-  return Object.assign(h("div", { "data-kind": kinds[0] }, zone, files.node), { isOpen });
+  return Object.assign(h("div", { "data-kind": kind }, zone, files.node), { isOpen });
 }
 
 /**
@@ -197,7 +192,7 @@ export function datasetField(path, kind, { newest = false, value, ...options }) 
     ...options,
   });
   const reading = h("div.beneath");
-  const files = uploader([kind], (dataset) => {
+  const files = uploader(kind, (dataset) => {
     const [id, label] = datasetChoice(dataset);
     if (![...node.input.options].some((each) => each.value === id)) node.input.add(new Option(label, id), 1);
     setValue(node, id);

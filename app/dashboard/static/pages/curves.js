@@ -3,12 +3,11 @@
 import { go } from "../lib/address.js";
 import { Refusal, send } from "../lib/api.js";
 import { chartSet } from "../lib/charts.js";
-import { actions, button, group, h, page } from "../lib/dom.js";
+import { actions, button, group, h, page, row } from "../lib/dom.js";
 import { choice, toggle } from "../lib/fields.js";
 import { form, readForm } from "../lib/form.js";
-import { labelOf } from "../lib/format.js";
 import { Result, report } from "../lib/result.js";
-import { table } from "../lib/table.js";
+import { figures } from "../lib/table.js";
 import { MODELS, creditEditor, modelLabel, onCurve, scheduleFields } from "../market/credit.js";
 import { ratesToStoreOn } from "../market/market.js";
 import { nameField } from "../market/stored.js";
@@ -33,22 +32,12 @@ async function loadFit(call, signal) {
 }
 
 function showFits(fits, chart) {
-  const parameters = ({ parameters: { hazards, ...rest } }) =>
-    hazards
-      ? `${hazards.length} hazards`
-      : Object.entries(rest)
-          .filter(([, value]) => typeof value === "number")
-          .map(([name, value]) => `${labelOf(name).toLowerCase()} ${value.toPrecision(4)}`)
-          .join(", ");
-  return [
-    curveCharts(fits, chart),
-    table("Fits", fits, [
-      { path: "name", label: "Model" },
-      "fit.rmse_bp",
-      "fit.converged",
-      { path: "parameters", value: parameters },
-    ]),
-  ];
+  const summary = ({ name, fit, parameters }) => {
+    const numbers = Object.keys(parameters).filter((key) => typeof parameters[key] === "number");
+    const lines = numbers.map((path) => ({ path, unit: "", text: (value) => value.toPrecision(4) }));
+    return figures(name, { ...fit, ...parameters }, ["rmse_bp", "converged", ...lines]);
+  };
+  return [curveCharts(fits, chart), row(fits.map(summary))];
 }
 
 function storeForm(market, inputs) {

@@ -53,7 +53,7 @@ function estimates(items) {
     const errors = flatten(standard_errors ?? {});
     return Object.entries(flatten(parameters)).map(([key, estimate]) => ({
       name,
-      parameter: key.replace(/^factors\.(\d)\./, (_, index) => `factor ${Number(index) + 1} `),
+      parameter: key.replace(/^factors\.(\d)\./, (_, index) => `factor ${Number(index) + 1} `).replaceAll(/[_.]/g, " "),
       estimate,
       standard_error: errors[key],
     }));

@@ -73,9 +73,12 @@ async function loadJob(call, signal) {
   const cut = tables
     .filter(([, { next }]) => next)
     .map(([name, { items }]) => `only the first ${items.length} rows of ${name} are plotted; its CSV has all`);
+  // Those of single names are listed in full beside the result.
+  const isOfAName = (warning) => job.result.names?.some(({ name }) => warning.startsWith(`${name}: `));
+  const general = job.result?.warnings.filter((warning) => !isOfAName(warning)) ?? [];
   call.about = jobAbout(job, titleOf(job.kind));
   const rows = Object.fromEntries(tables.map(([name, { items }]) => [name, items]));
-  return { job, rows, warnings: [...(job.result?.warnings ?? []), ...cut] };
+  return { job, rows, warnings: [...general, ...cut] };
 }
 
 function showJob({ job, rows }, chart) {

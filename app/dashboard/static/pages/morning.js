@@ -178,8 +178,8 @@ export async function morningPage(market) {
   const dates = quotes ? (await send({ path: `/v1/datasets/${quotes.id}/dates` })).items : [];
   const earlier = datasetsOf("cds_quotes").map(datasetChoice);
   const zones = [
-    dropZone("Drop the daily rate file, or a table of rates", ["yields", "discount_curve"], useRates, rates),
-    dropZone("Drop the CDS quotes, or click and paste cells", ["cds_quotes"], useQuotes, quotes),
+    dropZone("Drop the daily rate file, or a table of rates", "yields", useRates, rates),
+    dropZone("Drop the CDS quotes, or click and paste cells", "cds_quotes", useQuotes, quotes),
   ];
   const inputs = h(
     "div",
