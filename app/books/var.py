@@ -89,8 +89,8 @@ _REPAIRS = {
     "filled_tenors": "moves of a quote are those of its neighbouring tenors",
     "days_without_quotes": "times a name has no quotes on a day of the history, and stands still",
     "floored_curves": "moved curves have a quote that no hazard fits, which is floored",
-    "stale_yields": "days of the history have no yields, and take the nearest earlier ones",
-    "proxied_names": "names move with the history of a proxy",
+    "stale_yields": "days of the history have no yields, so rates stand still on them",
+    "proxied_names": "names move with the history of a proxy, or of their index",
 }
 
 
@@ -126,7 +126,7 @@ class HistoricalVar:
             moves, stale = (
                 rate_moves(database, yields["id"], self._history.days, horizon, currency) if yields else (None, 0)
             )
-            self._repairs["stale_yields"] += stale
+            self._repairs["stale_yields"] = max(self._repairs["stale_yields"], stale)
             return moves
 
         figures, rates = book.value(), list[Moves | None]([None] * len(positions.names))
@@ -171,10 +171,11 @@ class HistoricalVar:
                 for each in index.members
                 if not index.own or known(self._request.proxies.get(each.name, each.name))
             }
-            self._repairs["proxied_names"] += sum(each.name not in curves for each in index.members)
         for each, curve in curves.items():
             if each not in self._moves and not curve.default:
                 self._moves[each] = self._moves_of(each, curve)
+        if not isinstance(resolved, ResolvedCurve):
+            self._repairs["proxied_names"] += sum(each.name not in curves for each in resolved.index.members)
 
     def _moves_of(self, label: str, curve: CreditCurve) -> Moves:
         request, history = self._request, self._history

@@ -122,8 +122,10 @@ class _Batch:
         if body.start is None:
             yield body.valuation_date, CurveSet(curves, Resolver(body, self._database))
             return
-        if not isinstance(curves, DatasetCurves) or curves.date or body.start > body.valuation_date:
-            raise InputError("this needs a dataset without `date`, and must not be after the valuation date", "start")
+        if not isinstance(curves, DatasetCurves) or curves.date:
+            raise InputError("this needs a dataset without `date`", "start")
+        if body.start > body.valuation_date:
+            raise InputError(f"this must not be after the valuation date, {body.valuation_date}", "start")
         with self._database.reading() as connection:
             rows = dataset_rows(connection, self._dataset, body.start, body.valuation_date)
         days = {text: grouped(quotes, "name") for text, quotes in grouped(rows, "date").items() if text}

@@ -206,13 +206,7 @@ class Resolver:
         """The curve of one name's rows in a dataset."""
         with within(field):
             inline = inline_curve(rows, reference)
-        currency, given = rows[0].get("currency"), discount.spec.implied_currency if discount else None
-        if currency and given and currency != given:
-            message = f"the quotes are in {currency}, but the discount curve is in {given}; send one in {currency}"
-            raise InputError(message, field, "currency_mismatch")
-        if discount and currency and not given and len(currency) == 3:
-            # The file's currency then sets the calendar, and keeps a book's totals apart.
-            discount = discount._replace(spec=discount.spec.model_copy(update={"currency": currency}))
+        discount = _for_currency(discount, rows[0].get("currency"), "the quotes are", field)
         resolved = self.credit(validate_as(InlineCreditCurve, inline, field), discount, field)
         if rows[0].get("date", str(self.today)) != str(self.today):
             resolved.warnings.append(f"the quotes are stale: they are of {rows[0]['date']}")
@@ -242,7 +236,8 @@ class Resolver:
     def stored_by_name(self, name: str) -> ResolvedCurve:
         """One of `fetch_names`, on the request's discount curve unless it brings its own rates."""
         record = self._found[CALIBRATIONS.noun, None, name]
-        return self.stored_credit(record, None if MODELS[record.kind].brings_rates else self.discount)
+        discount = None if MODELS[record.kind].brings_rates else self.discount
+        return self.stored_credit(record, _for_currency(discount, record.currency, "the curve is", "curve"))
 
     def refuse_unknown(self, name: str) -> NoReturn:
         advice, self._unknown = "", self._unknown + 1
@@ -294,6 +289,18 @@ class Resolver:
 
 
 _NEEDS_RATES = 'this field is required; the simplest is {"type": "flat", "rate": 0.04}'
+
+
+def _for_currency(discount: ResolvedRates | None, currency: str | None, what: str, field: str) -> ResolvedRates | None:
+    """Rates that name no currency take this one, which then sets the calendar and keeps a book's totals apart."""
+    if not (discount and currency):
+        return discount
+    if (given := discount.spec.implied_currency) not in (None, currency):
+        message = f"{what} in {currency}, but the discount curve is in {given}; send one in {currency}"
+        raise InputError(message, field, "currency_mismatch")
+    if given or len(currency) != 3:
+        return discount
+    return discount._replace(spec=discount.spec.model_copy(update={"currency": currency}))
 
 
 def _check_rates(spec: CurveSpec, discount: ResolvedRates | None) -> None:

@@ -78,3 +78,15 @@ def test_a_list_of_coupon_steps_has_one_unit(api):
     text += "B,0.1,2025-01-01,2030-01-01,1,30/360,2027-01-01:0.125;2028-01-01:0.375"
     (row,) = ok(api.post("/v1/datasets/preview?kind=bonds", content=text))["items"]
     assert [step["coupon_rate"] for step in row["coupon_steps"]] == [0.00125, 0.00375]
+
+
+def test_stored_curves_keep_their_currencies_on_one_discount_curve(store):
+    day, flat = {"valuation_date": "2025-03-10"}, {"type": "flat", "rate": 0.03}
+    for name in ("USD", "EUR"):
+        curves = {"credit_curve": market()["credit_curves"]["A"], "discount_curve": flat | {"currency": name}}
+        store.ok("/v1/calibrations", day | curves | {"name": name})
+    book = day | {"trades": [{"id": name, "curve": name, **CDS} for name in ("USD", "EUR")]}
+    apart = store.ok("/v1/books/value", book | {"discount_curve": flat})
+    assert [(each["currency"], each["trades"]) for each in apart["totals"]] == [("EUR", 1), ("USD", 1)]
+    dollars = store.ok("/v1/books/value", book | {"discount_curve": flat | {"currency": "USD"}})
+    assert [(each["id"], each["code"]) for each in dollars["errors"]] == [("EUR", "currency_mismatch")]

@@ -59,7 +59,10 @@ def test_a_morning_of_made_up_files(desk, server, tmp_path):
     expect(desk.field("date")).to_have_value("2015-03-04")
     desk.click("Store every name")
     expect(desk.page.get_by_role("dialog")).to_contain_text("the rates are stale: they are of 2015-03-03")
-    desk.click("Store on these rates")
+    desk.click("Store anyway")
+    desk.result("Stored")
+    expect(desk.market).to_contain_text("of 2015-03-03")
+    assert "stale" in calibrations(server, valuation_date="2015-03-04")[0]["warnings"][0]
     desk.page.get_by_role("link", name="See the names").click()
     desk.result("Names")
     assert (desk.column("Names", "5Ybp"), desk.column("Names", "Changebp")) == (["110.00"], ["+7.00"])
@@ -69,13 +72,40 @@ def test_nothing_is_stored_on_example_rates_without_asking(desk, server):
     desk.open("curves?date=1999-06-01&source=typed&store_as=Asked")
     expect(desk.result("Curves").locator(".about")).to_have_text("typed quotes · 1999-06-01 · flat 4%example")
     desk.click("Store curve")
+    expect(desk.page.get_by_role("dialog")).to_contain_text("example rates")
     desk.page.keyboard.press("Enter")
     desk.settle()
     assert calibrations(server, name="Asked") == []
     desk.click("Store curve")
-    desk.click("Store on these rates")
+    desk.click("Store anyway")
     expect(desk.result("Curve").locator(".badge")).to_have_text("example")
     assert len(calibrations(server, name="Asked")) == 1
+    desk.open("curves?date=1999-06-01&source=typed&store_as=Asked&rates=flat&rate=5")
+    desk.click("Store curve")
+    expect(desk.page.get_by_role("dialog").locator(".warning")).to_contain_text(["made-up", "replaces"])
+
+
+def test_rates_serve_one_currency_and_no_day_before_their_own(desk, server):
+    desk.expect_refusals(422)
+    rows = [f"1998-05-0{day},{name},{name},40%,100" for day in (4, 5) for name in ("USD", "EUR")]
+    desk.open("morning?rates=flat&rate=5&start=1990-01-01&credit_curves.default_recovery=25")
+    desk.upload("cds_quotes", "\n".join(["date,name,currency,recovery,5Y (bp)", *rows]))
+    desk.result("Quotes file")
+    assert not re.search("start|recovery", desk.page.url)
+    desk.click("Store every name")
+    expect(desk.page.locator(".fault")).to_contain_text("the quotes are in USD and EUR")
+    desk.set_market("currency", "usd")
+    desk.click("Store every name")
+    expect(desk.result("Stored")).to_contain_text("1 curve stored, none failed")
+    expect(desk.result("Stored")).to_contain_text("1 curve in another currency")
+
+    desk.page.get_by_text("More options").click()
+    desk.type({"start": "4-May-98"})
+    desk.click("Store every name")
+    expect(desk.page.get_by_role("dialog")).to_contain_text("Every day from 1998-05-04")
+    desk.click("Store anyway")
+    expect(desk.left_out("Names that failed").first).to_contain_text("is of 1998-05-05, after the valuation date")
+    assert calibrations(server, valuation_date="1998-05-04") == []
 
 
 def test_the_daily_rate_file_and_one_day_of_a_long_history(desk, server):

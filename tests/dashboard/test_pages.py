@@ -50,7 +50,7 @@ def test_what_people_type(desk):
         "maturity": {"5y": "5Y", "18 months": "18M", "1y 6m": "1Y6M", "20-Jun-31": "2031-06-20", "5": None},
         "share": {"40": 0.4, "40 %": 0.4, "0.4%": 0.004, "0": 0, "0.4": None, "0,4": None},
         "rate": {"4.1": 0.041, "410bp": 0.041, "-0.5": -0.005, "0.041": None},
-        "bp": {"150": 150, "150bp": 150, "150 BPS": 150, "1.5%": 150, "1,50": None},
+        "bp": {"150": 150, "150bp": 150, "150 BPS": 150, "1.5%": 150, "1,500bp": 1500, "1,50": None, "1,500%": None},
         "price": {"99-16+": 99.515625, "99.5": 99.5, "99-32": None},
         "amount": {"2.5m": 2.5e6, "10,000,000": 1e7, "1,5m": None},
     }
@@ -85,7 +85,9 @@ def test_spread_points_and_price_follow_each_other(desk, server):
     expect(desk.page.locator("datalist option")).to_have_attribute("value", "SYNTHETIC ACME")
     desk.expect_refusals(404)
     expect(desk.error_beside("credit_curve.name")).to_contain_text("the nearest are SYNTHETIC ACME")
-    desk.type({"credit_curve.name": "SYNTHETIC ACME"})
+    desk.type({"credit_curve.name": "synthetic acme"})
+    desk.field("credit_curve.name").press("Tab")
+    expect(desk.field("credit_curve.name")).to_have_value("SYNTHETIC ACME")
     reply = server.client.ok("/v1/cds/price", {**ACME, "contract": contract})
     desk.shows("CDS", {"cash_amount": reply["cash_amount"]})
     *_, body = shlex.split(desk.curl("CDS"))

@@ -1,6 +1,6 @@
 // Opens the market, and builds the page that the address names.
 
-import { go, here, linkTo, newVisit, record } from "./lib/address.js";
+import { go, here, linkTo, newVisit, param, record } from "./lib/address.js";
 import { askForKey } from "./lib/api.js";
 import { button, fill, h } from "./lib/dom.js";
 import { recordInputs } from "./lib/form.js";
@@ -68,6 +68,10 @@ async function show() {
   const focused = document.activeElement?.dataset.field;
   fill(bar, marketBar(market));
   fill(main, node);
+  // Nothing that the address sets may be out of sight.
+  for (const input of main.querySelectorAll("details [data-key]")) {
+    input.closest("details").open ||= param(input.dataset.key) !== undefined;
+  }
   main.ariaBusy = null;
   [...document.querySelectorAll("[data-field]")].find(({ dataset }) => dataset.field === focused)?.focus();
   main.addEventListener("edited", (event) => recordInputs(main, event.target), { signal: visit });

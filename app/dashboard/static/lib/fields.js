@@ -114,10 +114,11 @@ export function when({ input }, values, ...children) {
 }
 
 /**
- * Offers what `suggest` finds for the text, or with `several` for that after its last comma.
- * @type {(input: HTMLInputElement, suggest: (text: string) => Promise<Choice[]>, several?: boolean) => void}
+ * Offers what `suggest` finds for the text, or with `several` for that after its last comma. A `fresh` name may be
+ * one that is not yet there.
+ * @type {(input: HTMLInputElement, suggest: (text: string) => Promise<Choice[]>, options?: object) => void}
  */
-export function complete(input, suggest, several = false) {
+export function complete(input, suggest, { several = false, fresh = false } = {}) {
   const offers = h("datalist", { id: `${input.id}-offers` });
 
   async function offer() {
@@ -132,6 +133,17 @@ export function complete(input, suggest, several = false) {
     );
   }
 
+  /** A name in another letter case, or the start of one company's, means that name. */
+  async function settle() {
+    const typed = input.value.trim().toLowerCase();
+    const found = (await suggest(typed).catch(() => [])).map((each) => [each].flat());
+    const alike = found.filter(([value]) => value.toLowerCase() === typed);
+    const meant = alike.length ? alike : found.filter(([, label]) => label?.toLowerCase().startsWith(typed));
+    const isStill = input.value.trim().toLowerCase() === typed;
+    if (typed && isStill && meant.length === 1 && meant[0][0] !== input.value) setValue({ input }, meant[0][0]);
+  }
+
+  if (!several && !fresh) input.addEventListener("change", settle);
   input.setAttribute("list", offers.id);
   input.addEventListener("focus", () => input.after(offers));
   for (const event of ["focus", "input"]) input.addEventListener(event, offer);

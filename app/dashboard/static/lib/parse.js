@@ -33,7 +33,8 @@ export function parsePrice(text) {
 
 function withUnit(text) {
   const [, digits, unit] = text.match(/^(.*?) ?(%|bps?)?$/is);
-  return [parseNumber(digits), IN_BP[unit?.toLowerCase()]];
+  const isGrouped = unit !== "%" && /^[1-9]\d?,\d{3}(\.\d*)?$/.test(digits);
+  return [parseNumber(isGrouped ? digits.replace(",", "") : digits), IN_BP[unit?.toLowerCase()]];
 }
 
 /** `150`, `150bp` or `1.5%`, in bp. */

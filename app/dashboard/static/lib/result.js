@@ -4,6 +4,7 @@ import { thisVisit } from "./address.js";
 import { Refusal, curl, distinctErrors, respond, send } from "./api.js";
 import { button, fill, h, saveFile } from "./dom.js";
 import { inFormsWords, showErrors } from "./form.js";
+import { counted } from "./format.js";
 import { worded } from "./wording.js";
 
 /**
@@ -37,7 +38,7 @@ export function warningLines(warnings) {
     .filter((warning) => !ONE_OF_MANY.test(warning))
     .map((warning) => h("p.warning", {}, worded(warning)));
   const rest = lines.splice(MOST_WARNINGS);
-  const more = rest.length > 0 && h("details", {}, h("summary", {}, `${rest.length} more warnings`), rest);
+  const more = rest.length > 0 && h("details", {}, h("summary", {}, counted(rest.length, "more warning")), rest);
   return lines.length > 0 && h("div", {}, lines, more);
 }
 

@@ -18,6 +18,8 @@ const PHRASES = {
   "; column=": "; setting column=",
   "; join=": "; setting join=",
   "; see the table `skipped`": "; the table “Skipped” has them",
+  "leave this or floating out": "remove the steps, or make the coupon fixed",
+  "allow_negative_distress=false": "clearing allow_negative_distress",
   "send one in": "choose rates in",
   "a discount_curve": "rates",
   "the discount curve": "the rate curve",
@@ -52,13 +54,18 @@ const FIELD_WORDS = new RegExp(
     "cash_amount",
     "coupon_steps",
     "fit_end",
+    "end_of_month",
+    "(liquidity|asset)_volatility",
+    "risk_(price|premium_share)",
+    "nu_bar",
+    "initial_hazard",
     "allow_negative_distress",
   ].join("|")})\\b(?!:\\S)`,
   "g",
 );
 const OPTION =
   /\b(\w*unit|compounding|date_order|decimal|separator|encoding|sheet|header_line|column|ignore|tenor|date|names|join|series|convention|currency|id|frequency|day_count)=/g;
-const RANGE = /(\S+)( is out of range: it must be [a-z ]+ )([-\d.e+]*\d)/;
+const RANGE = /(-?\d[-\d.e+]*)( is out of range: it must be [a-z ]+ )([-\d.e+]*\d)/;
 const PARTS = { credit_curves: "Credit curve", curve: "Name", dataset: "File" };
 
 /**
@@ -69,10 +76,11 @@ const PARTS = { credit_curves: "Credit curve", curve: "Name", dataset: "File" };
  */
 export function worded(message, labels = {}, scale = 1) {
   const label = (word) => `“${Object.hasOwn(labels, word) ? labels[word] : labelOf(word)}”`;
-  const percent = (figure) => `${tidy(figure * scale)}%`;
+  const asTyped = (figure) =>
+    tidy(figure * scale).toLocaleString("en-US", { maximumFractionDigits: 9 }) + (scale === 1 ? "" : "%");
   let text = FOR_PROGRAMS.reduce((rest, advice) => rest.replace(advice, ""), message);
   for (const [api, own] of Object.entries(PHRASES)) text = text.replaceAll(api, own);
-  if (scale !== 1) text = text.replace(RANGE, (_, given, words, bound) => percent(given) + words + percent(bound));
+  text = text.replace(RANGE, (_, given, words, bound) => asTyped(given) + words + asTyped(bound));
   return text
     .replace(/\b(?:add|upload (?:it|the file) with) (?=\w+=)/g, "set ")
     .replace(OPTION, (_, option) => `${label(option)} to `)

@@ -9,6 +9,11 @@ import { badge, faultLines, report, warningLines } from "../lib/result.js";
 import { rateChoices } from "./rates.js";
 import { hasSynthetic, loadSynthetic, removeSynthetic } from "./synthetic.js";
 
+function parseCurrency(typed) {
+  if (!/^[a-z]{3}$/i.test(typed)) throw new SyntaxError("write three letters, such as USD");
+  return typed.toUpperCase();
+}
+
 function summary({ date, rates, fiveYears, stored }) {
   const since = stored && stored.valuation_date !== date ? ` on ${stored.valuation_date}` : "";
   return h(
@@ -27,19 +32,18 @@ function summary({ date, rates, fiveYears, stored }) {
  */
 export function marketBar(market) {
   const status = h("div", { role: "status" });
-  const blank = market?.stored ? "As stored" : "Example";
+  const blank = market && !market.stored ? "Example" : "As stored";
   const source = choice("rates", rateChoices(), { blank });
-  const flat = rate("rate", "", { label: "Continuous" });
+  const flat = rate("rate", "", { label: "Continuous", blank: "" });
   const inputs = form(
     day("date", market?.date, { pinned: true }),
     source,
     when(source, "flat", flat),
-    text("currency", "", { blank: (!market?.overrides && market?.stored?.currency) || "none" }),
+    text("currency", "", { blank: (!market?.overrides && market?.stored?.currency) || "none", parse: parseCurrency }),
   );
   const act = (label, action, primary) => button(label, () => report(status, action), primary);
 
   async function apply() {
-    if (source.input.value === "flat" && !flat.input.value) return void flat.input.focus();
     const { date, rates, currency } = readForm(inputs);
     return go({ date, rates, currency, rate: rates === "flat" ? flat.input.value : undefined });
   }

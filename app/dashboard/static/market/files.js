@@ -37,9 +37,13 @@ const CHOICES = {
   names: ["short", "full"],
 };
 const TEXTS = ["tenor", "sheet", "series", "currency", "encoding", "id", "frequency", "day_count"];
-const WHAT_YIELDS =
-  "the file does not say what its rates are; choose par for par yields, the compounding of zero " +
-  "yields, or below the convention of swap rates";
+const WHAT_YIELDS = [
+  {
+    field: "compounding",
+    message: "the file does not say what its rates are; for yields choose par, or how they compound",
+  },
+  { field: "convention", message: "or, for deposits and swaps, choose this" },
+];
 
 /** One file's options. They are not in the address, since they would misread the next file. */
 function readingOptions() {
@@ -77,8 +81,7 @@ async function upload(file, kind, options) {
   const query = { kind, name, ...options };
   if (kind === "yields" && !query.compounding && !query.convention) {
     const { read_as } = await send({ path: "/v1/datasets/preview", query, file });
-    if (!read_as.compounding && !read_as.discount_curve)
-      throw new Refusal([{ field: "compounding", message: WHAT_YIELDS, typed: true }]);
+    if (!read_as.compounding && !read_as.discount_curve) throw new Refusal(WHAT_YIELDS);
   }
   const dataset = await send({ path: "/v1/datasets", query, file });
   stock.datasets = [dataset, ...stock.datasets.filter(({ id }) => id !== dataset.id)];
@@ -103,8 +106,7 @@ function uploader(kind, onStored) {
         fill(node, status);
         return void onStored(dataset);
       } catch (error) {
-        const open = fields.find(({ input }) => input.dataset.field === error.errors?.[0].field);
-        if (open) asked.append(open);
+        asked.append(...fields.filter(({ input }) => error.errors?.some(({ field }) => field === input.dataset.field)));
         throw error;
       }
     }

@@ -2,12 +2,10 @@
 
 import { param } from "../lib/address.js";
 import { Refusal, send } from "../lib/api.js";
-import { ask } from "../lib/dom.js";
 import { READS } from "../lib/fields.js";
 import { parseDate, today } from "../lib/parse.js";
 import { faultsOf } from "../lib/result.js";
-import { worded } from "../lib/wording.js";
-import { EXAMPLE_NAME, chosenRates, ratesOf } from "./rates.js";
+import { chosenRates, ratesOf } from "./rates.js";
 import { searchNames } from "./stored.js";
 
 /**
@@ -17,10 +15,11 @@ import { searchNames } from "./stored.js";
  * @property {boolean} overrides whether the user chose the rates, which then serve stored curves too
  * @property {string[]} doubts of the rates on this date
  * @property {import("../lib/api.js").FieldError[]} faults why the rates cannot serve this date
+ * @property {string} [currency] of the rates, if they name one
  * @property {number} [fiveYears] the continuous zero rate
  * @property {string} [latest] the last stored day
  * @property {string} [earlier] the stored day before this one
- * @property {{valuation_date: string, names: number, currencies: number, record: any, rates: any}} [stored] the last day
+ * @property {{valuation_date: string, names: number, record: any, rates: any}} [stored] the last day
  * @property {string} [name] the first that is stored
  */
 
@@ -30,7 +29,8 @@ const dayBefore = (date) => new Date(Date.parse(date) - 1).toISOString().slice(0
 /** A link may have been cut short or edited. */
 function fromAddress(key, parse) {
   try {
-    return parse(param(key) ?? "");
+    if (!param(key)) throw new SyntaxError("type it in the bar above");
+    return parse(param(key));
   } catch (error) {
     throw new Refusal([{ field: key, message: error.message, typed: true }]);
   }
@@ -43,7 +43,7 @@ async function storedDay(date, currency) {
   if (!chosen) return undefined;
   const record = await send({ path: `/v1/calibrations/${chosen.calibration_id}` });
   const rates = await ratesOf(record);
-  return { ...chosen, names: same.reduce((sum, { names }) => sum + names, 0), currencies: same.length, record, rates };
+  return { ...chosen, names: same.reduce((sum, { names }) => sum + names, 0), record, rates };
 }
 
 /** Builds the rates under a name that cannot default. */
@@ -51,12 +51,14 @@ async function tryRates(date, { spec, date: quoted = date }) {
   const credit_curve = { model: "flat_hazard", recovery: 0, parameters: { hazard: 0 } };
   const body = { valuation_date: date, discount_curve: spec, credit_curve, at: [5] };
   try {
-    const {
-      points: [point],
-      warnings,
-    } = await send({ path: "/v1/credit-curves/evaluate", body });
+    const { points, currency, warnings } = await send({ path: "/v1/credit-curves/evaluate", body });
     const stale = quoted === date ? [] : [`the rates are stale: they are of ${quoted}`];
-    return { fiveYears: -Math.log(point.discount_factor) / 5, doubts: [...stale, ...warnings], faults: [] };
+    return {
+      fiveYears: -Math.log(points[0].discount_factor) / 5,
+      currency,
+      doubts: [...stale, ...warnings],
+      faults: [],
+    };
   } catch (error) {
     return { doubts: [], faults: faultsOf(error) };
   }
@@ -75,7 +77,11 @@ export async function openMarket() {
   const rate = source === "flat" ? fromAddress("rate", READS.rate.parse) : undefined;
   const rates = !source && stored?.rates.spec ? stored.rates : chosenRates(source ?? "example", rate, currency);
   const known = { latest, earlier: earlier?.valuation_date, stored, name: first?.name };
-  return { date, rates, overrides: Boolean(source), ...known, ...(await tryRates(date, rates)) };
+  const tried = await tryRates(date, rates);
+  if (currency && currency !== tried.currency && !tried.faults.length) {
+    tried.doubts.push(`these rates are not in ${currency}; choose some that are, or clear the currency`);
+  }
+  return { date, rates, overrides: Boolean(source), ...known, ...tried };
 }
 
 /**
@@ -104,19 +110,4 @@ export function storedRates({ stored }) {
 export function onStored(market, path, body, name, own) {
   if (market.overrides) return onMarket(market, path, body, name);
   return { path, body: { valuation_date: market.date, ...body }, about: { name, date: market.date, rates: own } };
-}
-
-/**
- * The `discount_curve` to store something on, or undefined if the user, asked about doubtful rates, declines.
- * @type {(market: Market, what: string) => Promise<object | undefined>}
- */
-export async function ratesToStoreOn({ date, rates, doubts, faults }, what) {
-  if (faults.length) throw new Refusal(faults);
-  const causes = [rates.mark && `These are ${rates.mark} rates, of no market.`, ...doubts.map((each) => worded(each))];
-  if (!causes.some(Boolean)) return rates.spec;
-  if (!(await ask(`Store ${what} of ${date} on ${rates.text}?`, causes, "Store on these rates"))) return undefined;
-  if (rates.mark !== "example" || rates.spec.id) return rates.spec;
-  // Under this name, all that is built on them goes on saying what they are.
-  const body = { name: EXAMPLE_NAME, valuation_date: date, discount_curve: rates.spec };
-  return { id: (await send({ path: "/v1/discount-curves", body })).id };
 }

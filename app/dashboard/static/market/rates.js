@@ -8,7 +8,10 @@ import { datasetChoice, datasetOf, datasetsOf, fileName, stock } from "./stored.
  * @typedef {object} Rates
  * @property {object} spec the `discount_curve` of a request
  * @property {string} text
- * @property {string} [mark] `synthetic` or `example`, for rates of no market
+ * @property {string} [mark] `synthetic`, `example` or `estimated`, for rates of no market
+ * @property {boolean} [daily] whether each day has its own
+ * @property {string} [name] of where a copy came from, and `file` is that as a `discount_curve` if it is still there
+ * @property {object} [file]
  * @property {string} [date] of their quotes, where a request would not say so
  */
 
@@ -22,8 +25,12 @@ const KINDS = {
 };
 
 /** @type {(name?: string) => string | undefined} */
-export const markOf = (name = "") =>
-  name === EXAMPLE_NAME ? "example" : name.match(/^synthetic\b/i)?.[0].toLowerCase();
+export function markOf(name = "") {
+  const job = stock.jobs.find(({ id, kind }) => name === `${kind} ${id.slice(0, 8)}`);
+  if (job) return markOf(datasetOf(job.request.yields)?.name ?? job.request.yields) ?? "estimated";
+  return name === EXAMPLE_NAME ? "example" : name.match(/^synthetic\b/i)?.[0].toLowerCase();
+}
+
 const kindOf = ({ type, rate, convention }) =>
   type === "flat" ? `flat ${tidy(rate * 100)}%` : (KINDS[type] ?? convention);
 const described = (currency, ...words) =>
@@ -56,7 +63,12 @@ export function chosenRates(source, rate, currency) {
     const [dataset, spec] = [datasetOf(key), { dataset: key, currency }];
     const { discount_curve, convention = discount_curve?.convention, compounding } = dataset?.read_as ?? {};
     const what = convention ?? { par: "par yields", svensson: KINDS.svensson }[compounding] ?? KINDS.zero_rates;
-    return { spec, text: described(currency, what, "from", fileName(dataset)), mark: markOf(dataset?.name) };
+    return {
+      spec,
+      text: described(currency, what, "from", fileName(dataset)),
+      mark: markOf(dataset?.name),
+      daily: Boolean(dataset?.first_date),
+    };
   }
   const spec = { type: "flat", rate: kind === "flat" ? rate : EXAMPLE_RATE, currency };
   return { spec, text: described(currency, kindOf(spec)), mark: kind === "flat" ? undefined : "example" };
@@ -66,12 +78,16 @@ export function chosenRates(source, rate, currency) {
  * Those that a calibration was stored on.
  * @type {(record: any) => Promise<Rates>}
  */
-export async function ratesOf({ inputs, currency, origin = {}, discount_curve_id: id, valuation_date }) {
+export async function ratesOf({ inputs, currency, origin = {}, discount_curve_id: id, valuation_date, warnings }) {
   if (!inputs.discount_curve) return { text: "the model's own rates" };
   // The curve may have been pruned since; the calibration keeps its copy.
   const curve = id && (await send({ path: `/v1/discount-curves/${id}` }).catch(() => undefined));
   const name = curve?.name ?? (origin.rates_dataset && fileName(datasetOf(origin.rates_dataset)));
-  const date = curve?.valuation_date ?? valuation_date;
+  // A file's yields may be up to a week older than the curve that was built on them.
+  const older = warnings.join().match(/yields are stale: they are of ([\d-]+)/)?.[1];
+  const date = curve?.valuation_date ?? older ?? valuation_date;
   const text = described(currency, kindOf(inputs.discount_curve), `of ${date}`, name && `from ${name}`);
-  return { spec: curve ? { id } : inputs.discount_curve, text, mark: markOf(name), date: curve ? undefined : date };
+  if (curve) return { spec: { id }, text, mark: markOf(name) };
+  const file = datasetOf(origin.rates_dataset) && { dataset: origin.rates_dataset, currency };
+  return { spec: inputs.discount_curve, text, mark: markOf(name), date, name, file };
 }

@@ -6,19 +6,20 @@ import { choice, complete, text } from "../lib/fields.js";
 const MOST_LISTED = 1000;
 const MOST_OFFERED = 20;
 
-/** The lists, as of the last `restock`. Of curves and indices there is the last stored of each name. */
-export const stock = { datasets: [], discountCurves: [], indices: [] };
+/** As of the last `restock`: the last curve and index of each name, and the jobs that succeeded. */
+export const stock = { datasets: [], discountCurves: [], indices: [], jobs: [] };
 
 /** @type {() => Promise<void>} */
 export async function restock() {
   const byName = async (path) =>
     [...Map.groupBy((await send({ path })).items, ({ name }) => name).values()].map(([last]) => last);
-  const [datasets, discountCurves, indices] = await Promise.all([
+  const [datasets, discountCurves, indices, jobs] = await Promise.all([
     sendPaged({ path: "/v1/datasets" }, MOST_LISTED),
     byName("/v1/discount-curves"),
     byName("/v1/indices"),
+    send({ path: "/v1/jobs", query: { status: "succeeded" } }),
   ]);
-  Object.assign(stock, { datasets: datasets.items, discountCurves, indices });
+  Object.assign(stock, { datasets: datasets.items, discountCurves, indices, jobs: jobs.items });
 }
 
 /** @type {(...kinds: string[]) => any[]} */
@@ -61,12 +62,12 @@ export function namesInFile(chosen) {
 /**
  * @param {string} path
  * @param {string} value
- * @param {import("../lib/form.js").FieldOptions & {suggest?: Function, several?: boolean}} [options]
+ * @param {import("../lib/form.js").FieldOptions & {suggest?: Function, several?: boolean, fresh?: boolean}} [options]
  * @returns {import("../lib/fields.js").Field}
  */
-export function nameField(path, value, { suggest = storedNames, several = false, ...options } = {}) {
+export function nameField(path, value, { suggest = storedNames, several, fresh, ...options } = {}) {
   const node = text(path, value, { label: "Name", wide: true, ...options });
-  complete(node.input, suggest, several);
+  complete(node.input, suggest, { several, fresh });
   return node;
 }
 
@@ -79,7 +80,7 @@ export const indexField = (path, options) =>
   );
 
 /**
- * The stored curve that a name has on a day. The name may be in any letter case, or be the company's.
+ * The stored curve that a name has on a day. The name may be in any letter case, or begin one company's.
  * @type {(name: string, valuation_date: string) => Promise<any>}
  */
 export async function calibrationOf(name, valuation_date) {
@@ -87,7 +88,8 @@ export async function calibrationOf(name, valuation_date) {
     path: "/v1/credit-curves/evaluate",
     body: { valuation_date, credit_curve: { name: each } },
   });
-  const isMeant = (item) => [item.name, item.company].some((each) => each?.toLowerCase() === name.toLowerCase());
+  const isMeant = (item) =>
+    item.name.toLowerCase() === name.toLowerCase() || item.company?.toLowerCase().startsWith(name.toLowerCase());
   const { credit_curve_id } = await send(call(name)).catch(async (error) => {
     const meant = error instanceof Refusal ? (await searchNames(name, valuation_date)).filter(isMeant) : [];
     if (meant.length !== 1) throw error;

@@ -74,11 +74,7 @@ function show(reply) {
   ];
 }
 
-/** Folded unless the address gives it rows. */
-function dated(title, path, second) {
-  const rows = grid(path, [column("date", "Date", "day"), second]);
-  return Object.assign(foldedGroup(title, rows), { open: Boolean(rows.querySelector("input")) });
-}
+const dated = (title, path, second) => foldedGroup(title, grid(path, [column("date", "Date", "day"), second]));
 
 function terms(year) {
   const kind = choice(

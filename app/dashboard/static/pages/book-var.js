@@ -30,7 +30,7 @@ function fields({ stored }) {
     datasetField("history.yields", "yields", {
       label: "Rates history",
       blank: "Rates stand still",
-      value: isHistory(rates) ? rates.id : undefined,
+      value: rates?.first_date <= usual?.first_date ? rates.id : undefined,
     }),
     day("history.start", "", { label: "From", blank: "its first day" }),
     share("confidence", 99),

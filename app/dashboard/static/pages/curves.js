@@ -9,8 +9,8 @@ import { form, readForm } from "../lib/form.js";
 import { Result, report } from "../lib/result.js";
 import { figures } from "../lib/table.js";
 import { MODELS, creditEditor, modelLabel, onCurve, scheduleFields } from "../market/credit.js";
-import { ratesToStoreOn } from "../market/market.js";
 import { nameField } from "../market/stored.js";
+import { madeUpQuotes, ratesToStoreOn } from "../market/storing.js";
 import { curveCharts, loadCurve } from "./curve-plots.js";
 
 const FIRST_MODELS = ["piecewise", "nelson_siegel", "cir"];
@@ -48,10 +48,10 @@ function storeForm(market, inputs) {
     const { body, about } = await callFor(market, "/v1/calibrations", readForm(inputs), model);
     const own =
       about.rates === market.rates ? market : { date: market.date, rates: about.rates, doubts: [], faults: [] };
-    const discount_curve = await ratesToStoreOn(
-      { ...own, doubts: [...new Set([...own.doubts, ...about.warnings])] },
-      name,
-    );
+    const { items } = await send({ path: "/v1/calibrations", query: { name, valuation_date: market.date, limit: 1 } });
+    const causes = [madeUpQuotes(inputs), items.length > 0 && `This replaces the curve that ${name} has on that day.`];
+    const doubts = [...new Set([...own.doubts, ...about.warnings])];
+    const discount_curve = await ratesToStoreOn({ ...own, doubts }, name, { causes });
     if (!discount_curve) return;
     await send({ path: "/v1/calibrations", body: { ...body, discount_curve, name } });
     go({ name, rates: undefined, rate: undefined }, "name");
@@ -60,7 +60,7 @@ function storeForm(market, inputs) {
   const saving = form(
     group(
       "Store",
-      nameField("name", "", { label: "Under the name", key: "store_as" }),
+      nameField("name", "", { label: "Under the name", key: "store_as", fresh: true }),
       choice("model", MODELS),
       actions(button("Store curve", () => report(status, store, saving), true)),
       status,

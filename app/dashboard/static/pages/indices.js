@@ -11,8 +11,8 @@ import { RISK, withRiskIfPossible } from "../lib/risk.js";
 import { figures, table } from "../lib/table.js";
 import { sideField } from "../market/credit.js";
 import { indexEditor, onIndex } from "../market/indices.js";
-import { ratesToStoreOn } from "../market/market.js";
 import { nameField, restock, stock } from "../market/stored.js";
+import { madeUpQuotes, ratesToStoreOn } from "../market/storing.js";
 import { SETTLEMENT } from "./cds.js";
 
 const WIDEST = 10;
@@ -59,7 +59,7 @@ function storeForm(market, inputs) {
 
   async function store() {
     const [{ name }, { index }] = [saving, inputs].map(readForm);
-    const discount_curve = await ratesToStoreOn(market, name);
+    const discount_curve = await ratesToStoreOn(market, name, { causes: [madeUpQuotes(inputs)] });
     if (!discount_curve) return;
     await send({ path: "/v1/indices", body: { valuation_date: market.date, discount_curve, name, index } });
     await restock();
@@ -70,7 +70,7 @@ function storeForm(market, inputs) {
   const saving = form(
     group(
       "Store",
-      nameField("name", "", { label: "Under the name", key: "store_as", suggest }),
+      nameField("name", "", { label: "Under the name", key: "store_as", fresh: true, suggest }),
       actions(button("Store index", () => report(status, store, saving), true)),
       status,
     ),

@@ -10,7 +10,7 @@ import { labelOf, minuteOf } from "../lib/format.js";
 import { Result, csvButton, curlButton, faultLines, report, warningsByName } from "../lib/result.js";
 import { table } from "../lib/table.js";
 import { chosenRates } from "../market/rates.js";
-import { restock } from "../market/stored.js";
+import { restock, stock } from "../market/stored.js";
 import { uploadSample } from "../market/synthetic.js";
 import { KINDS } from "./job-forms.js";
 import { jobAbout, jobResult } from "./job-results.js";
@@ -26,11 +26,10 @@ async function useSamples({ samples, values }) {
   const ids = await Promise.all(
     Object.entries(samples).map(async ([path, sample]) => [path, (await uploadSample(sample)).id]),
   );
-  await restock();
   go({ ...Object.fromEntries(ids), ...values });
 }
 
-function jobForm(kind, succeeded, onStarted) {
+function jobForm(kind, onStarted) {
   const status = h("div", { role: "status" });
 
   function call() {
@@ -42,7 +41,7 @@ function jobForm(kind, succeeded, onStarted) {
   const inputs = form(
     note(KINDS[kind].about),
     actions(act("Use synthetic samples", () => useSamples(KINDS[kind]))),
-    KINDS[kind].fields(succeeded),
+    KINDS[kind].fields(stock.jobs),
     actions(
       act("Start job", async () => onStarted(await send(call())), true),
       curlButton(() => [call()], status),
@@ -144,7 +143,8 @@ function progressRows() {
 /** @type {() => Promise<HTMLElement>} */
 export async function jobsPage() {
   const [chart, running, visit] = [chartSet(), progressRows(), thisVisit()];
-  const succeeded = (await send({ path: "/v1/jobs", query: { status: "succeeded" } })).items;
+  // A job that has just ended may be what the next kind builds on.
+  await restock();
   const kind = Object.hasOwn(KINDS, param("kind")) ? param("kind") : Object.keys(KINDS)[0];
   let [picked, drawn, busy] = [param("job") && { id: encodeURIComponent(param("job")) }, {}, false];
 
@@ -192,8 +192,5 @@ export async function jobsPage() {
   const timer = setInterval(() => busy && !document.hidden && list.refresh(), POLL_MS);
   visit.addEventListener("abort", () => clearInterval(timer));
   list.node.firstChild.after(running.node);
-  return page(h("div", {}, group("New job", kindChoice(kind)), jobForm(kind, succeeded, pick)), [
-    list.node,
-    detail.node,
-  ]);
+  return page(h("div", {}, group("New job", kindChoice(kind)), jobForm(kind, pick)), [list.node, detail.node]);
 }

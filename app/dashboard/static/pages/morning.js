@@ -1,7 +1,7 @@
 // The morning: a rate file and a quotes file, how they were read, and a stored curve for every name.
 
 import { go, linkTo, param } from "../lib/address.js";
-import { Refusal, send } from "../lib/api.js";
+import { Refusal, send, sendPaged } from "../lib/api.js";
 import { actions, button, foldedGroup, group, h, note, page } from "../lib/dom.js";
 import { choice, day, share, text } from "../lib/fields.js";
 import { form, readForm } from "../lib/form.js";
@@ -11,10 +11,12 @@ import { Result, panel, report, warningLines, warningsByName } from "../lib/resu
 import { leftOut, table } from "../lib/table.js";
 import { MODELS } from "../market/credit.js";
 import { CONVENTIONS, dropZone, readingReport } from "../market/files.js";
-import { ratesToStoreOn } from "../market/market.js";
+import { ratesToStoreOn } from "../market/storing.js";
 import { datasetChoice, datasetOf, datasetsOf, fileName, restock } from "../market/stored.js";
 
 const SHOWN_ROWS = 1000;
+const MOST_ROWS = 200_000;
+const OF_ONE_FILE = ["start", "best_effort", "credit_curves.default_recovery", "credit_curves.model"];
 const REMEDIES = [
   ["drop", "Drop that quote"],
   ["floor", "Give it zero hazard"],
@@ -29,10 +31,14 @@ const EXAMPLE_SWAPS = [
 /** Until there are quotes, the date follows the rate file. */
 function useRates(dataset) {
   const date = param("quotes") ? param("date") : (dataset.read_as.valuation_date ?? dataset.last_date ?? param("date"));
-  go({ rates: `file:${dataset.id}`, rate: undefined, date });
+  go({ rates: `file:${dataset.id}`, rate: undefined, currency: undefined, date });
 }
 
-const useQuotes = (dataset) => go({ quotes: dataset?.id, date: dataset?.last_date ?? param("date") });
+/** What was set for one file must not store the next. */
+function useQuotes(dataset) {
+  const cleared = Object.fromEntries(OF_ONE_FILE.map((key) => [key, undefined]));
+  go({ ...cleared, quotes: dataset?.id, date: dataset?.last_date ?? param("date") });
+}
 
 function typedRates(market) {
   const status = h("div", { role: "status" });
@@ -89,6 +95,19 @@ function asOutcome(error) {
   return { items: [], warnings: [], errors: error.errors.map((fault, index) => ({ ...fault, name: names[index] })) };
 }
 
+/** Rates that name no currency would serve the names of any. Returns a warning that says which. */
+async function checkCurrency({ date, currency }, quotes) {
+  if (currency || !quotes.read_as.columns?.currency) return [];
+  const { items } = await sendPaged(
+    { path: `/v1/datasets/${quotes.id}/rows`, query: { start: date, end: date } },
+    MOST_ROWS,
+  );
+  const found = [...new Set(items.map((row) => row.currency).filter(Boolean))];
+  if (found.length < 2) return found.map((code) => `the rates name no currency, and are taken to be in ${code}`);
+  const message = `the quotes are in ${found.join(" and ")}; type that of the rates in the bar above`;
+  throw new Refusal([{ field: "currency", message }]);
+}
+
 function storeForm(market, quotes, zones) {
   const status = h("div", { role: "status" });
 
@@ -97,15 +116,21 @@ function storeForm(market, quotes, zones) {
     const unread = zones.some((zone) => zone.isOpen()) && "a file above is not read yet; settle it, or cancel it";
     if (unread || !quotes) throw new Refusal([{ field: "", message: unread || "drop a quotes file first" }]);
     const { credit_curves, ...options } = readForm(inputs);
-    const discount_curve = await ratesToStoreOn(market, "every name");
+    const assumed = await checkCurrency(market, quotes);
+    const discount_curve = await ratesToStoreOn(market, "every name", { start: options.start });
     if (!discount_curve) return;
     const curves = { ...credit_curves, dataset: quotes.id };
     const body = { ...options, valuation_date: market.date, discount_curve, credit_curves: curves };
     const { items, ...reply } = await send({ path: "/v1/calibrations/batch", body }).catch(asOutcome);
-    const about = { name: fileName(quotes), date: market.date, rates: market.rates };
+    const about = {
+      name: fileName(quotes),
+      date: [options.start, market.date].filter(Boolean).join(" to "),
+      rates: market.rates,
+    };
     const outcome = {
-      ...reply,
       about,
+      errors: reply.errors,
+      warnings: [...assumed, ...reply.warnings],
       stored: items.length,
       doubtful: items.filter(({ warnings }) => warnings.length),
     };
@@ -133,7 +158,9 @@ function storeForm(market, quotes, zones) {
   return inputs;
 }
 
-function outcomePanel({ about, stored, errors, warnings, doubtful }) {
+function outcomePanel({ about, stored, errors: all, warnings, doubtful }) {
+  const errors = all.filter(({ code }) => code !== "currency_mismatch");
+  const foreign = all.length - errors.length;
   const failed = errors.length ? `${errors.length.toLocaleString("en-US")} failed` : "none failed";
   const days = new Set(errors.map((error) => error.valuation_date)).size;
   return panel(
@@ -146,6 +173,7 @@ function outcomePanel({ about, stored, errors, warnings, doubtful }) {
       stored > 0 && h("a", { href: linkTo("names") }, "See the names"),
     ),
     warningLines(warnings),
+    foreign > 0 && warningLines([`${counted(foreign, "curve")} in another currency: store again on rates in that one`]),
     leftOut("Names that failed", errors, days > 1 ? ["name", "valuation_date"] : ["name"]),
     warningsByName(doubtful, "name"),
   );
@@ -159,7 +187,7 @@ function fileResult(title, dataset, { date }) {
       request: () => ({
         path: `/v1/datasets/${dataset.id}/rows`,
         query: { start: date, end: date, limit: SHOWN_ROWS },
-        about: { name: fileName(dataset), date },
+        about: { name: fileName(dataset), date: dataset.read_as.valuation_date ?? (dataset.first_date && date) },
       }),
       render: ({ items, next }) => [
         warningLines(dataset.warnings),
@@ -174,7 +202,8 @@ function fileResult(title, dataset, { date }) {
 /** @type {(market: import("../market/market.js").Market) => Promise<HTMLElement>} */
 export async function morningPage(market) {
   const quotes = datasetOf(param("quotes"));
-  const rates = datasetOf(market.rates.spec.dataset ?? (quotes && market.stored?.record.origin?.rates_dataset));
+  const { spec, file, date } = market.rates;
+  const rates = datasetOf(spec.dataset ?? spec.id ?? (date === market.date ? file?.dataset : undefined));
   const dates = quotes ? (await send({ path: `/v1/datasets/${quotes.id}/dates` })).items : [];
   const earlier = datasetsOf("cds_quotes").map(datasetChoice);
   const zones = [
@@ -199,9 +228,7 @@ export async function morningPage(market) {
   return page(inputs, [
     history.state?.about && outcomePanel(history.state),
     fileResult("Quotes file", quotes, market),
-    fileResult("Rate file", rates, market),
     !quotes &&
-      !rates &&
       panel(
         "The morning",
         {},
@@ -212,5 +239,6 @@ export async function morningPage(market) {
           "“Store every name” then builds a curve for each, on the date and the rates in the bar above.",
         ),
       ),
+    fileResult("Rate file", rates, market),
   ]);
 }

@@ -180,7 +180,7 @@ export function namePage(market) {
       form: bonds,
       request: () => bondsCall(market, name, readForm(bonds)),
       render: (reply) => showBonds(reply, chart),
-      empty: `No bond of ${name} is in the chosen file of terms.`,
+      empty: `Choose or upload a file of terms that has bonds of ${name}.`,
     }),
     new Result("History", {
       form: range,

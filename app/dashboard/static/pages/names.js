@@ -12,11 +12,20 @@ import { worded } from "../lib/wording.js";
 import { storedRates } from "../market/market.js";
 
 const MOST_NAMES = 20_000;
-const COLUMNS = [
-  { path: "name", link: ({ name }) => linkTo("name", { name }) },
+const SPREADS = [
   { path: "spread_5y_bp", label: "5Y" },
   { path: "change_bp", text: signed },
-  { path: "valuation_date", label: "Curve of" },
+];
+
+/** An old curve's date comes before its spread, where a phone shows it too. */
+const columns = (date) => [
+  { path: "name", link: ({ name }) => linkTo("name", { name }) },
+  {
+    path: "valuation_date",
+    label: "Curve of",
+    value: (item) => (item.valuation_date < date ? item.valuation_date : undefined),
+  },
+  ...SPREADS,
   "currency",
   "company",
   { path: "warnings", value: ({ warnings }) => warnings.map((each) => worded(each)).join("; ") || undefined },
@@ -39,7 +48,7 @@ export function namesPage(market) {
       about: { date: market.date, rates: market.stored && storedRates(market) },
     }),
     load: (call, signal) => sendPaged(call, MOST_NAMES, signal),
-    render: ({ items }, { query }) => table("Names", items, COLUMNS, { height: 28 }) || none(query),
+    render: ({ items }, { query }) => table("Names", items, columns(market.date), { height: 28 }) || none(query),
   });
   search.classList.add("filter");
   result.node.firstChild.after(search);
