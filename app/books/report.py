@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -167,19 +168,16 @@ class BookReport:
         keys = groups * len(layouts) + np.array([layouts[own] for own in self._labels], np.int64)[self._names]
         used, places = np.unique(keys, return_inverse=True)
         sums = np.column_stack([np.bincount(places, values, len(used)) for values in self._columns.values()])
-        totals: dict[int, Sums] = {}
-        every = list(layouts)
+        every, parts = list(layouts), defaultdict[int, list[Sums]](list)
         for key, values in zip(used.tolist(), sums.tolist(), strict=True):
-            own = dict(zip(every[key % len(layouts)][1:], values[1:], strict=True))
-            if (group := key // len(layouts)) in totals:
-                own = self._added(totals[group], own)
-            totals[group] = own
-        return totals
+            parts[key // len(layouts)].append(dict(zip(every[key % len(layouts)][1:], values[1:], strict=True)))
+        return {group: own[0] if len(own) == 1 else self._added(*own) for group, own in parts.items()}
 
-    def _added(self, first: Sums, second: Sums) -> Sums:
-        return {
-            label: first.get(label, 0.0) + second.get(label, 0.0) for label in sorted(first | second, key=self._order)
-        }
+    def _added(self, *parts: Sums) -> Sums:
+        total = defaultdict[str, float](float)
+        for label, value in chain.from_iterable(map(dict.items, parts)):
+            total[label] += value
+        return {label: total[label] for label in sorted(total, key=self._order)}
 
     def _shown(self, sums: Sums) -> dict[str, Any]:
         shown = sums | dict.fromkeys(self._unasked, np.nan)

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from app.calibrations.replies import DiscountInputs, StoredRecord, common_fields
 from app.calibrations.shelves import CurveFilter, addition
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
-from app.http.fields import Id, Name
+from app.http.fields import Id, Name, only_described
 from app.http.routing import examples, feature_router
 from app.http.tables import CSV_REPLY
 from app.indices.pricing import IndexMarket
@@ -33,6 +33,7 @@ class StoredConstituent(TypedDict):
     defaulted: NotRequired[bool]
 
 
+@only_described
 class IndexRecord(StoredRecord):
     """`index` is as it was sent."""
 
@@ -45,6 +46,7 @@ class IndexRecord(StoredRecord):
     discount_curve_id: NotRequired[str]
 
 
+@only_described
 class IndexPage(TypedDict):
     items: list[IndexRecord]
     next: str | None

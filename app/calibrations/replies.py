@@ -6,6 +6,7 @@ from typing import Any, Literal, NotRequired, cast
 import orjson
 from typing_extensions import TypedDict
 
+from app.http.fields import only_described
 from app.market.credit_curves import InlineCreditCurve, ModelParameters
 from app.market.discount_curves import InlineDiscountCurve
 from app.market.records import load_discount_curve
@@ -44,6 +45,7 @@ class DiscountInputs(TypedDict):
     discount_curve: InlineDiscountCurve
 
 
+@only_described
 class CalibrationRecord(StoredRecord):
     """`parameters` are the result. `origin` has the `dataset`, `rates_dataset` or `job` that it came from."""
 
@@ -61,6 +63,7 @@ class DiscountNode(TypedDict):
     discount_factor: float
 
 
+@only_described
 class DiscountCurveRecord(StoredRecord):
     """`nodes` are the result. Flat and Svensson curves are their inputs, and have none."""
 
@@ -69,11 +72,13 @@ class DiscountCurveRecord(StoredRecord):
     nodes: list[DiscountNode]
 
 
+@only_described
 class CalibrationPage(TypedDict):
     items: list[CalibrationRecord]
     next: str | None
 
 
+@only_described
 class DiscountCurvePage(TypedDict):
     items: list[DiscountCurveRecord]
     next: str | None

@@ -44,6 +44,8 @@ class Bodies:
                 parts.append(part := message.get("body", b""))
                 size, more = size + len(part), message.get("more_body", False)
                 self._held[client] += len(part)
+                if not more:
+                    request.scope["body_read"] = True
                 if size > limit:
                     raise _too_large(limit)
                 if size > 2**16 and (self._held[client] > _MOST_HELD or self._held.total() > _MOST_HELD_IN_ALL):
@@ -64,7 +66,6 @@ class Bodies:
                     headers={"Connection": "close"},
                 ) from None
             raise
-        request.scope["body_read"] = True
         return b"".join(parts)
 
     def release(self, size: int, client: str) -> None:

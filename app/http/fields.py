@@ -13,10 +13,13 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     WithJsonSchema,
+    with_config,
 )
 from pydantic_core import CoreSchema, core_schema
 
 STRICT = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+# For a large reply, whose schema only the API docs need. Building it would hold up every start.
+only_described = with_config(ConfigDict(defer_build=True))
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NotRequired, Union
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, RootModel
 from typing_extensions import TypedDict
 
+from app.http.fields import only_described
 from app.jobs.kinds import KINDS, AnyJob
 from app.storage.jobs import StoredJob
 
@@ -13,7 +14,7 @@ def _job(name: str, kind: Any, request: Any, result: Any) -> Any:
     fields = StoredJob.__annotations__ | {"kind": kind, "request": request, "result": NotRequired[result]}
     schema = TypedDict(name, fields)  # type: ignore[misc]
     schema.__doc__ = StoredJob.__doc__
-    return schema
+    return only_described(schema)
 
 
 if TYPE_CHECKING:
@@ -22,9 +23,12 @@ if TYPE_CHECKING:
 else:
     Job = _job("Job", str, AnyJob, Union[tuple(spec.result_type for spec in KINDS.values())])  # noqa: UP007
     _BY_KIND = (_job(f"{spec.__name__}Reply", Literal[kind], spec, spec.result_type) for kind, spec in KINDS.items())
-    JobOfItsKind = Annotated[Union[tuple(_BY_KIND)], Field(discriminator="kind")]  # noqa: UP007
+
+    class JobOfItsKind(RootModel[Annotated[Union[tuple(_BY_KIND)], Field(discriminator="kind")]]):  # noqa: UP007
+        model_config = ConfigDict(defer_build=True)
 
 
+@only_described
 class JobPage(TypedDict):
     items: list[Job]
     next: str | None

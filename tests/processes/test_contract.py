@@ -21,8 +21,9 @@ def test_schemathesis_finds_nothing(spawn, database_url, tmp_path):
         "1",
     ]
     command += ["--phases", "examples,fuzzing", "--max-examples", "12", "--suppress-health-check", "all", "--no-color"]
-    # Those are the same endpoints, so one database will do.
-    command += ["--exclude-tag", "as CSV"] * database_url.startswith("postgres")
+    # The other routes reach the database only by the queries of these, so one database will do for them.
+    for tag in ("stored curves", "names", "datasets", "jobs", "books") if database_url.startswith("postgres") else ():
+        command += ["--include-tag", tag]
     result = subprocess.run(
         [*command, "--no-shrink", "--generation-database", "none"], cwd=tmp_path, capture_output=True, text=True
     )

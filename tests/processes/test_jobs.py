@@ -17,7 +17,7 @@ def start_hazard_fits(client):
     """Returns the job's id once it is under way."""
     ids = client.upload(synthetic.entrop(synthetic.weeks(DATES), NAMES, bonds=False).files())
     rates = client.run("cir_rates", yields=ids["yields"], tenors=["1Y", "3Y", "10Y"], factors=1, starts=1)
-    body = {"kind": "multi_cir_hazard", "quotes": ids["quotes"], "rates_job": rates["id"], "starts": 10}
+    body = {"kind": "multi_cir_hazard", "quotes": ids["quotes"], "rates_job": rates["id"], "starts": 6}
     id = client.ok("/v1/jobs", body)["id"]
     eventually(lambda: client.ok(f"/v1/jobs/{id}")["progress"] > 0.1)
     return id

@@ -28,14 +28,6 @@ def test_servers_that_start_together_migrate_once_and_agree(spawn, database_url)
     assert len(clients[1].ok("/v1/calibrations")["items"]) == 1
 
 
-def test_the_first_start_says_that_it_is_compiling_and_prices_a_cds_meanwhile(spawn, api, tmp_path):
-    first = spawn(f"sqlite:///{tmp_path}/test.sqlite3", wait=False, cache_dir=tmp_path / "empty")
-    eventually(lambda: first.status("/healthz") == 200 and "Compiling" in first.log.read_text())
-    body = cds(risk=list(map(str, Measure)), cashflows=True)
-    assert first.client.ok("/v1/cds/price", body)["pv"] == pytest.approx(api.ok("/v1/cds/price", body)["pv"])
-    assert first.client.get("/readyz").json()["code"] == "compiling"
-
-
 def test_a_wrong_database_url_is_named():
     result = subprocess.run(
         [COMMAND, "migrate"],
@@ -48,7 +40,7 @@ def test_a_wrong_database_url_is_named():
     assert "secret" not in result.stderr
 
 
-def test_the_wheel_serves_stores_and_prices_outside_the_checkout(spawn, tmp_path):
+def test_the_wheel_compiles_serves_stores_and_prices_outside_the_checkout(spawn, tmp_path):
     """The wheel goes into an environment of its own, which borrows only the dependencies of this one."""
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
@@ -58,7 +50,15 @@ def test_the_wheel_serves_stores_and_prices_outside_the_checkout(spawn, tmp_path
     packages = next(tmp_path.glob("env/lib/*/site-packages"))
     (packages / "dependencies.pth").write_text(str(next(Path(sys.prefix).glob("lib/*/site-packages"))))
 
-    server = spawn(f"sqlite:///{tmp_path}/test.sqlite3", command=python.with_name("credit-pricer"))
+    command = python.with_name("credit-pricer")
+    server = spawn(f"sqlite:///{tmp_path}/test.sqlite3", command=command, wait=False, cache_dir=tmp_path / "empty")
+    # A first start says that it is compiling, and prices a CDS meanwhile.
+    eventually(lambda: server.status("/healthz") == 200 and "Compiling" in server.log.read_text())
+    body = cds(risk=list(map(str, Measure)), cashflows=True)
+    assert server.client.ok("/v1/cds/price", body)["par_spread_bp"] == pytest.approx(SPREADS["5Y"])
+    assert server.client.get("/readyz").json()["code"] == "compiling"
+
+    server.wait_until_ready()
     stored = server.client.ok("/v1/calibrations", market(name="Acme"))
     assert round(server.client.ok("/v1/cds/price", cds({"id": stored["id"]}))["par_spread_bp"], 8) == SPREADS["5Y"]
     for path in ("/", "/dashboard/main.js", "/dashboard/plotly.min.js", "/dashboard/samples/cir-yields.csv"):
