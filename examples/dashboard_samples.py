@@ -1,5 +1,6 @@
 """Writes the synthetic files of the dashboard: a market, and those on which the Jobs page can be tried."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
@@ -87,4 +88,4 @@ if __name__ == "__main__":
     }
     for study, texts in worlds.items():
         for name, text in texts.items():
-            (FOLDER / f"{study}-{name}.csv").write_text(text)
+            (FOLDER / f"{study}-{name}.csv").write_text(re.sub("STRUCTURAL|INTENSITY", r"SYNTHETIC \g<0>", text))

@@ -22,6 +22,7 @@ from sqlalchemy import (
     Text,
     any_,
     bindparam,
+    case,
     cast,
     func,
     insert,
@@ -150,21 +151,27 @@ class Shelf:
         query = self._select().where(columns.seq.in_(last)).order_by(columns.valuation_date).limit(most)
         return [Record(*row) for row in connection.execute(query)]
 
-    def days(self, connection: Connection, end: date, most: int) -> list[date]:
-        """The dates up to `end` that have a record in use, latest first."""
-        day = self.table.c.valuation_date
-        query = select(day).where(self.table.c.withdrawn_at.is_(None), day <= end).distinct()
+    def days(self, connection: Connection, end: date, currency: str | None, most: int) -> list[date]:
+        """The dates up to `end` that have a record in use, in the `currency` if one is given, latest first."""
+        columns, day = self.table.c, self.table.c.valuation_date
+        query = select(day).where(columns.withdrawn_at.is_(None), day <= end).distinct()
+        query = query.where(columns.currency == currency) if currency else query
         return list(connection.scalars(query.order_by(day.desc()).limit(most)))
 
     def by_currency(self, connection: Connection, days: Sequence[date]) -> list[tuple[Record, int]]:
-        """For each of `days` and each currency, the last record that no job stored, and the count of names."""
+        """For each of `days` and each currency, one record and the count of names. Jobs' records do not count.
+
+        It is the last that came from a file, since one stored by hand may be on any rates; or else the last.
+        """
         columns = self.table.c
         usable = (
             columns.withdrawn_at.is_(None),
             columns.valuation_date.in_(days),
             ~columns.document.contains('"origin":{"job":'),
         )
-        counts = select(func.max(columns.seq).label("seq"), func.count(columns.name.distinct()).label("names"))
+        from_a_file = case((columns.document.contains('"origin":{"dataset":'), columns.seq))
+        chosen = func.coalesce(func.max(from_a_file), func.max(columns.seq))
+        counts = select(chosen.label("seq"), func.count(columns.name.distinct()).label("names"))
         last = counts.where(*usable).group_by(columns.valuation_date, columns.currency).subquery()
         query = self._select().add_columns(last.c.names).join(last, last.c.seq == columns.seq)
         order = columns.valuation_date.desc(), last.c.names.desc(), columns.seq.desc()

@@ -35,6 +35,19 @@ class Path(NamedTuple):
     default: Underlying
     event: CreditEvent | None = None
 
+    @property
+    def refitted(self) -> Underlying | None:
+        """The start rebuilt from its quotes, if it is a stored curve that keeps its hazards on other rates.
+
+        The step `time` rebuilds it so too. That change is no effect of time, and belongs to `spreads`.
+        """
+        start = self.start
+        curves = [start.own, *(each.curve for each in start.members)] if isinstance(start, CreditIndex) else [start]
+        built_on = (each.source.market.rates for each in curves if each and each.source and not each.default)
+        rates = start.market.rates
+        other = rates and any(each and each.inputs != rates.inputs for each in built_on)
+        return moved(start, Shock(bump=False, days_on=0), date.max) if other else None
+
 
 def path_between(start: Underlying, end: Underlying, events: dict[str, CreditEvent] | None = None) -> Path:
     """`events` are those of an index's names by the end."""
@@ -130,6 +143,12 @@ def standard_pnl(book: Book, paths: Sequence[Path | None], rows: np.ndarray) -> 
         figures.faults.update(after.faults)
         later = np.nan_to_num(after.columns["principal"])
         columns[part], principal = later - principal, later
+    refitted = [each and each.refitted for each in paths]
+    if any(refitted):
+        curves = [new or (each and each.start) for new, each in zip(refitted, paths, strict=True)]
+        rebuilt = replace(book, curves=curves, maturities=maturities).value((), alive).columns["principal"]
+        gap = np.nan_to_num(rebuilt - before.columns["principal"])
+        columns["time"], columns["spreads"] = columns["time"] - gap, columns["spreads"] + gap
     columns |= {
         "start_cash_amount": before.columns["cash_amount"],
         "end_cash_amount": np.nan_to_num(after.columns["cash_amount"]),
@@ -187,6 +206,9 @@ def holding_pnl(holding: Holding, path: Path, quote: Any, cost: Cost | None) -> 
             after = (marked if part in PARTS[4:] else held.kept).on(getattr(path, part))
             later, accrued = later + after.principal, after.accrued
         parts[part], principal = later - principal, later
+    if not new and held.end > last and (refitted := path.refitted):
+        gap = held.kept.on(refitted).principal - held.principal
+        parts["time"], parts["spreads"] = parts["time"] - gap, parts["spreads"] + gap
     before = paid.accrued_before if new or not _settled(path.start) else held.accrued
     parts["carry"] = paid.accrued_after - paid.accrued_before + paid.coupons
     # Accrued that a default wipes out, or that a new fixing changes.

@@ -90,3 +90,12 @@ def test_stored_curves_keep_their_currencies_on_one_discount_curve(store):
     assert [(each["currency"], each["trades"]) for each in apart["totals"]] == [("EUR", 1), ("USD", 1)]
     dollars = store.ok("/v1/books/value", book | {"discount_curve": flat | {"currency": "USD"}})
     assert [(each["id"], each["code"]) for each in dollars["errors"]] == [("EUR", "currency_mismatch")]
+
+
+def test_no_time_passes_for_a_stored_curve_on_other_rates(store):
+    stored = {key: market(rate=0.01)[key] for key in ("valuation_date", "discount_curve")}
+    store.ok("/v1/calibrations", stored | {"name": "A", "credit_curve": market()["credit_curves"]["A"]})
+    day = {key: market(rate=0.06)[key] for key in stored}
+    trades = [{"id": 1, "curve": "A", **CDS}, {"id": 2, "curve": "A", **CDS, "fixed_recovery": 0.0}]
+    rows = store.ok("/v1/books/pnl", {"trades": trades, "start": day, "end": day})["trades"]
+    assert [row[part] for row in rows for part in ("time", "spreads")] == pytest.approx([0] * 4, abs=1e-6)

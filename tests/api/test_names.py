@@ -100,5 +100,9 @@ def test_market_days_page_from_the_latest_and_lead_to_their_rates_file(store):
     listed = [(each["valuation_date"], each["currency"], each["names"]) for each in first["items"] + last["items"]]
     assert (listed, last["next"]) == ([(days[2], "USD", 2), (days[1], "USD", 2), (days[0], "USD", 1)], None)
     assert store.ok(f"/v1/market-days?end={days[0]}")["items"] == last["items"]
+    assert store.ok("/v1/market-days?currency=EUR")["items"] == []
+    by_hand = {"valuation_date": days[0], "discount_curve": market()["discount_curve"], "credit_curve": curve(50)}
+    store.ok("/v1/calibrations", by_hand | {"name": "C"})
+    last = store.ok(f"/v1/market-days?end={days[0]}&currency=USD")
     record = store.ok(f"/v1/calibrations/{last['items'][0]['calibration_id']}")
     assert record["origin"]["rates_dataset"] == rates["id"]

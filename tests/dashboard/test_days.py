@@ -65,7 +65,11 @@ def test_a_morning_of_made_up_files(desk, server, tmp_path):
     assert "stale" in calibrations(server, valuation_date="2015-03-04")[0]["warnings"][0]
     desk.page.get_by_role("link", name="See the names").click()
     desk.result("Names")
-    assert (desk.column("Names", "5Ybp"), desk.column("Names", "Changebp")) == (["110.00"], ["+7.00"])
+    assert [desk.column("Names", label)[0] for label in ("Name", "5Ybp", "Changebp")] == ["A", "110.00", "+7.00"]
+
+    desk.open("curves?date=2015-03-04&name=A&store_as=Copy")
+    desk.click("Store curve")
+    expect(desk.page.get_by_role("dialog")).to_contain_text("it is of 2015-03-03")
 
 
 def test_nothing_is_stored_on_example_rates_without_asking(desk, server):
@@ -106,6 +110,28 @@ def test_rates_serve_one_currency_and_no_day_before_their_own(desk, server):
     desk.click("Store anyway")
     expect(desk.left_out("Names that failed").first).to_contain_text("is of 1998-05-05, after the valuation date")
     assert calibrations(server, valuation_date="1998-05-04") == []
+
+    curve = {"model": "flat_hazard", "recovery": 0.4, "parameters": {"hazard": 0.01}}
+    euros = {"type": "flat", "rate": 0.02, "currency": "EUR"}
+    body = {"name": "EUR", "valuation_date": "1998-04-01", "credit_curve": curve, "discount_curve": euros}
+    server.client.ok("/v1/calibrations", body)
+    desk.open("cds?date=1998-05-05&currency=EUR")
+    expect(desk.result("CDS").locator(".about")).to_contain_text("EUR flat 2% of 1998-04-01")
+
+
+def test_a_gap_in_the_rates_history_and_rates_that_were_only_typed_are_asked_about(desk):
+    desk.open("morning")
+    desk.upload("yields", "date,1Y (%)\n1997-03-03,5\n1997-03-05,6")
+    desk.field("compounding").select_option("par")
+    expect(desk.field("date")).to_have_value("1997-03-05")
+    desk.settle()
+    desk.upload("cds_quotes", "date,name,recovery,5Y (bp)\n" + "".join(f"1997-03-0{n},Z,40%,99\n" for n in (3, 4, 5)))
+    desk.result("Quotes file")
+    for title in ("More options", "Or type deposits and swaps"):
+        desk.page.get_by_text(title).click()
+    desk.type({"start": "1997-03-03", "discount_curve.quotes.0.rate": 5})
+    desk.click("Store every name")
+    expect(desk.page.get_by_role("dialog").locator(".warning")).to_contain_text(["1997-03-04", "typed"])
 
 
 def test_the_daily_rate_file_and_one_day_of_a_long_history(desk, server):

@@ -8,7 +8,7 @@ SHORTER = {
     "cir_rates": {"starts": 1},
     "vasicek_rates": {"starts": 1, "end": "2022-03-06"},
     "multi_cir_hazard": {"starts": 1, "names": "SYNTHETIC1"},
-    "leverage_models": {"names": "STRUCTURAL"},
+    "leverage_models": {"names": "SYNTHETIC STRUCTURAL"},
     "default_and_liquidity": {"starts": 1, "names": "SYNTHETIC1"},
 }
 
@@ -40,7 +40,7 @@ def finished(desk, id, status="succeeded"):
         ],
         [
             ("vasicek_rates", "Fit errors, model less market", "5Y", "errors", "5Y", 1),
-            ("leverage_models", "CDS spreads", "STRUCTURAL First passage", "states", "first_passage_bp", 1),
+            ("leverage_models", "CDS spreads", "SYNTHETIC STRUCTURAL First passage", "states", "first_passage_bp", 1),
         ],
         [("default_and_liquidity", "Hazard rate", "SYNTHETIC1", "states", "hazard", 100)],
         [("cmcds_backtest", "Net P&L by name", "Net P&L", "ranking", "net_pnl_bp", 1)],

@@ -81,7 +81,7 @@ export const { number, amount, bp, price, share, rate, day, maturity, list } = O
 );
 
 /** @type {(select: HTMLElement, choices: Choice[]) => HTMLElement} */
-export const setChoices = (select, choices) =>
+const setChoices = (select, choices) =>
   fill(
     select,
     choices.map((each) => [each].flat()).map(([value, label]) => h("option", { value }, label ?? value)),

@@ -110,3 +110,8 @@ export function parseMaturity(text) {
   if (/^[\d.]{1,4}[a-z]?$/i.test(text)) throw new SyntaxError("write a tenor such as 5Y or 18M, or a date");
   return parseDate(text);
 }
+
+export function parseCurrency(typed) {
+  if (!/^[a-z]{3}$/i.test(typed)) throw new SyntaxError("write three letters, such as USD");
+  return typed.toUpperCase();
+}

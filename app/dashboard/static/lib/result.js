@@ -106,7 +106,7 @@ export function csvButton(label, call, name, status) {
 export const badge = (mark) => mark && h("span.badge", {}, mark);
 
 /** @type {(about?: About) => any[]} */
-export const aboutLine = ({ name, date, rates } = {}) => [
+const aboutLine = ({ name, date, rates } = {}) => [
   [name, date, rates?.text].filter(Boolean).join(" · "),
   badge(rates?.mark),
 ];

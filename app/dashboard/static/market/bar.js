@@ -5,14 +5,10 @@ import { button, h } from "../lib/dom.js";
 import { choice, day, rate, text, when } from "../lib/fields.js";
 import { form, readForm } from "../lib/form.js";
 import { counted, styleOf } from "../lib/format.js";
+import { parseCurrency } from "../lib/parse.js";
 import { badge, faultLines, report, warningLines } from "../lib/result.js";
 import { rateChoices } from "./rates.js";
 import { hasSynthetic, loadSynthetic, removeSynthetic } from "./synthetic.js";
-
-function parseCurrency(typed) {
-  if (!/^[a-z]{3}$/i.test(typed)) throw new SyntaxError("write three letters, such as USD");
-  return typed.toUpperCase();
-}
 
 function summary({ date, rates, fiveYears, stored }) {
   const since = stored && stored.valuation_date !== date ? ` on ${stored.valuation_date}` : "";

@@ -3,7 +3,7 @@
 import { param } from "../lib/address.js";
 import { Refusal, send } from "../lib/api.js";
 import { READS } from "../lib/fields.js";
-import { parseDate, today } from "../lib/parse.js";
+import { parseCurrency, parseDate, today } from "../lib/parse.js";
 import { faultsOf } from "../lib/result.js";
 import { chosenRates, ratesOf } from "./rates.js";
 import { searchNames } from "./stored.js";
@@ -23,7 +23,8 @@ import { searchNames } from "./stored.js";
  * @property {string} [name] the first that is stored
  */
 
-const marketDays = async (end) => (await send({ path: "/v1/market-days", query: { end, limit: 5 } })).items;
+const marketDays = async (end, currency) =>
+  (await send({ path: "/v1/market-days", query: { end, currency, limit: 1 } })).items;
 const dayBefore = (date) => new Date(Date.parse(date) - 1).toISOString().slice(0, 10);
 
 /** A link may have been cut short or edited. */
@@ -37,17 +38,20 @@ function fromAddress(key, parse) {
 }
 
 async function storedDay(date, currency) {
-  const days = await marketDays(date);
-  const same = days.filter(({ valuation_date }) => valuation_date === days[0].valuation_date);
-  const chosen = same.find((each) => each.currency === currency) ?? same[0];
+  const inCurrency = currency ? await marketDays(date, currency) : [];
+  const same = inCurrency.length ? inCurrency : await marketDays(date);
+  const [chosen] = same;
   if (!chosen) return undefined;
   const record = await send({ path: `/v1/calibrations/${chosen.calibration_id}` });
   const rates = await ratesOf(record);
   return { ...chosen, names: same.reduce((sum, { names }) => sum + names, 0), record, rates };
 }
 
-/** Builds the rates under a name that cannot default. */
-async function tryRates(date, { spec, date: quoted = date }) {
+/**
+ * Builds the rates under a name that cannot default.
+ * @type {(date: string, rates: import("./rates.js").Rates) => Promise<Partial<Market>>}
+ */
+export async function tryRates(date, { spec, date: quoted = date }) {
   const credit_curve = { model: "flat_hazard", recovery: 0, parameters: { hazard: 0 } };
   const body = { valuation_date: date, discount_curve: spec, credit_curve, at: [5] };
   try {
@@ -68,12 +72,14 @@ async function tryRates(date, { spec, date: quoted = date }) {
 export async function openMarket() {
   const latest = (await marketDays())[0]?.valuation_date;
   const date = param("date") ? fromAddress("date", parseDate) : (latest ?? today());
-  const [source, currency] = [param("rates"), param("currency")?.toUpperCase()];
+  const [source, currency] = [param("rates"), param("currency") ? fromAddress("currency", parseCurrency) : undefined];
   const [stored, [earlier], [first]] = await Promise.all([
     storedDay(date, currency),
     marketDays(dayBefore(date)),
     searchNames("", date),
   ]);
+  if (source && !/^(flat|file:.+|curve:.+)$/s.test(source))
+    throw new Refusal([{ field: "rates", message: "choose them above" }]);
   const rate = source === "flat" ? fromAddress("rate", READS.rate.parse) : undefined;
   const rates = !source && stored?.rates.spec ? stored.rates : chosenRates(source ?? "example", rate, currency);
   const known = { latest, earlier: earlier?.valuation_date, stored, name: first?.name };

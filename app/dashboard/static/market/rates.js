@@ -9,7 +9,6 @@ import { datasetChoice, datasetOf, datasetsOf, fileName, stock } from "./stored.
  * @property {object} spec the `discount_curve` of a request
  * @property {string} text
  * @property {string} [mark] `synthetic`, `example` or `estimated`, for rates of no market
- * @property {boolean} [daily] whether each day has its own
  * @property {string} [name] of where a copy came from, and `file` is that as a `discount_curve` if it is still there
  * @property {object} [file]
  * @property {string} [date] of their quotes, where a request would not say so
@@ -63,12 +62,7 @@ export function chosenRates(source, rate, currency) {
     const [dataset, spec] = [datasetOf(key), { dataset: key, currency }];
     const { discount_curve, convention = discount_curve?.convention, compounding } = dataset?.read_as ?? {};
     const what = convention ?? { par: "par yields", svensson: KINDS.svensson }[compounding] ?? KINDS.zero_rates;
-    return {
-      spec,
-      text: described(currency, what, "from", fileName(dataset)),
-      mark: markOf(dataset?.name),
-      daily: Boolean(dataset?.first_date),
-    };
+    return { spec, text: described(currency, what, "from", fileName(dataset)), mark: markOf(dataset?.name) };
   }
   const spec = { type: "flat", rate: kind === "flat" ? rate : EXAMPLE_RATE, currency };
   return { spec, text: described(currency, kindOf(spec)), mark: kind === "flat" ? undefined : "example" };
@@ -86,7 +80,12 @@ export async function ratesOf({ inputs, currency, origin = {}, discount_curve_id
   // A file's yields may be up to a week older than the curve that was built on them.
   const older = warnings.join().match(/yields are stale: they are of ([\d-]+)/)?.[1];
   const date = curve?.valuation_date ?? older ?? valuation_date;
-  const text = described(currency, kindOf(inputs.discount_curve), `of ${date}`, name && `from ${name}`);
+  const text = described(
+    currency,
+    kindOf(inputs.discount_curve),
+    `of ${date}`,
+    name && name !== inputs.discount_curve.convention && `from ${name}`,
+  );
   if (curve) return { spec: { id }, text, mark: markOf(name) };
   const file = datasetOf(origin.rates_dataset) && { dataset: origin.rates_dataset, currency };
   return { spec: inputs.discount_curve, text, mark: markOf(name), date, name, file };

@@ -2,6 +2,7 @@
 
 import { Refusal, send, sendPaged } from "../lib/api.js";
 import { choice, complete, text } from "../lib/fields.js";
+import { counted } from "../lib/format.js";
 
 const MOST_LISTED = 1000;
 const MOST_OFFERED = 20;
@@ -34,7 +35,7 @@ export const fileName = (dataset) => dataset?.name ?? "an uploaded file";
 /** @type {(dataset: any) => [string, string]} */
 export function datasetChoice(dataset) {
   const last = dataset.last_date ?? dataset.read_as.valuation_date;
-  return [dataset.id, `${dataset.name ?? dataset.id.slice(0, 8)} · ${last ?? `${dataset.rows} rows`}`];
+  return [dataset.id, `${dataset.name ?? dataset.id.slice(0, 8)} · ${last ?? counted(dataset.rows, "row")}`];
 }
 
 /** @type {(search: string, valuation_date?: string) => Promise<any[]>} */

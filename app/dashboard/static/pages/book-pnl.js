@@ -13,14 +13,14 @@ const asMoney = (key) => ({ path: key, styled: "pnl" });
 const COLUMNS = [{ path: "pnl", strong: true }, ...PARTS.map(asMoney)];
 const LEVELS = ["start_cash_amount", "end_cash_amount", "since_trade"].map(asMoney);
 
-const fields = ({ earlier }) =>
+const fields = ({ date, earlier }) =>
   group(
     "P&L",
     day("start.valuation_date", earlier ?? "", { label: "From", pinned: true, key: "from" }),
     note("It runs to the market's date."),
     foldedGroup(
-      "Closing prices of bonds",
-      grid("marks", [column("id", "Trade"), column("clean_price", "Clean price", "price")]),
+      `Bonds' closing prices of ${date}`,
+      grid("marks", [column("id", "Trade"), column("clean_price", "Clean price", "price")], [], `marks_of_${date}`),
       note("A bond without one keeps the spread that it had at the start."),
     ),
   );

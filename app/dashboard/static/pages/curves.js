@@ -46,12 +46,10 @@ function storeForm(market, inputs) {
   async function store() {
     const { name, model } = readForm(saving);
     const { body, about } = await callFor(market, "/v1/calibrations", readForm(inputs), model);
-    const own =
-      about.rates === market.rates ? market : { date: market.date, rates: about.rates, doubts: [], faults: [] };
     const { items } = await send({ path: "/v1/calibrations", query: { name, valuation_date: market.date, limit: 1 } });
     const causes = [madeUpQuotes(inputs), items.length > 0 && `This replaces the curve that ${name} has on that day.`];
-    const doubts = [...new Set([...own.doubts, ...about.warnings])];
-    const discount_curve = await ratesToStoreOn({ ...own, doubts }, name, { causes });
+    const stale = about.warnings.filter((warning) => warning.startsWith("the quotes"));
+    const discount_curve = await ratesToStoreOn(about, name, { causes: [...causes, ...stale] });
     if (!discount_curve) return;
     await send({ path: "/v1/calibrations", body: { ...body, discount_curve, name } });
     go({ name, rates: undefined, rate: undefined }, "name");

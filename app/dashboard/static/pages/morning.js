@@ -11,7 +11,7 @@ import { Result, panel, report, warningLines, warningsByName } from "../lib/resu
 import { leftOut, table } from "../lib/table.js";
 import { MODELS } from "../market/credit.js";
 import { CONVENTIONS, dropZone, readingReport } from "../market/files.js";
-import { ratesToStoreOn } from "../market/storing.js";
+import { historyOf, ratesToStoreOn } from "../market/storing.js";
 import { datasetChoice, datasetOf, datasetsOf, fileName, restock } from "../market/stored.js";
 
 const SHOWN_ROWS = 1000;
@@ -57,7 +57,7 @@ function typedRates(market) {
     };
     await send({ path: "/v1/discount-curves", body });
     await restock();
-    go({ rates: `curve:${body.name}`, rate: undefined });
+    go({ rates: `curve:${body.name}`, rate: undefined, "discount_curve.quotes": undefined });
   }
 
   const inputs = form(
@@ -80,8 +80,7 @@ function switcher(path, choices, options, onChange) {
   return form(field);
 }
 
-function dateChoice(market, dates) {
-  const choices = dates.map(({ date }) => date);
+function dateChoice(market, choices) {
   const missing = choices.includes(market.date) ? [] : [[market.date, `${market.date}, not in the file`]];
   return switcher("file_date", [...missing, ...choices], { label: "Date", value: market.date }, (date) => go({ date }));
 }
@@ -108,6 +107,15 @@ async function checkCurrency({ date, currency }, quotes) {
   throw new Refusal([{ field: "currency", message }]);
 }
 
+const datesOf = async (id) => (await send({ path: `/v1/datasets/${id}/dates` })).items.map(({ date }) => date);
+
+/** A cause to ask, if some quoted days would take an earlier day's rates. */
+async function gaps(rates, quotes, start, end) {
+  const [known, quoted] = [new Set(await datesOf(rates)), await datesOf(quotes)];
+  const missing = quoted.filter((date) => start <= date && date <= end && !known.has(date));
+  return missing.length > 0 && `The rates lack ${counted(missing.length, "quoted day")}, such as ${missing[0]}.`;
+}
+
 function storeForm(market, quotes, zones) {
   const status = h("div", { role: "status" });
 
@@ -117,7 +125,12 @@ function storeForm(market, quotes, zones) {
     if (unread || !quotes) throw new Refusal([{ field: "", message: unread || "drop a quotes file first" }]);
     const { credit_curves, ...options } = readForm(inputs);
     const assumed = await checkCurrency(market, quotes);
-    const discount_curve = await ratesToStoreOn(market, "every name", { start: options.start });
+    const history = options.start && historyOf(market.rates, market.date);
+    const causes = [
+      history && (await gaps(history, quotes.id, options.start, market.date)),
+      param("discount_curve.quotes") && "The deposits and swaps that are typed above are not stored, and so not used.",
+    ];
+    const discount_curve = await ratesToStoreOn(market, "every name", { causes, start: options.start });
     if (!discount_curve) return;
     const curves = { ...credit_curves, dataset: quotes.id };
     const body = { ...options, valuation_date: market.date, discount_curve, credit_curves: curves };
@@ -125,7 +138,9 @@ function storeForm(market, quotes, zones) {
     const about = {
       name: fileName(quotes),
       date: [options.start, market.date].filter(Boolean).join(" to "),
-      rates: market.rates,
+      rates: history
+        ? { ...market.rates, text: `each day's rates from ${fileName(datasetOf(history))}` }
+        : market.rates,
     };
     const outcome = {
       about,
@@ -175,7 +190,10 @@ function outcomePanel({ about, stored, errors: all, warnings, doubtful }) {
     warningLines(warnings),
     foreign > 0 && warningLines([`${counted(foreign, "curve")} in another currency: store again on rates in that one`]),
     leftOut("Names that failed", errors, days > 1 ? ["name", "valuation_date"] : ["name"]),
-    warningsByName(doubtful, "name"),
+    warningsByName(
+      doubtful.map((each) => ({ ...each, name: `${each.name} of ${each.valuation_date}` })),
+      "name",
+    ),
   );
 }
 
@@ -204,7 +222,7 @@ export async function morningPage(market) {
   const quotes = datasetOf(param("quotes"));
   const { spec, file, date } = market.rates;
   const rates = datasetOf(spec.dataset ?? spec.id ?? (date === market.date ? file?.dataset : undefined));
-  const dates = quotes ? (await send({ path: `/v1/datasets/${quotes.id}/dates` })).items : [];
+  const dates = quotes ? await datesOf(quotes.id) : [];
   const earlier = datasetsOf("cds_quotes").map(datasetChoice);
   const zones = [
     dropZone("Drop the daily rate file, or a table of rates", "yields", useRates, rates),
