@@ -100,7 +100,11 @@ class Desk:
         return {html.unescape(name): values for name, values in traces}
 
     def curl(self, title):
-        panel = self.result(title)
-        panel.get_by_role("button", name="Copy as curl").click()
-        expect(panel.get_by_text("Copied")).to_be_attached()
-        return self.page.evaluate("navigator.clipboard.readText()")
+        """Waits on the clipboard, since a busy page may take its note "Copied" away before a test sees it."""
+        self.page.evaluate("navigator.clipboard.writeText('')")
+        self.result(title).get_by_role("button", name="Copy as curl").click()
+        for _ in range(600):
+            if command := self.page.evaluate("navigator.clipboard.readText()"):
+                return command
+            self.page.wait_for_timeout(100)
+        raise AssertionError("nothing was copied")
