@@ -20,9 +20,9 @@ NAMES, TRADES = 500, 10_000
 _JSON = {"Content-Type": "application/json"}
 
 
-def quantlib_book(positions: list[dict[str, Any]], spreads: Floats) -> Floats:
-    """Each trade's value, cs01 and buckets."""
-    name, results = quantlib.Name(), np.empty((len(positions), 2 + len(TENORS)))
+def quantlib_book(positions: list[dict[str, Any]], spreads: Floats) -> tuple[float, Floats]:
+    """The seconds, without building the swaps, and each trade's value, cs01 and buckets."""
+    name, results, seconds = quantlib.Name(), np.empty((len(positions), 2 + len(TENORS))), 0.0
     moves = np.vstack([np.zeros(len(TENORS)), np.ones(len(TENORS)), np.eye(len(TENORS))])
     by_name = defaultdict(list)
     for row, trade in enumerate(positions):
@@ -30,11 +30,13 @@ def quantlib_book(positions: list[dict[str, Any]], spreads: Floats) -> Floats:
     for number, rows in by_name.items():
         terms = [positions[row] for row in rows]
         swaps = [name.swap(date.fromisoformat(t["maturity"]), t["coupon_bp"], t["notional"], t["side"]) for t in terms]
+        start = time.perf_counter()
         for column, move in enumerate(moves):
             name.requote((spreads[number] + move).tolist())
             results[rows, column] = [swap.NPV() for swap in swaps]
+        seconds += time.perf_counter() - start
     results[:, 1:] -= results[:, :1]
-    return results
+    return seconds, results
 
 
 def _round_trip(server: Running, positions: list[dict[str, Any]], repeats: int, encoding: str = "gzip") -> float:
@@ -70,9 +72,7 @@ def run() -> None:
     with serving() as server:
         # The two sides take turns, since the machine's speed drifts.
         for _ in range(3):
-            start = time.perf_counter()
-            theirs = quantlib_book(positions, spreads)
-            slow = time.perf_counter() - start
+            slow, theirs = quantlib_book(positions, spreads)
             rounds.append([slow, *(_round_trip(server, positions, 9, each) for each in ("gzip", "identity"))])
         slow, fast, plain = np.median(rounds, axis=0).tolist()
         rows = server.client.post("/v1/cds/portfolio", json=book_request(positions, spreads)).json()["trades"]

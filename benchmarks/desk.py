@@ -107,12 +107,8 @@ def _everyday(server: Running, positions: list[dict[str, Any]], quotes: str) -> 
     blotter = _upload(
         server, "kind=trades", [",".join(positions[0]), *(",".join(map(str, each.values())) for each in positions)]
     )
-    arrow, start = (
-        _seconds(server, f"{route}?format=arrow", stored | {"trades": {"dataset": blotter}}),
-        time.perf_counter(),
-    )
-    quantlib_book(positions, spreads)
-    slow = time.perf_counter() - start
+    arrow = _seconds(server, f"{route}?format=arrow", stored | {"trades": {"dataset": blotter}})
+    slow, _ = quantlib_book(positions, spreads)
     report_time("a stored blotter on stored curves, as Arrow", arrow)
     report_ratio("speed", slow / arrow, 100)
 

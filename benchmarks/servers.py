@@ -1,7 +1,6 @@
 """Server processes for the benchmarks, each on a port and a database of its own."""
 
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ import httpx
 import psutil
 
 from benchmarks.harness import CORES, pin
+from tests.support import free_port
 
 COMMAND = str(Path(sys.executable).with_name("credit-pricer"))
 
@@ -56,9 +56,7 @@ def process(command: Sequence[str], core: int | None, **settings: str) -> Iterat
 
 @contextmanager
 def serving(command: Sequence[str] = (COMMAND, "serve"), core: int | None = 1, **settings: str) -> Iterator[Running]:
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        port = listener.getsockname()[1]
+    port = free_port()
     with (
         tempfile.TemporaryDirectory() as folder,
         process(

@@ -57,3 +57,6 @@ EVERY_MODEL = {
     "cir": given("cir", drift=0.006, speed=0.2, volatility=0.08, initial_hazard=0.01),
     **OWN_RATES,
 }
+
+
+INFEASIBLE = quoted({"1Y": 1000, "3Y": 100, "5Y": 900})

@@ -24,6 +24,8 @@ from examples.client import upload_path
 
 ROOT = Path(__file__).parent.parent
 COMMAND = Path(sys.executable).with_name("credit-pricer")
+# Each worker's own, and below those that the system hands out: nothing takes one before its server has started.
+_PORTS = iter(range(20_000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]), 32_768))
 
 
 def shared(*parts):
@@ -110,9 +112,10 @@ def answer_on(connection):
 
 
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    for port in _PORTS:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def eventually(condition, seconds=60, what="the condition"):
@@ -181,3 +184,5 @@ class Server:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+
+    close = kill

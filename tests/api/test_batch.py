@@ -1,7 +1,6 @@
 import pytest
 
-from tests.api.test_books import INFEASIBLE
-from tests.markets import FLAT, TODAY, cds, quoted
+from tests.markets import FLAT, INFEASIBLE, TODAY, cds, quoted
 
 ROUTE = "/v1/calibrations/batch"
 

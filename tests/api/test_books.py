@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pricing_core.risk.measures import Measure
-from tests.markets import CONTRACT, FLAT, SOFR, SPREADS, TODAY, cds, given, market, quoted
+from tests.markets import CONTRACT, FLAT, INFEASIBLE, SOFR, SPREADS, TODAY, cds, given, market, quoted
 
 ROUTE, RISK = "/v1/cds/portfolio", list(Measure)
 MIXED = {
@@ -26,7 +26,6 @@ CURVES = {
     "dated": quoted({"2026-12-19": 40, "2029-12-20": 60}),
     "fitted": quoted(model="nelson_siegel"),
 }
-INFEASIBLE = quoted({"1Y": 1000, "3Y": 100, "5Y": 900})
 
 
 def trade(id, curve, **terms):

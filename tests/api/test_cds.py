@@ -154,7 +154,6 @@ def changed(path, value):
         ("discount_curve", {"type": "spline"}, "swap_curve"),
         ("discount_curve", None, "required"),
         ("credit_curve", {"model": ["x"]}, "piecewise"),
-        ("credit_curve.quotes.2.maturity", "60M", ""),
         ("credit_curve.quotes.0.maturity", "2020-01-01", "matured"),
         ("credit_curve.quotes.0", {"maturity": "6M", "points_upfront": 1}, "with coupon_bp"),
         ("credit_curve.quotes.0.par_spread_bp", math.nan, "finite"),
@@ -176,8 +175,11 @@ def changed(path, value):
     ids=lambda value: str(value)[:30],
 )
 def test_bad_input_is_refused_by_field(api, path, value, words):
-    field, words = ("credit_curve.quotes.3.maturity", "duplicate") if value == "60M" else (path, words)
-    api.refused(PRICE, changed(path, value), field, words)
+    api.refused(PRICE, changed(path, value), path, words)
+
+
+def test_the_later_of_two_quotes_of_one_maturity_is_refused(api):
+    api.refused(PRICE, changed("credit_curve.quotes.2.maturity", "60M"), "credit_curve.quotes.3.maturity", "duplicate")
 
 
 def test_the_idealized_schedule_refuses_dates_and_broken_quarters(api):

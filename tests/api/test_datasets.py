@@ -9,31 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.api.files import CLEAN, ROWS, preview, upload
 from tests.conftest import new_database
 from tests.markets import CONTRACT, FLAT, TODAY, cds, quoted
 from tests.support import api_client, assert_refusal, shared
-
-CLEAN = """date,name,recovery,tenor,par_spread_bp
-2026-12-03,Société Générale,0.4,1Y,45.5
-2026-12-18,Société Générale,0.4,5Y,1200.25
-"""
-ROWS = [
-    {"date": day, "name": "Société Générale", "ticker": "Société Générale", "recovery": 0.4} | quote
-    for day, quote in (
-        ("2026-12-03", {"maturity": "1Y", "par_spread_bp": 45.5}),
-        ("2026-12-18", {"maturity": "5Y", "par_spread_bp": 1200.25}),
-    )
-]
-
-
-def preview(api, content, query="kind=cds_quotes"):
-    return api.post(f"/v1/datasets/preview?{query}", content=content)
-
-
-def upload(api, content, query):
-    response = api.post(f"/v1/datasets?{query}", content=content)
-    assert response.status_code == 201, response.text
-    return response.json()
 
 
 def workbook():

@@ -76,7 +76,7 @@ def test_models_side_by_side(api):
     [
         ("first_passage", "leverage.value", 1.0, "credit_curve.parameters.leverage.value", "barrier"),
         ("first_passage", "leverage.correlation", -1.2, "credit_curve.parameters.leverage.correlation", "at least -1"),
-        ("first_passage", "leverage.kappa", -19, "contract.maturity", "overflow"),
+        ("first_passage", "leverage.kappa", -19, "credit_curve", "overflow"),
         ("leverage_intensity", "short_rate.sigma", -0.01, "credit_curve.parameters.short_rate.sigma", "at least 0"),
         ("leverage_intensity", "leverage.kappa", -3, "credit_curve", "overflow"),
         ("multi_cir", "rate_factors.1.loading", -2, "contract.maturity", "infinite from 5.19 years"),
@@ -89,10 +89,7 @@ def test_bad_parameters_are_refused_with_their_cause(api, model, path, value, fi
     for key in parents:
         inner = inner[key]
     inner[last] = value
-    response = api.post("/v1/cds/price", json=body)
-    assert response.status_code == 422
-    assert response.json()["errors"][0]["field"] in (field, "credit_curve")
-    assert word in response.text
+    api.refused("/v1/cds/price", body, field, word)
 
 
 @pytest.mark.parametrize("model", OWN_RATES)

@@ -22,7 +22,7 @@ def configured(tmp_path):
     return lambda **settings: api_client(f"sqlite:///{tmp_path}/test.sqlite3", log_level="info", **settings)
 
 
-def test_keys_guard_every_route_and_are_never_logged(configured, capsys):
+def test_keys_guard_every_route_and_are_never_logged(configured, capfd):
     with configured(api_keys="writer-secret, spare", read_only_api_keys="reader-secret") as client:
         stores, guarded = set(), 0
         for path, methods in client.ok("/openapi.json")["paths"].items():
@@ -46,7 +46,7 @@ def test_keys_guard_every_route_and_are_never_logged(configured, capsys):
         ] * 4
         client.ok(PRICE, cds(), headers=bearer("reader-secret"))
         client.ok("/v1/calibrations?key=writer-secret", market(name="A"), headers=bearer("writer-secret"))
-    logged = capsys.readouterr().err
+    logged = capfd.readouterr().err
     assert '"status":201' in logged
     assert "secret" not in logged
 

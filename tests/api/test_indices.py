@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.api.test_datasets import upload
+from tests.api.files import upload
 from tests.markets import FLAT, TODAY
 from tests.support import shared
 

@@ -182,7 +182,7 @@ def test_every_kind_has_an_example_that_works(api):
         for word, name in (words | {"CIR_RATES": "rates", "VASICEK_RATES": "rates"}).items():
             text = text.replace(f'"{word}"', json.dumps(ids.get(name)))
         job = api.run(**json.loads(text))
-        assert all(api.table(job, name) for name in job["tables"])
+        assert {bool(api.table(job, name)) for name in job["tables"]} == {True}
         if kind == "book_var":
             assert job["result"]["totals"] == api.ok("/v1/books/var", json.loads(text)["book"])["totals"] != []
         if kind.endswith("_rates"):

@@ -8,16 +8,14 @@ from tests.support import api_client
 PRICE = "/v1/cds/price?name=zebra corp&maturity=2030-06-20&coupon_bp=100&notional=1e7&side=buy"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def stored(api):
-    for day, level in (("2025-03-07", 100), ("2025-03-10", 90), ("2025-03-10", 120)):
-        body = {
-            "name": "Zebra Corp",
-            "valuation_date": day,
-            "discount_curve": market()["discount_curve"],
-            "credit_curve": curve(level),
-        }
-        ok(api.post("/v1/calibrations", json=body), 201)
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    """With a store of its own, since these tests count what is in it."""
+    with api_client(f"sqlite:///{tmp_path_factory.mktemp('names')}/test.sqlite3") as client:
+        for day, level in (("2025-03-07", 100), ("2025-03-10", 90), ("2025-03-10", 120)):
+            curves = {"discount_curve": market()["discount_curve"], "credit_curve": curve(level)}
+            client.ok("/v1/calibrations", {"name": "Zebra Corp", "valuation_date": day, **curves})
+        yield client
 
 
 def test_a_search_finds_each_name_once_with_its_change(api):

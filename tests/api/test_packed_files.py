@@ -7,9 +7,8 @@ import re
 import polars as pl
 import pytest
 
+from tests.api.files import CLEAN, ROWS, figures, preview, read
 from tests.api.packing import sheet, zipped
-from tests.api.test_datasets import CLEAN, ROWS, preview
-from tests.api.test_real_layouts import figures, read
 from tests.support import assert_refusal
 
 

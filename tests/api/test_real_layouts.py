@@ -8,21 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.api.files import figures, preview, read, upload
 from tests.api.packing import sheet, zipped
-from tests.api.test_datasets import preview, upload
 from tests.markets import CONTRACT, FLAT
 from tests.support import assert_refusal, shared
-
-
-def read(api, content, query):
-    response = preview(api, content.replace("|", "\n") if isinstance(content, str) else content, f"kind={query}")
-    assert response.status_code == 200, response.text
-    return response.json()
-
-
-def figures(reply, *fields):
-    return [tuple(item.get(field) for field in fields) for item in reply["items"]]
-
 
 QUOTE, RATE = ("name", "maturity", "par_spread_bp"), ("maturity", "rate")
 ZEROS = "yields&unit=percent&compounding=continuous"
@@ -312,7 +301,7 @@ def test_a_dataset_goes_by_its_name_is_stored_once_and_finds_a_curve_in_any_orde
         ("rates-overnight.xml", "discount_curve", ["rate"], [(0.036,), (0.035,)]),
     ],
 )
-def test_the_files_of_known_faults(api, name, query, fields, expected):
+def test_the_shared_awkward_files_give_their_stated_figures(api, name, query, fields, expected):
     assert figures(read(api, shared("faults", name).read_bytes(), query), *fields) == expected
 
 

@@ -4,6 +4,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from app.http.routing import CallInfo
+from app.http.validation import validate_as
+from app.pricing.cds import PriceRequest, price_cds
 from app.settings import Settings
 from app.storage.database import Database, metadata
 from pricing_core.calibration.bootstrap import Bootstrap
@@ -40,7 +43,9 @@ def test_a_stored_curve_prices_exactly_as_inline_and_without_refitting(store, mo
     expected = [store.ok(PRICE, body | {"contract": CONTRACT})["pv"] for body in bodies]
     monkeypatch.delattr(Bootstrap, "calibrate")
     monkeypatch.delattr(CurveFit, "calibrate")
-    assert [store.ok(PRICE, on_stored({"id": id}))["pv"] for id in fresh] == expected
+    # Called in this process: the route hands a stored curve to a helper, which the patches do not reach.
+    call = CallInfo(Settings(), store.app.state.service.database, None, "", b"", {}, b"")
+    assert [price_cds(validate_as(PriceRequest, on_stored({"id": id})), call)["pv"] for id in fresh] == expected
 
 
 def test_a_name_finds_the_latest_curve_on_or_before_the_date(store):

@@ -177,7 +177,7 @@ def test_longstaffs_regressions_are_one_request_each(api, longstaff):
 
 
 def test_bond_effects_with_firm_clusters_and_the_three_r_squared(api, longstaff):
-    job, columns = longstaff["job"], ["nondefault_bp", "market_yield"]
+    job = longstaff["job"]
     source = {"job": job["id"], "entity": "bond", "time": "date", "table": "bonds", "where": {"curve": "swap"}}
     firms = {
         "job": job["id"],
@@ -191,7 +191,7 @@ def test_bond_effects_with_firm_clusters_and_the_three_r_squared(api, longstaff)
     body = {
         "data": source,
         "factors": [firms],
-        "dependent": columns[0],
+        "dependent": "nondefault_bp",
         "regressors": ["cds_spread_bp"],
         "effects": "fixed",
     }
@@ -250,7 +250,7 @@ def test_one_leverage_fit_predicts_every_tenor_and_the_dates_after_it(api):
         {"valuation_date": row["date"], "credit_curve": {"id": row["first_passage_id"]}, "at": [5]},
     )
     assert point["points"][0]["forward_default_probability"] == pytest.approx(row["first_passage_default_probability"])
-    assert all("p_value" in test for test in job["result"]["beck_katz"].values())
+    assert {"p_value" in test for test in job["result"]["beck_katz"].values()} == {True}
     api.refused("/v1/jobs", {"kind": "leverage_models", **body, "kappa": {"IBM": 0.1}}, "kappa", "not among")
     assert (
         api.post("/v1/jobs", json={"kind": "leverage_models", **body, "kappa": 50}).json()["errors"][0]["field"]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.test_datasets import upload
+from tests.api.files import upload
 from tests.markets import CONTRACT, FLAT, TODAY, cds, quoted
 from tests.support import shared
 

@@ -84,7 +84,10 @@ def test_sixty_months_give_leverages_dynamics_without_bias_and_with_honest_error
         stated = ~np.isnan(error)
         if name in given:
             assert not stated.any()
-        elif stated.sum() > 60:
+        elif name == "nu_bar" and debt_noise == 0.1 and not given:
+            assert stated.sum() < 60, "so noisy a debt seldom shows its level, and the error is withheld"
+        else:
+            assert stated.sum() > 60, name
             assert np.mean(np.abs(miss[stated]) < 1.96 * error[stated]) > 0.85, name
 
 

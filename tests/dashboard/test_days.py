@@ -73,8 +73,9 @@ def test_a_morning_of_made_up_files(desk, server, tmp_path):
 
 
 def test_nothing_is_stored_on_example_rates_without_asking(desk, server):
-    desk.open("curves?date=1999-06-01&source=typed&store_as=Asked")
-    expect(desk.result("Curves").locator(".about")).to_have_text("typed quotes · 1999-06-01 · flat 4%example")
+    """On a day before any that another test stores, whose rates it would take."""
+    desk.open("curves?date=1991-06-03&source=typed&store_as=Asked")
+    expect(desk.result("Curves").locator(".about")).to_have_text("typed quotes · 1991-06-03 · flat 4%example")
     desk.click("Store curve")
     expect(desk.page.get_by_role("dialog")).to_contain_text("example rates")
     desk.page.keyboard.press("Enter")
@@ -84,7 +85,7 @@ def test_nothing_is_stored_on_example_rates_without_asking(desk, server):
     desk.click("Store anyway")
     expect(desk.result("Curve").locator(".badge")).to_have_text("example")
     assert len(calibrations(server, name="Asked")) == 1
-    desk.open("curves?date=1999-06-01&source=typed&store_as=Asked&rates=flat&rate=5")
+    desk.open("curves?date=1991-06-03&source=typed&store_as=Asked&rates=flat&rate=5")
     desk.click("Store curve")
     expect(desk.page.get_by_role("dialog").locator(".warning")).to_contain_text(["made-up", "replaces"])
 
@@ -218,6 +219,20 @@ def test_a_book_of_every_instrument_with_its_pnl_and_var(desk, colleague, server
     assert "45.0000" in desk.column("Trades", "Volatility%")
     history = {"quotes": "synthetic quotes", "yields": "synthetic yields"}
     assert_pnl_and_var(desk, colleague, server, trades, ("2026-12-17", DAY), history)
+
+
+def test_a_var_that_comes_back_as_a_job_is_followed_to_its_figure(desk, server):
+    asked = []
+
+    def as_a_job(route):
+        """Whether the route hands one over depends on the machine's speed."""
+        asked.append(route.request.post_data_json)
+        route.fulfill(status=202, json=server.client.ok("/v1/jobs", {"kind": "book_var", "book": asked[-1]}))
+
+    desk.page.route("**/v1/books/var", as_a_job)
+    desk.open(f"book?view=var&trades.dataset={dataset(server, 'synthetic trades')}")
+    (total,) = server.client.ok("/v1/books/var", asked[-1])["totals"]
+    desk.shows("VaR", {name: total[name] for name in ("var", "expected_shortfall")})
 
 
 def test_pnl_and_var_on_real_quotes_and_treasury_yields(desk, colleague, server):

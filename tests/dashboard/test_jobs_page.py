@@ -55,13 +55,14 @@ def test_each_kind_of_job_runs_on_its_samples(desk, server, steps):
         id = start_job(desk, kind, SHORTER.get(kind))
         finished(desk, id)
         rows = server.client.ok(f"/v1/jobs/{id}/tables/{table}?limit=1000")["items"]
-        plotted = desk.traces(chart)[trace]
-        assert plotted == pytest.approx([row[column] * scale for row in rows[: len(plotted)]])
+        assert rows
+        assert desk.traces(chart)[trace] == pytest.approx([row[column] * scale for row in rows])
         job = server.client.ok(f"/v1/jobs/{id}")
         for name in job["tables"]:
             expect(desk.result("Job").locator("summary", has_text=name)).to_have_count(1)
         stored = re.findall(r'"(?:calibration|discount_curve)_name": "([^"]+)"', json.dumps(job["result"]))
         assert desk.rows("Stored curves").locator("a").all_text_contents() == stored
+    assert bool(stored) == (table == "states")
     if stored:
         desk.page.get_by_role("link", name=stored[0]).click()
         expect(desk.result("Curve")).to_contain_text(stored[0])

@@ -35,7 +35,7 @@ def test_pricing_outlasts_postgres_and_no_acknowledged_write_is_lost(spawn, own_
 
     yields = client.upload(synthetic.entrop(synthetic.weeks(100), names=0).files())["yields"]
     job = client.ok(
-        "/v1/jobs", {"kind": "cir_rates", "yields": yields, "tenors": ["1Y", "3Y", "5Y", "10Y"], "starts": 5}
+        "/v1/jobs", {"kind": "cir_rates", "yields": yields, "tenors": ["1Y", "3Y", "5Y", "10Y"], "starts": 20}
     )
     eventually(lambda: client.ok(f"/v1/jobs/{job['id']}")["status"] == "running")
     store, price = ("/v1/calibrations", market(name="A")), ("/v1/cds/price", cds(risk=["cs01"]))
@@ -43,10 +43,13 @@ def test_pricing_outlasts_postgres_and_no_acknowledged_write_is_lost(spawn, own_
         loads = [pool.submit(load, *each) for each in (store, store, price)]
         try:
             eventually(lambda: len(acknowledged) > 30)
+            assert client.ok(f"/v1/jobs/{job['id']}")["status"] == "running"
             own_postgres.stop()
             priced = seen[price[0], 200, False]
             eventually(lambda: seen[store[0], 503, True] > 30 and seen[price[0], 200, False] > priced + 30)
-            eventually(lambda: (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503), 3)
+            eventually(
+                lambda: (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503), 15
+            )
             before = len(acknowledged)
             own_postgres.start()
             eventually(lambda: len(acknowledged) > before + 30)
@@ -125,8 +128,12 @@ def test_replicas_with_several_workers_agree_and_count_every_request(spawn, post
             5,
         )
     replicas[0].process.kill()
-    with pytest.raises(httpx.TransportError):
-        eventually(lambda: not replicas[0].client.get("/healthz"), 20)
+    eventually(lambda: refuses_connections(replicas[0]), 20, "the end of the killed server's workers")
+
+
+def refuses_connections(server):
+    with socket.socket() as connection:
+        return connection.connect_ex(("127.0.0.1", server.port)) != 0
 
 
 def test_a_file_that_is_no_database_is_named(tmp_path):

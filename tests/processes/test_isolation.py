@@ -1,14 +1,15 @@
 """No request, and no client, takes the service from the others.
 
-Waits are bounded by seconds where the faults took minutes or for ever; benchmarks/load.py measures them.
+The limits on waits only tell an answer from a hang; benchmarks/load.py measures them.
 """
 
 import resource
+import select
 import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
@@ -30,24 +31,24 @@ def capped(server):
     seen, done = [], threading.Event()
 
     def watch():
-        while not done.wait(0.2):
+        while not (seen and done.wait(0.2)):
             seen.append(server.total(lambda process: process.memory_full_info().pss) / 2**20)
 
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(watch)
+        watching = pool.submit(watch)
         try:
             yield server
         finally:
             done.set()
-    assert max(seen, default=0) < MEMORY_CAP_MIB
+    watching.result()
+    assert 0 < max(seen) < MEMORY_CAP_MIB
 
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("isolation")
-    server = Server(folder / "log", f"sqlite:///{folder}/db", body_timeout=3)
-    yield server.wait_until_ready()
-    server.kill()
+    with closing(Server(folder / "log", f"sqlite:///{folder}/db", body_timeout=6)) as server:
+        yield server.wait_until_ready()
     assert "Traceback" not in server.log.read_text()
 
 
@@ -86,9 +87,11 @@ def test_others_pass_heavy_requests_and_those_end_with_their_clients(server, kin
 
 
 def test_a_stalled_body_holds_nothing_and_gets_a_408(server):
+    others_are_served(server)
     with ExitStack() as stack:
         stalled = [stack.enter_context(server.send("/v1/cds/portfolio", b"{", length=1000)) for _ in range(40)]
         others_are_served(server)
+        assert select.select(stalled, [], [], 0)[0] == [], "the others were served only once the stalled ones had ended"
         for status, problem in map(answer_on, stalled):
             assert (status, "BODY_TIMEOUT" in problem["detail"]) == (408, True)
 
@@ -120,13 +123,13 @@ def test_one_key_cannot_hold_every_turn(spawn, tmp_path):
     server = spawn(f"sqlite:///{tmp_path}/db", named_api_keys="greedy:one,modest:two", max_heavy_requests=4)
     path, body = HEAVY["slow book"]
     with capped(server), ExitStack() as stack:
-        sent = [stack.enter_context(server.send(path, body, "Authorization: Bearer one")) for _ in range(4)]
+        for _ in range(4):
+            stack.enter_context(server.send(path, body, "Authorization: Bearer one"))
         time.sleep(4)
         refused = server.client.post(path, json=body, headers={"Authorization": "Bearer one"})
         assert (refused.json()["code"], refused.headers["Retry-After"]) == ("too_many_heavy_requests", "1")
         smaller = body | {"trades": body["trades"][:8]}
         assert len(server.client.ok(path, smaller, headers={"Authorization": "Bearer two"}, timeout=25)["trades"]) == 8
-        assert len(sent) == 4
 
 
 def test_writes_that_wait_for_a_turn_are_stored_once(spawn, database_url):

@@ -6,6 +6,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
+
 from examples import synthetic
 from tests.markets import cds
 from tests.support import ROOT, eventually, quick_job
@@ -44,6 +46,10 @@ def test_a_peer_takes_over_from_a_killed_worker(spawn, postgres_url):
     workers = [spawn(postgres_url, "worker", wait=False, worker_timeout=3) for _ in range(2)]
     eventually(lambda: all("is ready" in worker.log.read_text() for worker in workers))
     id = start_hazard_fits(client)
+    # A worker holds one of a job's tasks at a time, so with two in hand the killed one has its own.
+    in_hand = "SELECT count(*) FROM job_tasks WHERE job = %s AND attempts > 0 AND output IS NULL"
+    with psycopg.connect(postgres_url, autocommit=True) as database:
+        eventually(lambda: database.execute(in_hand, [id]).fetchone() == (2,))
     workers[0].kill()
     assert_stored_once(client, id)
 

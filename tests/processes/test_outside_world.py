@@ -9,6 +9,7 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import closing
 
 import psycopg
 import pytest
@@ -28,9 +29,8 @@ def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("outside")
     # Kubernetes sets these for a service named credit-pricer-database.
     links = {"database_port": "tcp://10.0.0.1:5432", "database_service_host": "db", "database_port_5432_tcp_addr": "db"}
-    server = Server(folder / "log", f"sqlite:///{folder}/db", root_path="/pricer", **links)
-    yield server.wait_until_ready()
-    server.kill()
+    with closing(Server(folder / "log", f"sqlite:///{folder}/db", root_path="/pricer", **links)) as server:
+        yield server.wait_until_ready()
     assert not [word for word in ("Traceback", "not a setting", "Unsupported") if word in server.log.read_text()]
 
 

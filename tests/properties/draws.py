@@ -179,3 +179,8 @@ def figures(reply, prefix=""):
         elif isinstance(value, float):
             found[prefix + key] = value
     return found
+
+
+def is_money(path):
+    """Of a path of `figures`. Such a figure may be the small difference of two large ones."""
+    return path.startswith("risk.") or path.endswith(("pv", "principal", "accrued", "cash_amount", "_leg"))

@@ -19,6 +19,7 @@ from tests.properties.draws import (
     EVES,
     Draw,
     figures,
+    is_money,
     later,
     measures,
     on_quoted_spreads,
@@ -35,7 +36,9 @@ def market_of(body):
 def assert_within(part, whole):
     part, whole = figures(part), figures(whole)
     assert len(part) > 5
-    assert part == pytest.approx({path: whole[path] for path in part}, **CENT)
+    assert part == {
+        path: pytest.approx(whole[path], **CENT if is_money(path) else {"abs": 1e-8, "rel": 1e-8}) for path in part
+    }
 
 
 @pytest.mark.parametrize("route", [CDS, CMCDS, BOND])

@@ -10,6 +10,7 @@ from tests.properties.draws import (
     EVES,
     Draw,
     figures,
+    is_money,
     measures,
     moved,
     on_quoted_spreads,
@@ -36,8 +37,11 @@ def test_a_tiny_change_of_every_input(api, name, route, seed):
     draw = Draw("tiny", name, route, seed)
     body = draw.request(route, name)
     before, after = (figures(priced(api, route, each)) for each in (body, nudged(body, draw.random)))
-    money = {"abs": 0.5} if route != BOND else {"abs": 1e-3}
-    assert after == pytest.approx(before, rel=1e-5, **money)
+    money = 0.5 if route != BOND else 1e-3
+    assert after == {
+        path: pytest.approx(value, rel=1e-5, abs=money if is_money(path) else 1e-3 if path.endswith("_bp") else 1e-6)
+        for path, value in before.items()
+    }
 
 
 @pytest.mark.parametrize("name", CURVES)

@@ -16,8 +16,10 @@ def test_risk_equals_fresh_requests(api, name, route, seed):
         return api.ok(route, moved(body, **move))["principal"]
 
     expected = {"recovery01": (principal(recovery=1e-4) - principal(recovery=-1e-4)) * 50}
-    expected["jump_to_default"] = risk["jump_to_default"]
-    if "recovery_of" not in body["credit_curve"]:
+    if "recovery_of" in body["credit_curve"]:
+        # No fresh request gives what is recovered then.
+        del risk["jump_to_default"]
+    else:
         loss = 1e7 * (1 - body["credit_curve"]["recovery"])
         expected["jump_to_default"] = (loss if body["contract"]["side"] == "buy" else -loss) - base
     if "ir01" in risk:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
+from math import isnan
 from typing import Literal
 
 import numpy as np
@@ -73,7 +74,10 @@ class BondHistory:
                 left_out.append(item_error(row["id"], error))
                 continue
             terms[row["id"]] = fields
-            quotes += [[day, row["id"], *sampled.values[day].tolist()] for day in used]
+            for day in used:
+                quotes.append(
+                    [day, row["id"], *(None if isnan(each) else each for each in sampled.values[day].tolist())]
+                )
             filled += int(sampled.filled[used].any(axis=1).sum())
         if not quotes:
             cause = f" ({left_out[0]['id']}: {left_out[0]['message']})" if left_out else ""
