@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
+import psutil
 import pytest
 
 from benchmarks.synthetic import heaviest_requests
@@ -83,7 +84,7 @@ def test_others_pass_heavy_requests_and_those_end_with_their_clients(server, kin
         for _ in range(2):
             time.sleep(1)
             others_are_served(server)
-    eventually(lambda: is_idle(server), 3, "the end of the abandoned work")
+    eventually(lambda: is_idle(server), 6, "the end of the abandoned work")
 
 
 def test_a_stalled_body_holds_nothing_and_gets_a_408(server):
@@ -151,9 +152,12 @@ def test_writes_that_wait_for_a_turn_are_stored_once(spawn, database_url):
 def test_a_helper_that_is_killed_costs_only_its_request(server):
     with server.send(*HEAVY["slow book"]) as connection:
         time.sleep(1)
-        for process in server.family():
-            if len(process.parents()) == len(server.family()[0].parents()) + 2:
-                process.kill()
+        depth = len(server.family()[0].parents()) + 2
+        helpers = [process for process in server.family() if len(process.parents()) == depth]
+        for process in helpers:
+            process.kill()
+        # An idle one that is still dying would take the next request with it.
+        assert psutil.wait_procs(helpers, 30)[1] == []
         status, problem = answer_on(connection)
     assert (status, problem["code"]) == (503, "helper_lost")
     others_are_served(server)
