@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,8 +112,16 @@ def quote_history(database: Database, id: str, start: date | None, end: date) ->
     return SpreadLevels(days, floats(years), {name: number for number, name in enumerate(names)}, levels, finder)
 
 
-def rate_moves(database: Database, id: str, days: list[str], horizon: int, currency: str | None) -> tuple[Moves, int]:
-    """The yields' changes between the quotes' `days`, and how many of those have none of their own."""
+class RateMoves(NamedTuple):
+    """`stale_days` have no yields of their own. Yields that name no currency serve any."""
+
+    moves: Moves
+    stale_days: int
+    names_currency: bool
+
+
+def rate_moves(database: Database, id: str, days: list[str], horizon: int, currency: str | None) -> RateMoves:
+    """The yields' changes between the quotes' `days`."""
     with database.reading() as connection:
         dataset = get_dataset(connection, id)
         rows = dataset_rows(
@@ -132,7 +140,8 @@ def rate_moves(database: Database, id: str, days: list[str], horizon: int, curre
     years = sorted({each for curve in curves for each in curve})
     levels = floats([[curve.get(each, np.nan) for each in years] for curve in curves])
     levels = levels[np.maximum(np.searchsorted(dated, days, "right") - 1, 0)]
-    return Moves.filled(floats(years), levels[horizon:] - levels[:-horizon], 0.0), len(set(days) - set(dated))
+    moves = Moves.filled(floats(years), levels[horizon:] - levels[:-horizon], 0.0)
+    return RateMoves(moves, len(set(days) - set(dated)), all("currency" in row for row in rows))
 
 
 def _rates_by_years(rows: list[Any], kind: str, day: str) -> dict[float, float]:

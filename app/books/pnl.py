@@ -19,6 +19,7 @@ from app.books.underlyings import Underlyings
 from app.http.errors import ITEM_FAULTS, item_error
 from app.http.routing import RequestBody
 from app.indices.resolver import ResolvedIndex
+from app.market.resolved import ResolvedCurve
 from app.storage.database import Database
 from pricing_core.arrays import Ints
 from pricing_core.books.mixed import put_one
@@ -100,6 +101,12 @@ def _on_day(day: str, error: Exception) -> InputError:
     return InputError(f"at the {day}, {fault['message']}", fault["field"], fault["code"])
 
 
+def _records(resolved: ResolvedCurve | ResolvedIndex) -> list[str | None]:
+    """The ids of all that it is built from, with None for what is not stored."""
+    members = resolved.listed if isinstance(resolved, ResolvedIndex) else ()
+    return [resolved.id, *(each.curve.id for each in members if each.curve)]
+
+
 class PnlReport:
     def __init__(self, request: PnlRequest, database: Database) -> None:
         if request.end.valuation_date < request.start.valuation_date:
@@ -143,7 +150,14 @@ class PnlReport:
             )
         self._doubts[name] += [f"at the end, {text}" for text in end.provenance(0.0)["warnings"]]
         events = {each.name: each.event for each in end.listed if each.event} if isinstance(end, ResolvedIndex) else {}
-        return path_between(start.curve, end.curve, events)
+        path, days = path_between(start.curve, end.curve, events), (self._request.start, self._request.end)
+        nothing_new = _records(start) == _records(end) and all(
+            [*_records(end), *(not day.discount_curve for day in days)]
+        )
+        if nothing_new and not (events or path.event or path.refitted):
+            # The end is the start carried forward, with no new quote or rate to account for any of the change.
+            return path._replace(time=path.spreads, rates=path.spreads, recovery=path.spreads)
+        return path
 
     def _figures(self) -> TradeColumns:
         positions, request = self._positions, self._request

@@ -183,6 +183,8 @@ class Positions:
     def summary_doubts(self, curves: list[Any]) -> list[str]:
         """What a reply says at its top of the trades left out, and of the warnings in its `curves`."""
         warnings = list(self.warnings)
+        if self.underlyings.rates_name_no_currency:
+            warnings += several_currencies("the discount curve", curves)
         if self.faults:
             warnings.append(
                 f"{len(self.faults):,} of {len(self.ids):,} trades are left out of the totals; see `errors`"
@@ -230,3 +232,10 @@ def _check_ids(ids: list[Any]) -> None:
         first = ids.index(twice)
         message = f"duplicate id: {twice!r} is also that of trades.{first}; give each trade its own"
         raise InputError(message, f"trades.{ids.index(twice, first + 1)}.id", "duplicate_id")
+
+
+def several_currencies(what: str, curves: list[Any]) -> list[str]:
+    """The warning for rates that name no currency, if they serve more than one."""
+    codes = sorted({curve["currency"] for curve in curves if curve.get("currency")})
+    doubt = f"{what} names no currency, and serves {' and '.join(codes)} alike; it can be right for only one"
+    return [doubt] * (len(codes) > 1)

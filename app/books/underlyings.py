@@ -33,6 +33,7 @@ class Underlyings:
         self._built: dict[tuple[bool, str], int | Exception] = {}
         self._market, self._resolver = market, Resolver(market, database)
         self._set = CurveSet(market.credit_curves, self._resolver)
+        self.rates_name_no_currency = bool((rates := self._resolver.discount) and not rates.spec.implied_currency)
         self._served: dict[tuple[str, str], set[str]] = defaultdict(set)
         self._currencies: set[str] = set()
         self._unnamed: dict[str, str] = {}

@@ -10,7 +10,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.books.history import quote_history, rate_moves
-from app.books.positions import Positions, currency_field
+from app.books.positions import Positions, currency_field, several_currencies
 from app.books.report import curve_heads
 from app.books.schemas import BookMarket, TradeError, TradeList
 from app.http.fields import Caseless, Day, Id, Name, Schema
@@ -99,7 +99,7 @@ class HistoricalVar:
 
     def __init__(self, request: VarRequest, database: Database) -> None:
         self._request, self._repairs, self._moves = request, Counter[str](), dict[str, Moves]()
-        self._still: dict[str, int] = {}
+        self._still, self._unnamed_yields = dict[str, int](), False
         self._positions = positions = Positions(request, request.trades, database)
         history, horizon, book = request.history, request.horizon_days, positions.book
         with database.reading() as connection:
@@ -123,11 +123,12 @@ class HistoricalVar:
 
         @cache
         def rates_in(currency: str | None) -> Moves | None:
-            moves, stale = (
-                rate_moves(database, yields["id"], self._history.days, horizon, currency) if yields else (None, 0)
-            )
-            self._repairs["stale_yields"] = max(self._repairs["stale_yields"], stale)
-            return moves
+            if not yields:
+                return None
+            found = rate_moves(database, yields["id"], self._history.days, horizon, currency)
+            self._repairs["stale_yields"] = max(self._repairs["stale_yields"], found.stale_days)
+            self._unnamed_yields |= not found.names_currency
+            return found.moves
 
         figures, rates = book.value(), list[Moves | None]([None] * len(positions.names))
         for name in np.unique(book.cds.names[~np.isnan(figures.columns["pv"])]).tolist():
@@ -144,8 +145,8 @@ class HistoricalVar:
         request, days, doubts = self._request, self._history.days, []
         if len(self.days) * (1 - request.confidence) < 1 - 1e-9:
             doubts.append(
-                f"{len(self.days)} moves are too few for a confidence of {request.confidence:g}; the VaR is the "
-                "worst of them"
+                f"{len(self.days)} moves are too few for a confidence of {request.confidence * 100:g}%; the VaR is "
+                "the worst of them"
             )
         if days[-1] > str(request.valuation_date):
             doubts.append("the history runs past the valuation date")
@@ -232,6 +233,7 @@ class HistoricalVar:
         warnings = positions.summary_doubts(curves) + [
             f"{count:,} {_REPAIRS[name]}" for name, count in repairs.items() if count
         ]
+        warnings += several_currencies("the history of yields", curves) * self._unnamed_yields
         return {
             "totals": totals,
             "curves": curves,

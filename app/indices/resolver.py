@@ -83,7 +83,7 @@ def _family(terms: IndexTerms) -> Family:
             raise InputError("this field is required, unless a family gives it", name)
     usual = usual or Family(0.0, 0.0)
     coupon = usual.coupon if terms.coupon_bp is None else terms.coupon_bp / 1e4
-    return Family(coupon, usual.recovery if terms.recovery is None else terms.recovery, usual.roll_day)
+    return usual._replace(coupon=coupon, recovery=usual.recovery if terms.recovery is None else terms.recovery)
 
 
 class IndexResolver:
@@ -169,6 +169,8 @@ class IndexResolver:
         family, market = _family(terms), self._resolver.market(discount)
         alive = [each for each in listed if not each.event]
         factor, warnings = _factor(terms.factor, listed, alive), bp_doubts("coupon_bp", family.coupon * 1e4)
+        if family.currency and (currency := discount.spec.implied_currency) not in (None, family.currency):
+            warnings.append(f"{terms.family} trades in {family.currency}, but the discount curve is in {currency}")
         later = [name for name, event in terms.credit_events.items() if event.date > market.valuation_date]
         warnings += [f"the credit event of {name} is after the valuation date, and is not used" for name in later[:5]]
         members = []
@@ -248,6 +250,8 @@ class IndexResolver:
             resolved.warnings.append(
                 "the stored index keeps its hazards on these other rates, so not exactly its quotes"
             )
+        if resolver.discount is None and record.valuation_date < resolver.today:
+            resolved.warnings.append(f"it is discounted on the rates stored with it on {record.valuation_date}")
         resolved.warnings += [] if resolved.own else resolver.record_doubts("index", record._replace(withdrawn_at=None))
         resolved.warnings += ["the stored index has been withdrawn"] * bool(record.withdrawn_at)
         return resolved

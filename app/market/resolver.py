@@ -250,8 +250,10 @@ class Resolver:
 
     def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)
-        warnings = [*stored.warnings, *self.record_doubts("credit", record, stored.spec.brings_rates)]
+        warnings = [*map(self._aged, stored.warnings), *self.record_doubts("credit", record, stored.spec.brings_rates)]
         if discount is None and stored.discount is not None:
+            if record.valuation_date < self.today:
+                warnings[-1] += ", on the rates stored with it"
             discount = stored.discount._replace(rates=stored.discount.rates.on(self.today))
         elif discount and len({stored.currency, discount.spec.implied_currency} - {None}) > 1:
             warnings.append(f"the credit curve is in {stored.currency}, but the discount curve is not")
@@ -279,15 +281,23 @@ class Resolver:
 
     def record_doubts(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
         warnings = [f"the stored {kind} curve has been withdrawn"] if record.withdrawn_at else []
-        if days := (self.today - record.valuation_date).days:
+        if record.valuation_date < self.today:
             warnings.append(
-                f"the stored {kind} curve is stale: it is of {record.valuation_date}, {days} day{'s' * (days > 1)} "
-                "before the valuation date, and "
+                f"the stored {kind} curve is stale: {self._age(record.valuation_date)} the valuation date, and "
                 + ("keeps that day's parameters and state" if own_rates else "is carried forward without refitting")
             )
         return warnings
 
+    def _age(self, day: date) -> str:
+        days = (self.today - day).days
+        return f"it is of {day}, {days} day{'s' * (days > 1)} before"
 
+    def _aged(self, warning: str) -> str:
+        """A stored warning counted its days to the day of storing."""
+        return _AGE.sub(lambda found: self._age(date.fromisoformat(found[1])), warning)
+
+
+_AGE = re.compile(r"it is of (\d{4}-\d\d-\d\d), \d+ days? before")
 _NEEDS_RATES = 'this field is required; the simplest is {"type": "flat", "rate": 0.04}'
 
 

@@ -26,13 +26,14 @@ class Family(NamedTuple):
     coupon: float
     recovery: float
     roll_day: int = 20
+    currency: str | None = None
 
 
 FAMILIES = {
-    "CDX.NA.IG": Family(0.01, 0.4),
-    "CDX.NA.HY": Family(0.05, 0.3, 27),
-    "iTraxx Europe": Family(0.01, 0.4),
-    "iTraxx Crossover": Family(0.05, 0.4),
+    "CDX.NA.IG": Family(0.01, 0.4, currency="USD"),
+    "CDX.NA.HY": Family(0.05, 0.3, 27, "USD"),
+    "iTraxx Europe": Family(0.01, 0.4, currency="EUR"),
+    "iTraxx Crossover": Family(0.05, 0.4, currency="EUR"),
 }
 
 

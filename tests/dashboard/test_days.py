@@ -72,6 +72,34 @@ def test_a_morning_of_made_up_files(desk, server, tmp_path):
     expect(desk.page.get_by_role("dialog")).to_contain_text("it is of 2015-03-03")
 
 
+def test_a_rate_file_waits_for_its_answer_and_serves_the_next_day_too(desk, server):
+    desk.open("morning")
+    desk.upload("yields", "date,10Y (%)\n1996-02-05,5\n1996-02-06,6", "two days.csv")
+    expect(desk.field("compounding")).to_be_visible()
+    desk.upload("cds_quotes", "date,name,recovery,5Y (bp)\n1996-02-05,Y,40%,99\n1996-02-06,Y,40%,98")
+    desk.result("Quotes file")
+    desk.field("compounding").select_option("continuous")
+    expect(desk.market).to_contain_text("from two days")
+    for day, rate in (("1996-02-05", 0.05), ("1996-02-06", 0.06)):
+        desk.set_market("date", day)
+        desk.click("Store every name")
+        expect(desk.result("Stored").locator(".about")).to_contain_text(f"· {day} ·")
+        (record,) = calibrations(server, valuation_date=day)
+        assert [point["rate"] for point in record["inputs"]["discount_curve"]["points"]] == [rate]
+
+
+def test_a_question_goes_with_its_page_and_a_pnl_starts_the_day_before(desk):
+    desk.open(f"book?view=pnl&date={DAY}")
+    expect(desk.field("start.valuation_date")).to_have_value("2026-12-17")
+    desk.set_market("date", "2026-12-19")
+    expect(desk.field("start.valuation_date")).to_have_value(DAY)
+    desk.open("curves?date=1990-01-02&source=typed&store_as=Left")
+    desk.click("Store curve")
+    expect(desk.page.get_by_role("dialog")).to_be_visible()
+    desk.page.go_back()
+    expect(desk.page.get_by_role("dialog")).to_have_count(0)
+
+
 def test_nothing_is_stored_on_example_rates_without_asking(desk, server):
     """On a day before any that another test stores, whose rates it would take."""
     desk.open("curves?date=1991-06-03&source=typed&store_as=Asked")
@@ -221,8 +249,11 @@ def test_a_book_of_every_instrument_with_its_pnl_and_var(desk, colleague, server
     assert_pnl_and_var(desk, colleague, server, trades, ("2026-12-17", DAY), history)
 
 
-def test_a_var_that_comes_back_as_a_job_is_followed_to_its_figure(desk, server):
-    asked = []
+def test_a_var_that_comes_back_as_a_job_is_followed_through_a_reload(desk, server):
+    asked, held = [], {"finished_at": None, "progress": 0.25}
+
+    def unfinished(route):
+        route.fulfill(json=route.fetch().json() | held)
 
     def as_a_job(route):
         """Whether the route hands one over depends on the machine's speed."""
@@ -230,8 +261,14 @@ def test_a_var_that_comes_back_as_a_job_is_followed_to_its_figure(desk, server):
         route.fulfill(status=202, json=server.client.ok("/v1/jobs", {"kind": "book_var", "book": asked[-1]}))
 
     desk.page.route("**/v1/books/var", as_a_job)
-    desk.open(f"book?view=var&trades.dataset={dataset(server, 'synthetic trades')}")
+    desk.page.route("**/v1/jobs/*", unfinished)
+    desk.page.goto(f"{server.url}/#book?view=var&trades.dataset={dataset(server, 'synthetic trades')}")
+    expect(desk.result("VaR", "pending")).to_contain_text("running as a job, 25% done")
+    desk.page.reload()
+    expect(desk.result("VaR", "pending")).to_contain_text("running as a job, 25% done")
+    held.clear()
     (total,) = server.client.ok("/v1/books/var", asked[-1])["totals"]
+    assert len(asked) == 1
     desk.shows("VaR", {name: total[name] for name in ("var", "expected_shortfall")})
 
 

@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so no name from a file can become markup.
 
+import { thisVisit } from "./address.js";
+
 /** @typedef {Node | string | number | false | null | undefined | Child[]} Child */
 
 const shown = (children) => children.flat(Infinity).filter((child) => child || child === 0);
@@ -70,7 +72,7 @@ export const actions = (...children) => h("div.actions", {}, children);
 export const page = (inputs, results) => h("div.page", {}, h("div.inputs", {}, inputs), h("div.results", {}, results));
 
 /**
- * Resolves to whether the user agrees. Enter and Escape both decline.
+ * Resolves to whether the user agrees. Enter and Escape both decline, and so does leaving the page.
  * @type {(question: string, causes: Child[], agree: string) => Promise<boolean>}
  */
 export function ask(question, causes, agree) {
@@ -85,6 +87,7 @@ export function ask(question, causes, agree) {
     h("form", { method: "dialog" }, h("h2", {}, question), lines, buttons),
   );
   document.body.appendChild(dialog).showModal();
+  thisVisit().addEventListener("abort", () => dialog.close(""));
   return new Promise((resolve) =>
     dialog.addEventListener("close", () => {
       dialog.remove();

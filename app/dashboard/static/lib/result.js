@@ -141,7 +141,7 @@ export class Result {
    * @param {() => Promise<Call | Call[] | undefined>} options.request of several calls, those that fail give no reply
    * @param {(reply: any, call: any) => any} options.render gets lists if `request` gave one
    * @param {HTMLElement} [options.form] the inputs to follow, and to show errors beside
-   * @param {(call: Call, signal: AbortSignal) => Promise<any>} [options.load]
+   * @param {(call: Call, signal: AbortSignal, say: (progress: string) => void) => Promise<any>} [options.load]
    * @param {string} [options.csv] the name under which to offer the reply as CSV
    * @param {string} [options.empty] what to say while there is nothing to ask
    */
@@ -193,7 +193,8 @@ export class Result {
     try {
       const asked = await request();
       const calls = [asked ?? []].flat();
-      const outcomes = await Promise.allSettled(calls.map((call) => load(call, signal)));
+      const say = (progress) => signal.aborted || fill(this.#state, progress);
+      const outcomes = await Promise.allSettled(calls.map((call) => load(call, signal, say)));
       if (signal.aborted) return;
       const replies = outcomes.map((outcome) => outcome.value);
       faults = distinctErrors(outcomes.flatMap((outcome) => (outcome.reason ? faultsOf(outcome.reason) : [])));

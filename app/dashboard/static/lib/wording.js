@@ -15,11 +15,16 @@ const FOR_PROGRAMS = [
 const PHRASES = {
   "more of `names`": "more names",
   "store one, or give credit_curves": "store it on the Morning page",
+  "Markit's rate-curve XML takes kind=discount_curve": "a rate file goes where the rates do",
   "; column=": "; setting column=",
   "; join=": "; setting join=",
   "; see the table `skipped`": "; the table “Skipped” has them",
   "leave this or floating out": "remove the steps, or make the coupon fixed",
   "allow_negative_distress=false": "clearing allow_negative_distress",
+  "one of volatility and": "one of `volatility` and",
+  "one of price and quoted_spread_bp": "one of a price and a spread",
+  "add up to 1, or to `factor`": "add up to 100%, or to `factor`",
+  "with lognormal convexity, and only then": "with the lognormal method, and only then",
   "send one in": "choose rates in",
   "a discount_curve": "rates",
   "the discount curve": "the rate curve",
@@ -83,6 +88,8 @@ export function worded(message, labels = {}, scale = 1) {
   text = text.replace(RANGE, (_, given, words, bound) => asTyped(given) + words + asTyped(bound));
   return text
     .replace(/\b(?:add|upload (?:it|the file) with) (?=\w+=)/g, "set ")
+    .replace(/(?<=the weights add up to )[\d.]*\d/, (sum) => `${tidy(sum * 100)}%`)
+    .replace(/\bAdd (?=\w+=)/g, "Set ")
     .replace(OPTION, (_, option) => `${label(option)} to `)
     .replace(/`(\w+)`/g, (_, word) => label(word))
     .replace(FIELD_WORDS, (word) => label(word));

@@ -41,7 +41,14 @@ export function marketBar(market) {
 
   async function apply() {
     const { date, rates, currency } = readForm(inputs);
-    return go({ date, rates, currency, rate: rates === "flat" ? flat.input.value : undefined });
+    // The currency that was typed for one file says nothing of the next.
+    const anotherFile = rates !== param("rates") && [rates, param("rates")].every((each) => each?.startsWith("file:"));
+    return go({
+      date,
+      rates,
+      currency: anotherFile ? undefined : currency,
+      rate: rates === "flat" ? flat.input.value : undefined,
+    });
   }
 
   inputs.addEventListener("change", () => report(status, apply, inputs));

@@ -88,8 +88,11 @@ async function upload(file, kind, options) {
   return dataset;
 }
 
-/** Uploads files, and asks for an option where one leaves a matter open. */
-function uploader(kind, onStored) {
+// By kind, the dropped files that are not read yet. The page is built anew when another file is.
+const waiting = new Map();
+
+/** Uploads files, and asks for an option where one leaves a matter open. Until then a file stays in `unread`. */
+function uploader(kind, onStored, unread = new Map()) {
   const [status, node] = [h("div", { role: "status" }), h("div.beneath")];
 
   function take(file, readAtOnce = true) {
@@ -97,12 +100,14 @@ function uploader(kind, onStored) {
     const folded = foldedGroup("Reading options", fields);
     const options = form(asked, folded);
     let turn = 0;
+    unread.set(kind, [file, readAtOnce]);
 
     async function read() {
       const mine = ++turn;
       try {
         const dataset = await upload(file, kind, readForm(options));
         if (mine !== turn || !options.isConnected) return undefined;
+        unread.delete(kind);
         fill(node, status);
         return void onStored(dataset);
       } catch (error) {
@@ -116,13 +121,13 @@ function uploader(kind, onStored) {
       return report(status, read, options);
     }
 
+    function cancel() {
+      unread.delete(kind);
+      fill(node);
+    }
+
     options.addEventListener("change", attempt);
-    fill(
-      node,
-      status,
-      options,
-      button("Cancel", () => fill(node)),
-    );
+    fill(node, status, options, button("Cancel", cancel));
     folded.open = !readAtOnce;
     fill(status);
     if (readAtOnce) attempt();
@@ -132,6 +137,7 @@ function uploader(kind, onStored) {
     take(new File([await (await respond({ path: `/v1/datasets/${id}/file` })).blob()], name), false);
   }
 
+  if (unread.has(kind)) take(...unread.get(kind));
   return { node, take, readAgain };
 }
 
@@ -162,7 +168,7 @@ function fileInput(zone, onFile) {
  * @type {(label: string, kind: string, onStored: Function, current?: any) => HTMLElement & {isOpen: () => boolean}}
  */
 export function dropZone(label, kind, onStored, current) {
-  const files = uploader(kind, onStored);
+  const files = uploader(kind, onStored, waiting);
   const zone = h("div.drop", { tabindex: 0 }, label);
   const input = fileInput(zone, files.take);
   zone.append(

@@ -6,7 +6,7 @@ import { READS } from "../lib/fields.js";
 import { parseCurrency, parseDate, today } from "../lib/parse.js";
 import { faultsOf } from "../lib/result.js";
 import { chosenRates, ratesOf } from "./rates.js";
-import { searchNames } from "./stored.js";
+import { datasetOf, searchNames } from "./stored.js";
 
 /**
  * @typedef {object} Market
@@ -68,6 +68,13 @@ export async function tryRates(date, { spec, date: quoted = date }) {
   }
 }
 
+/** The last stored day's rates, unless the file that they came from has later ones. */
+function carried({ rates, valuation_date }, date) {
+  const { dataset, currency } = rates.file ?? {};
+  const hasLater = valuation_date < date && datasetOf(dataset)?.last_date > valuation_date;
+  return hasLater ? chosenRates(`file:${dataset}`, undefined, currency) : rates;
+}
+
 /** @type {() => Promise<Market>} */
 export async function openMarket() {
   const latest = (await marketDays())[0]?.valuation_date;
@@ -81,7 +88,8 @@ export async function openMarket() {
   if (source && !/^(flat|file:.+|curve:.+)$/s.test(source))
     throw new Refusal([{ field: "rates", message: "choose them above" }]);
   const rate = source === "flat" ? fromAddress("rate", READS.rate.parse) : undefined;
-  const rates = !source && stored?.rates.spec ? stored.rates : chosenRates(source ?? "example", rate, currency);
+  const rates =
+    !source && stored?.rates.spec ? carried(stored, date) : chosenRates(source ?? "example", rate, currency);
   const known = { latest, earlier: earlier?.valuation_date, stored, name: first?.name };
   const tried = await tryRates(date, rates);
   if (currency && currency !== tried.currency && !tried.faults.length) {
@@ -106,7 +114,7 @@ export function onMarket({ date, rates }, path, body, name) {
  */
 export function storedRates({ stored }) {
   const such = stored ? `, such as ${stored.rates.text}` : "";
-  return { text: `stored rates${such}`, mark: stored?.rates.mark };
+  return { text: `each curve's stored rates${such}`, mark: stored?.rates.mark };
 }
 
 /**

@@ -46,7 +46,7 @@ export const rateChoices = () => [
     .map(([id, label]) => [`file:${id}`, label]),
   ...stock.discountCurves
     .filter(({ id, name }) => !datasetOf(id) && name !== EXAMPLE_NAME)
-    .map(({ name }) => [`curve:${name}`, name]),
+    .map(({ name, valuation_date }) => [`curve:${name}`, `${name} · stored ${valuation_date}`]),
 ];
 
 /**

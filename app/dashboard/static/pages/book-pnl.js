@@ -16,7 +16,7 @@ const LEVELS = ["start_cash_amount", "end_cash_amount", "since_trade"].map(asMon
 const fields = ({ date, earlier }) =>
   group(
     "P&L",
-    day("start.valuation_date", earlier ?? "", { label: "From", pinned: true, key: "from" }),
+    day("start.valuation_date", earlier ?? "", { label: "From", key: "from" }),
     note("It runs to the market's date."),
     foldedGroup(
       `Bonds' closing prices of ${date}`,

@@ -2,7 +2,7 @@
 
 import { Refusal, send } from "../lib/api.js";
 import { seriesOf } from "../lib/charts.js";
-import { foldedGroup, group, row } from "../lib/dom.js";
+import { foldedGroup, group, note, row } from "../lib/dom.js";
 import { choice, day, number, share } from "../lib/fields.js";
 import { column, grid } from "../lib/grid.js";
 import { tidy } from "../lib/parse.js";
@@ -11,6 +11,7 @@ import { datasetField } from "../market/files.js";
 import { datasetOf, datasetsOf, fileName, namesInFile, storedNames } from "../market/stored.js";
 import { currencyOf, largest, nameColumn, titled } from "./book-tables.js";
 
+const FOLLOWED = "credit-pricer-var-job";
 const POLL_MS = 700;
 const WORST_DAYS = 10;
 
@@ -47,12 +48,23 @@ function finish({ body: { proxies = [], ...body }, about, ...call }) {
   return { ...call, body: { ...body, proxies: byName }, about: { ...about, name } };
 }
 
+/** The job that this tab was following for the same request when it was reloaded. */
+async function underWay(call) {
+  const { id, body } = JSON.parse(sessionStorage.getItem(FOLLOWED)) ?? {};
+  if (body !== JSON.stringify(call.body)) return undefined;
+  const job = await send({ path: `/v1/jobs/${id}` }).catch(() => undefined);
+  return job?.finished_at ? undefined : job;
+}
+
 /** A long one comes back as a job, which is followed while the page waits for it and cancelled otherwise. */
-async function load(call, signal) {
-  let job = await send(call, signal);
+async function load(call, signal, say) {
+  let job = (await underWay(call)) ?? (await send(call, signal));
   if (!job.kind) return job;
   const path = `/v1/jobs/${job.id}`;
+  sessionStorage.setItem(FOLLOWED, JSON.stringify({ id: job.id, body: JSON.stringify(call.body) }));
+  signal.addEventListener("abort", () => sessionStorage.removeItem(FOLLOWED));
   while (!job.finished_at && !signal.aborted) {
+    say(`running as a job, ${Math.floor(job.progress * 100)}% done; leaving this page cancels it`);
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     job = await send({ path });
   }
@@ -101,7 +113,10 @@ export function showVar(reply, chart, body) {
   const shares = reply.curves.toSorted((a, b) => b.expected_shortfall - a.expected_shortfall);
   const shareOf = (curve) =>
     curve.expected_shortfall / reply.totals.find((each) => each.currency === curve.currency).expected_shortfall || 0;
+  const yields = datasetOf(body.history.yields);
+  const isAssumed = yields && currency && !yields.read_as.columns?.currency && !yields.read_as.currency;
   return [
+    isAssumed && note(`${fileName(yields)} names no currency, and is taken to be in ${currency}.`),
     reply.totals.map((total) => showCurrency(total, reply, chart, body)),
     table(
       "Shares of the shortfall",

@@ -22,7 +22,7 @@ import { varView } from "./book-var.js";
  * @property {boolean} [grouped] whether it totals by a tag
  * @property {(market: import("../market/market.js").Market) => any[]} fields
  * @property {(call: import("../lib/result.js").Call) => import("../lib/result.js").Call} finish from the form's call
- * @property {(call: import("../lib/api.js").Call, signal: AbortSignal) => Promise<any>} [load]
+ * @property {(call: import("../lib/api.js").Call, signal: AbortSignal, say: Function) => Promise<any>} [load]
  * @property {(reply: any, chart: Function, body: any) => any[]} show
  */
 

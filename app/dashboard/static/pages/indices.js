@@ -11,7 +11,7 @@ import { RISK, withRiskIfPossible } from "../lib/risk.js";
 import { figures, table } from "../lib/table.js";
 import { sideField } from "../market/credit.js";
 import { indexEditor, onIndex } from "../market/indices.js";
-import { nameField, restock, stock } from "../market/stored.js";
+import { nameField, restock, searchNames, stock } from "../market/stored.js";
 import { madeUpQuotes, ratesToStoreOn } from "../market/storing.js";
 import { SETTLEMENT } from "./cds.js";
 
@@ -59,7 +59,9 @@ function storeForm(market, inputs) {
 
   async function store() {
     const [{ name }, { index }] = [saving, inputs].map(readForm);
-    const discount_curve = await ratesToStoreOn(market, name, { causes: [madeUpQuotes(inputs)] });
+    const taken = (await searchNames(name)).some((each) => each.name === name);
+    const causes = [madeUpQuotes(inputs), taken && `${name} is also the name of a stored curve.`];
+    const discount_curve = await ratesToStoreOn(market, name, { causes });
     if (!discount_curve) return;
     await send({ path: "/v1/indices", body: { valuation_date: market.date, discount_curve, name, index } });
     await restock();
