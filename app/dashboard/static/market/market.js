@@ -68,10 +68,10 @@ export async function tryRates(date, { spec, date: quoted = date }) {
   }
 }
 
-/** The last stored day's rates, unless the file that they came from has later ones. */
+/** The last stored day's rates, unless the file that they came from reaches this later day. */
 function carried({ rates, valuation_date }, date) {
   const { dataset, currency } = rates.file ?? {};
-  const hasLater = valuation_date < date && datasetOf(dataset)?.last_date > valuation_date;
+  const hasLater = valuation_date < date && datasetOf(dataset)?.last_date >= date;
   return hasLater ? chosenRates(`file:${dataset}`, undefined, currency) : rates;
 }
 

@@ -114,7 +114,7 @@ export function showVar(reply, chart, body) {
   const shareOf = (curve) =>
     curve.expected_shortfall / reply.totals.find((each) => each.currency === curve.currency).expected_shortfall || 0;
   const yields = datasetOf(body.history.yields);
-  const isAssumed = yields && currency && !yields.read_as.columns?.currency && !yields.read_as.currency;
+  const isAssumed = yields && currency && !yields.read_as.columns?.currency;
   return [
     isAssumed && note(`${fileName(yields)} names no currency, and is taken to be in ${currency}.`),
     reply.totals.map((total) => showCurrency(total, reply, chart, body)),
