@@ -1,6 +1,7 @@
 """Server processes for the benchmarks, each on a port and a database of its own."""
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,6 @@ import httpx
 import psutil
 
 from benchmarks.harness import CORES, pin
-from tests.support import free_port
 
 COMMAND = str(Path(sys.executable).with_name("credit-pricer"))
 
@@ -56,7 +56,9 @@ def process(command: Sequence[str], core: int | None, **settings: str) -> Iterat
 
 @contextmanager
 def serving(command: Sequence[str] = (COMMAND, "serve"), core: int | None = 1, **settings: str) -> Iterator[Running]:
-    port = free_port()
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        port = listener.getsockname()[1]
     with (
         tempfile.TemporaryDirectory() as folder,
         process(
