@@ -47,6 +47,7 @@ _EXPOSED = (
     "Idempotent-Replayed",
     "X-Next-Cursor",
     "X-Warnings",
+    "X-Warning-Codes",
     "Content-Disposition",
 )
 

@@ -4,17 +4,17 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from app.books.schemas import MOST_TRADES
+from app.books.schemas import MAX_TRADES
 from app.books.trades import KINDS, STANDARD_FIELDS, OtherTrade
-from app.files.records import QUALIFIERS
 from app.http.errors import Problem
-from app.http.lists import Faulty
+from app.http.lists import InvalidItem
 from app.http.validation import validate_as
-from app.market.from_datasets import skip_doubts
+from app.market.from_datasets import skipped_row_warnings
 from app.market.references import DatasetReference
 from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError
+from pricing_core.files.records import QUALIFIERS
 
 _OF_A_STANDARD_ROW = STANDARD_FIELDS | {*QUALIFIERS, "effective_date"}
 
@@ -23,11 +23,11 @@ def blotter(reference: DatasetReference, database: Database, today: date) -> tup
     """The trades, which are shared and must not be changed, and the file's warnings."""
     with database.reading() as connection:
         dataset = get_dataset(connection, reference.dataset, "trades.dataset", "trades")
-    if dataset["rows"] > MOST_TRADES:
-        message = f"the dataset has {dataset['rows']:,} trades; the limit is {MOST_TRADES:,}"
+    if dataset["rows"] > MAX_TRADES:
+        message = f"the dataset has {dataset['rows']:,} trades; the limit is {MAX_TRADES:,}"
         raise InputError(message, "trades.dataset", "limit_exceeded")
     read = _trades if dataset["rows"] <= 25_000 else _trades.__wrapped__
-    return read(database, dataset["id"], today), skip_doubts(dataset, "trades")
+    return read(database, dataset["id"], today), skipped_row_warnings(dataset, "trades")
 
 
 @lru_cache(maxsize=4)
@@ -58,7 +58,7 @@ def as_trade(row: dict[str, Any], step_in: str) -> Any:
             return row
         trade = validate_as(KINDS[kind], _terms(row, kind))
     except Problem as problem:
-        return Faulty(row, problem)
+        return InvalidItem(row, problem)
     return Qualified(trade, {name: row[name] for name in QUALIFIERS if name in row})
 
 

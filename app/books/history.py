@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.files.records import QUALIFIERS, Item
 from app.http.validation import validate_as
 from app.market.discount_curves import InlineDiscountCurve
 from app.market.from_datasets import CurveFinder, grouped, in_currency, no_rows, yield_curve, yield_kind
@@ -17,10 +16,11 @@ from pricing_core.arrays import Floats, floats
 from pricing_core.books.var import Moves
 from pricing_core.conventions.tenors import Tenor, parse_maturity
 from pricing_core.errors import InputError
+from pricing_core.files.records import QUALIFIERS, Item
 from pricing_core.rates.curve import build_rates
 from pricing_core.rates.short_dates import short_date
 
-MOST_LEVELS = 30_000_000
+MAX_LEVELS = 30_000_000
 _SPREADS = ("par_spread_bp", "quoted_spread_bp")
 _NAMING = ("name", "ticker", "company", *QUALIFIERS)
 _KEY_YEARS = floats([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
@@ -96,10 +96,10 @@ def quote_history(database: Database, id: str, start: date | None, end: date) ->
     days, names = (table[field].unique().sort().to_list() for field in ("date", "name"))
     lengths = {each: years_to(each, days[-1]) for each in table["maturity"].unique().to_list()}
     years = sorted(set(lengths.values()))
-    if len(days) * len(names) * len(years) > MOST_LEVELS:
+    if len(days) * len(names) * len(years) > MAX_LEVELS:
         message = (
             f"{len(days):,} dates, {len(names):,} names and {len(years)} maturities are over the limit of "
-            f"{MOST_LEVELS:,} quotes"
+            f"{MAX_LEVELS:,} quotes"
         )
         raise InputError(f"{message}; give a later start", "history.start", "limit_exceeded")
     levels = np.full((len(names), len(days), len(years)), np.nan)

@@ -13,10 +13,10 @@ from typing_extensions import TypedDict
 from app.books.positions import Positions, currency_field
 from app.books.report import curve_heads
 from app.books.rows import file_rows, json_rows
-from app.books.schemas import MOST_TRADES, BookMarket, GroupBy, TradeError, TradeList
+from app.books.schemas import MAX_TRADES, BookMarket, GroupBy, TradeError, TradeList
 from app.books.trades import Mark
 from app.books.underlyings import Underlyings
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.routing import RequestBody
 from app.indices.resolver import ResolvedIndex
 from app.market.resolved import ResolvedCurve
@@ -34,7 +34,7 @@ _COLUMNS = ("pnl", *PARTS, "start_cash_amount", "end_cash_amount", "since_trade"
 
 
 class BookDay(BookMarket):
-    marks: Annotated[dict[str, Mark], Field(max_length=MOST_TRADES)] = Field(
+    marks: Annotated[dict[str, Mark], Field(max_length=MAX_TRADES)] = Field(
         {}, description="By trade id. A quote in the trade itself is the start's"
     )
 
@@ -111,7 +111,7 @@ class PnlReport:
     def __init__(self, request: PnlRequest, database: Database) -> None:
         if request.end.valuation_date < request.start.valuation_date:
             raise InputError(f"this must not be before the start, {request.start.valuation_date}", "end.valuation_date")
-        self._request, self._doubts = request, defaultdict[int, list[str]](list)
+        self._request, self._warnings = request, defaultdict[int, list[str]](list)
         try:
             self._positions = positions = Positions(request.start, request.trades, database)
         except InputError as error:
@@ -140,7 +140,7 @@ class PnlReport:
         start = self._positions.curves[name]
         try:
             end = self._ends.resolved[self._positions.underlying_in(self._ends, place)]
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             raise _on_day("end", error) from None
         if start.currency != end.currency:
             raise InputError(
@@ -148,7 +148,7 @@ class PnlReport:
                 "curve",
                 "currency_mismatch",
             )
-        self._doubts[name] += [f"at the end, {text}" for text in end.provenance(0.0)["warnings"]]
+        self._warnings[name] += [f"at the end, {text}" for text in end.provenance(0.0)["warnings"]]
         events = {each.name: each.event for each in end.listed if each.event} if isinstance(end, ResolvedIndex) else {}
         path, days = path_between(start.curve, end.curve, events), (self._request.start, self._request.end)
         nothing_new = _records(start) == _records(end) and all(
@@ -202,7 +202,7 @@ class PnlReport:
         )
         holding = replace(holding, quote=trade.quote(first)) if first else holding
         parts, doubts = holding_pnl(holding, path, trade.quote(last) if last else None, cost)
-        self._doubts[int(positions.book.cds.names[row])] += [f"{trade.id}: {text}" for text in doubts]
+        self._warnings[int(positions.book.cds.names[row])] += [f"{trade.id}: {text}" for text in doubts]
         with suppress(InputError):
             positions.book.held[row] = holding.on(path.start)._replace(doubts=())
         return parts
@@ -227,7 +227,7 @@ class PnlReport:
             name: {
                 "curve": head["curve"],
                 **currency_field(head.get("currency")),
-                "warnings": head["warnings"] + self._doubts[name],
+                "warnings": head["warnings"] + self._warnings[name],
             }
             for name, head in curve_heads(positions, rows).items()
         }
@@ -242,7 +242,7 @@ class PnlReport:
             "curves": curves,
             **({"groups": self._totals(*positions.groups(rows, request.group_by))} if request.group_by else {}),
             "errors": list(positions.errors().values()),
-            "warnings": positions.summary_doubts(curves) + self._ends.warnings,
+            "warnings": positions.summary_warnings(curves) + self._ends.warnings,
         }
 
     def table(self) -> "DataFrame":

@@ -10,10 +10,9 @@ from app.books.blotter import Qualified, blotter
 from app.books.schemas import BookMarket, TradeError, TradeList
 from app.books.trades import CdsTrade, OtherTrade
 from app.books.underlyings import CurveKey, Underlyings
-from app.files.records import QUALIFIERS
-from app.http.errors import ITEM_FAULTS, item_error
-from app.http.lists import Faulty
-from app.market.doubts import bp_doubts
+from app.http.errors import ITEM_ERRORS, item_error
+from app.http.lists import InvalidItem
+from app.market.doubts import basis_point_warnings
 from app.market.resolved import ResolvedCurve
 from app.storage.database import Database
 from pricing_core.arrays import Ints, floats
@@ -22,6 +21,7 @@ from pricing_core.books.mixed import MixedBook
 from pricing_core.conventions.schedules import roll_maturity
 from pricing_core.conventions.tenors import Maturity, Tenor, parse_maturity
 from pricing_core.errors import InputError, within
+from pricing_core.files.records import QUALIFIERS
 from pricing_core.risk.book import Book
 
 Key = TypeVar("Key", bound=Hashable)
@@ -71,7 +71,7 @@ class Positions:
         good = (names >= 0) & (contracts >= 0)
         coupons = floats([trade["coupon_bp"] for trade in standard])
         sizes = floats([trade["notional"] if trade["side"] == "buy" else -trade["notional"] for trade in standard])
-        self.warnings += bp_doubts("the lowest coupon_bp", coupons[good & (coupons > 0)].min(initial=1.0))
+        self.warnings += basis_point_warnings("the lowest coupon_bp", coupons[good & (coupons > 0)].min(initial=1.0))
         table, at = np.full((2, len(self.sent)), -1), np.array(places, np.int64)[good]
         terms = np.zeros((2, len(self.sent)))
         table[:, at], terms[:, at] = (names[good], contracts[good]), (coupons[good] / 1e4, sizes[good])
@@ -89,7 +89,7 @@ class Positions:
     def _as_dict(self, place: int, trade: Any) -> Any:
         if type(trade) is dict:
             return trade
-        if type(trade) is Faulty:
+        if type(trade) is InvalidItem:
             self.faults[place] = trade.problem
             return trade.sent
         self.others[place], codes = trade if type(trade) is Qualified else (trade, {})
@@ -123,7 +123,7 @@ class Positions:
                 names[place] = -1
                 number = self.underlying_in(self.underlyings, place)
                 holdings[place], names[place] = self._dated(trade).holding(), number
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 self.faults[place] = error
         return holdings
 
@@ -153,7 +153,7 @@ class Positions:
         for key in dict.fromkeys(keys):
             try:
                 known[key] = resolve(key)
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 known[key], failures[key] = -1, error
         indices = np.fromiter(map(known.__getitem__, keys), np.int64, len(keys))
         for row in np.flatnonzero(indices < 0).tolist():
@@ -180,7 +180,7 @@ class Positions:
             errors[place] = {"id": self.ids[place], "code": fault["code"], "field": field, "message": fault["message"]}
         return errors
 
-    def summary_doubts(self, curves: list[Any]) -> list[str]:
+    def summary_warnings(self, curves: list[Any]) -> list[str]:
         """What a reply says at its top of the trades left out, and of the warnings in its `curves`."""
         warnings = list(self.warnings)
         if self.underlyings.rates_name_no_currency:

@@ -24,15 +24,15 @@ from pricing_core.risk.measures import Measure
 if TYPE_CHECKING:
     from polars import DataFrame
 
-MOST_FIGURES = 12_000_000
+MAX_FIGURES = 12_000_000
 _SCENARIO, _JUMP, _NOTIONAL = "scenarios.", "jump_to_default", "net_notional"
 _BUCKETS = ("cs01_buckets.", "ir01_buckets.")
 Sums = dict[str, float]
 
 
 def _check_size(figures: int, field: str) -> None:
-    if figures > MOST_FIGURES:
-        message = f"the reply would hold {figures:,} figures, and the limit is {MOST_FIGURES:,}"
+    if figures > MAX_FIGURES:
+        message = f"the reply would hold {figures:,} figures, and the limit is {MAX_FIGURES:,}"
         raise InputError(f"{message}; send fewer trades, measures or scenarios", field, "limit_exceeded")
 
 
@@ -232,7 +232,7 @@ class BookReport:
             {"groups": self._totals(*positions.groups(self._rows, request.group_by))} if request.group_by else {}
         )
         more |= {"scenarios": self._scenarios} if self._scenarios else {}
-        warnings = positions.summary_doubts(curves) + [
+        warnings = positions.summary_warnings(curves) + [
             f"the scenario {each['name']} fails on {len(each['errors']):,} curves, which its totals leave out"
             for each in self._scenarios
             if each["errors"]

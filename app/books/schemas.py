@@ -10,7 +10,7 @@ from app.http.errors import FieldError, Problem
 from app.http.fields import Name, RecoveryRate, Schema, TenorText
 from app.http.lists import lenient
 from app.indices.schemas import AnyIndex
-from app.market.named_curves import MOST_CURVES, NamedCurves
+from app.market.named_curves import MAX_CURVES, NamedCurves
 from app.market.references import DatasetReference
 from app.market.requests import MarketRequest
 from app.market.resolved import Provenance
@@ -20,8 +20,8 @@ from pricing_core.conventions.tenors import parse_tenor
 from pricing_core.errors import InputError, within
 from pricing_core.risk.shocks import Polyline, Shock
 
-MOST_TRADES = 200_000
-MOST_SCENARIOS, MOST_FOR_TOTALS = 50, 1000
+MAX_TRADES = 200_000
+MAX_SCENARIOS, MAX_FOR_TOTALS = 50, 1000
 _Shift = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
@@ -54,10 +54,10 @@ class ScenarioSpec(Schema):
     rate_shift_bp: Annotated[float, Field(ge=-2000, le=2000)] = 0.0
     recovery: RecoveryRate | None = Field(None, description="Replaces each curve's")
     recovery_shift: Annotated[float, Field(gt=-1, lt=1, description="A decimal, added to each curve's")] = 0.0
-    curves: Annotated[list[Name], Field(min_length=1, max_length=MOST_CURVES)] | None = Field(
+    curves: Annotated[list[Name], Field(min_length=1, max_length=MAX_CURVES)] | None = Field(
         None, description="The curves that move. The default is all"
     )
-    defaults: Annotated[list[Name], Field(max_length=MOST_CURVES, description="Curves whose names default today")] = []
+    defaults: Annotated[list[Name], Field(max_length=MAX_CURVES, description="Curves whose names default today")] = []
 
     @model_validator(mode="after")
     def _one_recovery(self) -> Self:
@@ -76,7 +76,7 @@ class ScenarioSpec(Schema):
 if TYPE_CHECKING:
     TradeList = list[Any] | DatasetReference
 else:
-    TradeList = or_dataset(lenient(list[AnyTrade], MOST_TRADES), DatasetReference)
+    TradeList = or_dataset(lenient(list[AnyTrade], MAX_TRADES), DatasetReference)
 
 
 GroupBy = Annotated[list[Name], Field(max_length=5, description="Tags, or `type` or `curve`, to total by")]
@@ -94,7 +94,7 @@ class PortfolioRequest(BookMarket):
     risk: RiskNames = []
     scenarios: Annotated[
         list[ScenarioSpec],
-        Field(max_length=MOST_FOR_TOTALS, description=f"Up to {MOST_SCENARIOS}, unless `totals_only`"),
+        Field(max_length=MAX_FOR_TOTALS, description=f"Up to {MAX_SCENARIOS}, unless `totals_only`"),
     ] = []
     group_by: GroupBy = []
     terms: bool = Field(False, description="Repeat each trade's terms in its row")
@@ -110,10 +110,8 @@ class PortfolioRequest(BookMarket):
 
     @model_validator(mode="after")
     def _few_enough(self) -> Self:
-        if len(self.scenarios) > MOST_SCENARIOS and not self.totals_only:
-            message = (
-                f"there are too many items; the limit is {MOST_SCENARIOS}, or {MOST_FOR_TOTALS:,} with totals_only"
-            )
+        if len(self.scenarios) > MAX_SCENARIOS and not self.totals_only:
+            message = f"there are too many items; the limit is {MAX_SCENARIOS}, or {MAX_FOR_TOTALS:,} with totals_only"
             raise Problem(422, "limit_exceeded", message, "scenarios")
         return self
 

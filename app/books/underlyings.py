@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from app.books.schemas import BookMarket
-from app.files.records import standard_code
-from app.http.errors import ITEM_FAULTS
+from app.http.errors import ITEM_ERRORS
 from app.indices.resolver import IndexResolver, ResolvedIndex
 from app.indices.schemas import AnyIndex
 from app.market.named_curves import CurveSet
@@ -18,6 +17,7 @@ from app.market.unions import StoredCurve
 from app.storage.curves import INDICES
 from app.storage.database import Database
 from pricing_core.errors import InputError
+from pricing_core.files.records import standard_code
 
 # A curve's name, followed by pairs of a qualifier and its code.
 CurveKey = tuple[Any, ...]
@@ -37,7 +37,7 @@ class Underlyings:
         self._served: dict[tuple[str, str], set[str]] = defaultdict(set)
         self._currencies: set[str] = set()
         self._unnamed: dict[str, str] = {}
-        self.warnings = self._resolver.quote_file_doubts(market.credit_curves)
+        self.warnings = self._resolver.quote_file_warnings(market.credit_curves)
 
     def expect(self, keys: Collection[CurveKey]) -> None:
         """All that will be asked for, so that stored curves take one query."""
@@ -101,7 +101,7 @@ class Underlyings:
                 self.resolved.append(build())
                 self._built[key] = len(self.names)
                 self.names.append(key[1])
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 self._built[key] = error
         built = self._built[key]
         if isinstance(built, Exception):

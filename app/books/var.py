@@ -14,8 +14,8 @@ from app.books.positions import Positions, currency_field, several_currencies
 from app.books.report import curve_heads
 from app.books.schemas import BookMarket, TradeError, TradeList
 from app.http.fields import Caseless, Day, Id, Name, Schema
-from app.market.from_datasets import skip_doubts
-from app.market.named_curves import MOST_CURVES
+from app.market.from_datasets import skipped_row_warnings
+from app.market.named_curves import MAX_CURVES
 from app.market.resolved import Provenance, ResolvedCurve
 from app.storage.database import Database
 from app.storage.datasets import get_dataset
@@ -39,7 +39,7 @@ class VarRequest(BookMarket):
     confidence: Annotated[float, Field(ge=0.5, lt=1, description="A decimal")] = 0.99
     proxies: Annotated[
         dict[Name, Name],
-        Field(max_length=MOST_CURVES, description="For a curve or an index, the name whose history it takes"),
+        Field(max_length=MAX_CURVES, description="For a curve or an index, the name whose history it takes"),
     ] = {}
     large = True
 
@@ -113,7 +113,7 @@ class HistoricalVar:
                 "history",
                 "missing_data",
             )
-        positions.warnings += skip_doubts(quotes, "quotes") + self._history_doubts()
+        positions.warnings += skipped_row_warnings(quotes, "quotes") + self._history_warnings()
         self.sources = [
             quotes["id"],
             yields and yields["id"],
@@ -141,7 +141,7 @@ class HistoricalVar:
         self._rows = np.setdiff1d(np.arange(len(positions.places)), list(figures.faults)).astype(np.int64)
         self.book = HistoricalBook(book, self._rows, self._moves, rates, request.moves == "relative")
 
-    def _history_doubts(self) -> list[str]:
+    def _history_warnings(self) -> list[str]:
         request, days, doubts = self._request, self._history.days, []
         if len(self.days) * (1 - request.confidence) < 1 - 1e-9:
             doubts.append(
@@ -230,7 +230,7 @@ class HistoricalVar:
         for head in curves:
             if still := self._still.get(head["curve"]):
                 head["warnings"].append(f"it has no move on {still:,} of {len(self.days):,} days")
-        warnings = positions.summary_doubts(curves) + [
+        warnings = positions.summary_warnings(curves) + [
             f"{count:,} {_REPAIRS[name]}" for name, count in repairs.items() if count
         ]
         warnings += several_currencies("the history of yields", curves) * self._unnamed_yields

@@ -11,15 +11,13 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI_CURVE, TESCO_OU, USD_RATES_2005
-from app.files.kinds.curve_names import full_name
-from app.files.records import QUALIFIERS
-from app.http.errors import ITEM_FAULTS, FieldError, Problem, item_error
+from app.http.errors import ITEM_ERRORS, FieldError, Problem, item_error
 from app.http.fields import Day
 from app.http.routing import examples, feature_router
 from app.http.validation import parse_json
 from app.market.credit_curves import BestEffortText, PiecewiseCurve
-from app.market.from_datasets import grouped, no_rows, skip_doubts
-from app.market.named_curves import MOST_CURVES, CurveSet, NamedCurves
+from app.market.from_datasets import grouped, no_rows, skipped_row_warnings
+from app.market.named_curves import MAX_CURVES, CurveSet, NamedCurves
 from app.market.records import calibration_record
 from app.market.references import DatasetCurves, DatasetRates
 from app.market.requests import MarketRequest
@@ -30,6 +28,8 @@ from app.storage.database import Call, Database
 from app.storage.datasets import dataset_rows, get_dataset
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from pricing_core.errors import InputError
+from pricing_core.files.kinds.curve_names import full_name
+from pricing_core.files.records import QUALIFIERS
 
 router = feature_router("stored curves")
 
@@ -102,7 +102,7 @@ class _Batch:
             with database.reading() as connection:
                 self._dataset = get_dataset(connection, source.dataset, "credit_curves.dataset", "cds_quotes")
             source = source.model_copy(update={"dataset": self._dataset["id"]})
-            self.reply["warnings"] = skip_doubts(self._dataset, "quotes")
+            self.reply["warnings"] = skipped_row_warnings(self._dataset, "quotes")
         if isinstance(body.discount_curve, DatasetRates):
             with database.reading() as connection:
                 key = body.discount_curve.dataset
@@ -114,7 +114,7 @@ class _Batch:
             for name in curves.entries:
                 try:
                     self._add(name, day, curves)
-                except ITEM_FAULTS as error:
+                except ITEM_ERRORS as error:
                     self._fail(name, day, error)
 
     def _days(self, curves: NamedCurves) -> Iterator[tuple[date, CurveSet]]:
@@ -131,14 +131,14 @@ class _Batch:
         days = {text: grouped(quotes, "name") for text, quotes in grouped(rows, "date").items() if text}
         if not days:
             raise no_rows(self._dataset, f"{body.start} to {body.valuation_date}", "start")
-        if (count := sum(map(len, days.values()))) > MOST_CURVES:
-            message = f"these days hold {count:,} curves; the limit is {MOST_CURVES:,}, so take fewer days"
+        if (count := sum(map(len, days.values()))) > MAX_CURVES:
+            message = f"these days hold {count:,} curves; the limit is {MAX_CURVES:,}, so take fewer days"
             raise InputError(message, "start", "limit_exceeded")
         for text, names in sorted(days.items()):
             day = date.fromisoformat(text)
             try:
                 resolver = Resolver(body.model_copy(update={"valuation_date": day}), self._database)
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 for name in names:
                     self._fail(name, day, error)
             else:

@@ -29,7 +29,7 @@ from pricing_core.instruments.cds import Cds
 from pricing_core.risk.measures import Measure
 
 router = feature_router("names")
-_FIVE_YEARS, _MOST_DAYS = parse_maturity("5Y"), 10_000
+_FIVE_YEARS, _MAX_DAYS = parse_maturity("5Y"), 10_000
 
 
 class NameSearch(PageQuery):
@@ -160,11 +160,11 @@ def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Re
         }
     with call.database.reading() as connection:
         records = CALIBRATIONS.history(
-            connection, _latest(connection, query.name).name, query.start, query.end, _MOST_DAYS + 1
+            connection, _latest(connection, query.name).name, query.start, query.end, _MAX_DAYS + 1
         )
-    if len(records) > _MOST_DAYS:
+    if len(records) > _MAX_DAYS:
         raise InputError(
-            f"the history has over {_MOST_DAYS:,} dates, the limit; give a later start", "start", "limit_exceeded"
+            f"the history has over {_MAX_DAYS:,} dates, the limit; give a later start", "start", "limit_exceeded"
         )
     rows = [
         {"date": record.valuation_date} | {label: _spread_bp(record, each) for label, each in tenors.items()}

@@ -14,11 +14,7 @@ from starlette.datastructures import UploadFile
 from starlette.types import Message
 from typing_extensions import TypedDict
 
-from app.files.containers import unpacked
-from app.files.kinds import read_file
-from app.files.options import Kind, ReadAs, ReadOptions, Report, Skipped, unreadable
-from app.files.records import Item, items_of
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.fields import Day, Id, Name
 from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY
@@ -43,12 +39,16 @@ from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from app.storage.paging import PageQuery, RowPage
 from pricing_core.errors import InputError
+from pricing_core.files.containers import unpacked
+from pricing_core.files.kinds import read_file
+from pricing_core.files.options import Kind, ReadAs, ReadOptions, Report, Skipped, unreadable
+from pricing_core.files.records import Item, items_of
 
 router = feature_router("datasets")
 
 _FILE = {"type": "string", "format": "binary"}
 _SYNTHETIC_FILE = "date,ticker,recovery,1Y (bp),3Y (bp),5Y (bp)\n2026-12-18,SYNTHETIC,0.4,45,85,120\n"
-_MOST_PREVIEWED = 5000
+_MAX_PREVIEWED = 5000
 _FILE_BODY = {
     "requestBody": {
         "required": True,
@@ -148,7 +148,7 @@ def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Pre
     items, report = read_file(content := _file(call), _settled(options, content))
     return Preview(
         rows=len(items),
-        items=items_of(items.head(_MOST_PREVIEWED).to_dict(as_series=False)),
+        items=items_of(items.head(_MAX_PREVIEWED).to_dict(as_series=False)),
         read_as=cast(ReadAs, report.read_as),
         skipped=report.skipped,
         skipped_count=report.skipped_count,
@@ -195,7 +195,7 @@ def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOpt
         return discount_record(request.name, inline_rates(request.discount_curve, request.valuation_date))._replace(
             id=dataset.id
         )
-    except ITEM_FAULTS as error:
+    except ITEM_ERRORS as error:
         fault = item_error("", error)
         raise unreadable(f"the curve cannot be built: {fault['field']}: {fault['message']}") from None
 

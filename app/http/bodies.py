@@ -15,7 +15,7 @@ from app.settings import PREFIX, Settings
 
 LARGE_BODY, ORDINARY_BODY, LARGEST_REPLY = 64 * 2**20, 2 * 2**20, 256 * 2**20
 # Of large bodies that are held in one server process at once: of one client, and of all.
-_MOST_HELD, _MOST_HELD_IN_ALL = 8 * LARGE_BODY, 16 * LARGE_BODY
+_MAX_HELD, _MAX_HELD_IN_ALL = 8 * LARGE_BODY, 16 * LARGE_BODY
 
 
 def _too_large(limit: int) -> Problem:
@@ -48,10 +48,8 @@ class Bodies:
                     request.scope["body_read"] = True
                 if size > limit:
                     raise _too_large(limit)
-                if size > 2**16 and (self._held[client] > _MOST_HELD or self._held.total() > _MOST_HELD_IN_ALL):
-                    cause = (
-                        f"the limit of {_MOST_HELD >> 20} MiB of bodies at once for a client, or twice that for all,"
-                    )
+                if size > 2**16 and (self._held[client] > _MAX_HELD or self._held.total() > _MAX_HELD_IN_ALL):
+                    cause = f"the limit of {_MAX_HELD >> 20} MiB of bodies at once for a client, or twice that for all,"
                     raise unavailable("too_many_heavy_requests", f"{cause} is reached; try again shortly", 1)
         except BaseException as error:
             self.release(size, client)

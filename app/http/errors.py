@@ -72,7 +72,7 @@ class Problem(Exception):
         return Response(orjson.dumps(document), self.status, self.headers, MEDIA_TYPE)
 
 
-ITEM_FAULTS = (Problem, InputError, ArithmeticError)
+ITEM_ERRORS = (Problem, InputError, ArithmeticError)
 
 
 def unavailable(code: str, message: str, seconds: int = 2) -> Problem:

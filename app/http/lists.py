@@ -21,7 +21,7 @@ _FATAL = ("extra_forbidden", "finite_number", "too_long")
 _PART = 2000
 
 
-class Faulty(NamedTuple):
+class InvalidItem(NamedTuple):
     """An item of a list that is not valid, as it was sent. The problem's field counts from the item."""
 
     sent: Any
@@ -74,7 +74,7 @@ def _read_part(kind: Any, part: Any, offset: int, field: str, read: ValidatorFun
             ]
             raise invalid(own[:20], adapter(kind).core_schema, [field])
         by_item[key].append({**fault, "loc": path})
-    faulty: dict[Any, Faulty] = {key: Faulty(part[key], invalid(each[:1])) for key, each in by_item.items()}
+    faulty: dict[Any, InvalidItem] = {key: InvalidItem(part[key], invalid(each[:1])) for key, each in by_item.items()}
     if isinstance(part, dict):
         good = {key: item for key, item in part.items() if key not in faulty}
         return part | (read(good) if good else {}) | faulty
@@ -83,7 +83,7 @@ def _read_part(kind: Any, part: Any, offset: int, field: str, read: ValidatorFun
 
 
 def lenient(kind: Any, most: int, least: int | None = None) -> Any:
-    """A list or a map of up to `most` items, in which one's faults cost only itself, and make it a `Faulty`."""
+    """A list or a map of up to `most` items, in which one's faults cost only itself, and make it a `InvalidItem`."""
 
     def read_all(value: Any, read: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         if not value or type(value) is not kind.__origin__:

@@ -6,6 +6,7 @@ import orjson
 from fastapi import Response
 
 from app.http.errors import not_finite
+from app.http.warnings import with_warning_details
 
 
 def to_json(reply: object) -> bytes:
@@ -30,4 +31,7 @@ def _first_not_finite(value: object) -> str | None:
 
 
 def json_response(reply: object, status: int = 200) -> Response:
+    """A reply that has warnings gains their `warning_details` here."""
+    if isinstance(reply, dict):
+        reply = with_warning_details(reply)
     return Response(to_json(reply), status, media_type="application/json")

@@ -10,7 +10,9 @@ from fastapi import Response
 from starlette.datastructures import QueryParams
 
 from app.http.replies import to_json
+from app.http.warnings import warning_headers
 from pricing_core.errors import InputError
+from pricing_core.warnings import PricingWarning
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -88,10 +90,11 @@ def frame_bytes(frame: "DataFrame", kind: str) -> bytes:
     return content.getvalue()
 
 
-def file_response(frame: "DataFrame", kind: str, name: str) -> Response:
+def file_response(frame: "DataFrame", kind: str, name: str, warnings: Iterable[PricingWarning] = ()) -> Response:
+    """`warnings` are those that belong to no row. They go in the headers."""
     return Response(
         frame_bytes(frame, kind),
-        headers={"Content-Disposition": f'attachment; filename="{name}.{kind}"'},
+        headers={"Content-Disposition": f'attachment; filename="{name}.{kind}"', **warning_headers(warnings)},
         media_type=_MEDIA[kind],
     )
 

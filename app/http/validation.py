@@ -12,7 +12,7 @@ from app.http.errors import FieldError, Problem
 from app.http.fields import PRINTABLE
 
 Model = TypeVar("Model", bound=BaseModel)
-_MOST_ERRORS = 20
+_MAX_ERRORS = 20
 # Fields that people know in percent, but that take decimals.
 _DECIMALS = (
     "rate",
@@ -53,7 +53,7 @@ def validate(schema: type[Model], data: Any) -> Model:
     try:
         return schema.model_validate(data)
     except ValidationError as error:
-        raise invalid(error.errors(include_url=False)[:_MOST_ERRORS], schema.__pydantic_core_schema__) from None
+        raise invalid(error.errors(include_url=False)[:_MAX_ERRORS], schema.__pydantic_core_schema__) from None
 
 
 @cache

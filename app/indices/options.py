@@ -8,14 +8,14 @@ from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET, SYNTHETIC_NAMES
-from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
+from app.http.errors import ITEM_ERRORS, ItemError, Problem, item_error
 from app.http.fields import BasisPoints, Caseless, Day, MaturityText, Name, Notional, Schema, SideText
 from app.http.routing import examples, feature_router
 from app.indices.pricing import IndexMarket
 from app.indices.resolver import ResolvedIndex
 from app.indices.schemas import AnyIndex, Factor
 from app.market.credit_curves import AnyCreditCurve
-from app.market.doubts import bp_doubts
+from app.market.doubts import basis_point_warnings
 from app.market.resolved import Provenance, ResolvedCurve
 from app.market.resolver import Resolver
 from app.pricing.cds_schemas import Risk, RiskName, risk_of
@@ -131,8 +131,8 @@ class OptionReply(OptionFigures, Provenance):
     errors: NotRequired[list[ItemError]]
 
 
-def option_doubts(position: OptionPosition) -> list[str]:
-    doubts = bp_doubts("strike_spread_bp", (position.option.strike_spread or 0.0) * 1e4)
+def option_warnings(position: OptionPosition) -> list[str]:
+    doubts = basis_point_warnings("strike_spread_bp", (position.option.strike_spread or 0.0) * 1e4)
     if not 30 < (position.option.strike_price or 100) < 150:
         doubts.append("strike_price is far from par; if it is a spread, give it as strike_spread_bp")
     if position.of == "spread" and 0 < position.volatility < 0.15:
@@ -144,7 +144,7 @@ def option_doubts(position: OptionPosition) -> list[str]:
     return doubts
 
 
-def _loss_doubts(terms: OptionTerms, resolved: ResolvedIndex) -> list[str]:
+def _loss_warnings(terms: OptionTerms, resolved: ResolvedIndex) -> list[str]:
     """Whether `settled_loss` is that of the latest auctions, which the fall in the factor stands for."""
     gone, loss = (terms.trade_factor or 0.0) - resolved.index.factor, 0.0
     for event, weight in sorted(
@@ -177,7 +177,7 @@ def _figures(
     figures["risk"] = risk_of(position, [name for name in risk if name not in _GREEKS])
     with within("risk"):
         figures["risk"] |= position.greeks(risk)
-    return figures, option_doubts(position)
+    return figures, option_warnings(position)
 
 
 _PAYER = {"type": "payer", "expiry": "2027-03-17", "maturity": "5Y", "notional": 100_000_000, "strike_spread_bp": 70}
@@ -220,7 +220,7 @@ def price_options(body: Annotated[OptionRequest, examples(**_EXAMPLES)], call: C
             with within("options", place):
                 figures, warnings = _figures(each, quote, resolved.curve, body.risk, "")
             reply["options"].append({"id": each.id or str(place), **figures, "warnings": warnings})
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             reply["errors"].append(item_error(each.id or str(place), error))
     if body.options and not reply["options"]:
         first = reply["errors"][0]
@@ -228,7 +228,7 @@ def price_options(body: Annotated[OptionRequest, examples(**_EXAMPLES)], call: C
     doubts += [f"{len(reply['errors'])} options are left out; see `errors`"] if reply.get("errors") else []
     if isinstance(resolved, ResolvedIndex):
         doubts += dict.fromkeys(
-            text for each in (body.option, *(body.options or ())) if each for text in _loss_doubts(each, resolved)
+            text for each in (body.option, *(body.options or ())) if each for text in _loss_warnings(each, resolved)
         )
     last = max(each["maturity"] for each in reply.get("options", [reply]))
     provenance = resolved.provenance((last - body.valuation_date).days / 365)

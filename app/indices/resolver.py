@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.validation import validate_as
-from app.indices.schemas import MOST_CONSTITUENTS, AnyIndex, Constituent, IndexTerms
+from app.indices.schemas import MAX_CONSTITUENTS, AnyIndex, Constituent, IndexTerms
 from app.market.credit_curves import InlineCreditCurve
-from app.market.doubts import bp_doubts
+from app.market.doubts import basis_point_warnings
 from app.market.named_curves import CurveSet
 from app.market.records import load_discount_curve
 from app.market.references import DatasetCurves
@@ -120,7 +120,9 @@ class IndexResolver:
             error.message += ", where a price is 100 less the points" * error.field.endswith("price")
             raise
         own.warnings += [
-            text for quote in terms.quotes for text in bp_doubts("quoted_spread_bp", quote.quoted_spread_bp or 0)
+            text
+            for quote in terms.quotes
+            for text in basis_point_warnings("quoted_spread_bp", quote.quoted_spread_bp or 0)
         ]
         return own
 
@@ -155,7 +157,7 @@ class IndexResolver:
         try:
             resolved = curves.build(name := curves.find(name))
             check_member(resolved.curve)
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             fault = item_error(name, error)
             place = f" ({fault['field']})" * fault["field"].startswith("credit_curves")
             raise InputError(
@@ -168,7 +170,7 @@ class IndexResolver:
     ) -> ResolvedIndex:
         family, market = _family(terms), self._resolver.market(discount)
         alive = [each for each in listed if not each.event]
-        factor, warnings = _factor(terms.factor, listed, alive), bp_doubts("coupon_bp", family.coupon * 1e4)
+        factor, warnings = _factor(terms.factor, listed, alive), basis_point_warnings("coupon_bp", family.coupon * 1e4)
         if family.currency and (currency := discount.spec.implied_currency) not in (None, family.currency):
             warnings.append(f"{terms.family} trades in {family.currency}, but the discount curve is in {currency}")
         later = [name for name, event in terms.credit_events.items() if event.date > market.valuation_date]
@@ -252,7 +254,9 @@ class IndexResolver:
             )
         if resolver.discount is None and record.valuation_date < resolver.today:
             resolved.warnings.append(f"it is discounted on the rates stored with it on {record.valuation_date}")
-        resolved.warnings += [] if resolved.own else resolver.record_doubts("index", record._replace(withdrawn_at=None))
+        resolved.warnings += (
+            [] if resolved.own else resolver.record_warnings("index", record._replace(withdrawn_at=None))
+        )
         resolved.warnings += ["the stored index has been withdrawn"] * bool(record.withdrawn_at)
         return resolved
 
@@ -260,9 +264,9 @@ class IndexResolver:
 def _from_rows(rows: dict[str, list[Any]]) -> list[Constituent]:
     """A file's weights may be in percent."""
     weights = [own[0].get("weight") for own in rows.values()]
-    if len(rows) > MOST_CONSTITUENTS:
+    if len(rows) > MAX_CONSTITUENTS:
         raise InputError(
-            f"the dataset has {len(rows):,} names; the limit is {MOST_CONSTITUENTS:,}", "constituents", "limit_exceeded"
+            f"the dataset has {len(rows):,} names; the limit is {MAX_CONSTITUENTS:,}", "constituents", "limit_exceeded"
         )
     scale = 100 if sum(weight or 0 for weight in weights) > 2 else 1
     pairs = zip(rows, weights, strict=True)

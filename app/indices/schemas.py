@@ -10,7 +10,7 @@ from app.market.references import DatasetCurves
 from app.market.unions import StoredCurve, or_dataset
 from pricing_core.indices.index import FAMILIES
 
-MOST_CONSTITUENTS = 1000
+MAX_CONSTITUENTS = 1000
 Factor = Annotated[float, Field(gt=0, le=1, description="The surviving names' share of the original notional")]
 
 
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     FamilyName = str
 else:
     Constituents = or_dataset(
-        Annotated[list[Constituent], Field(min_length=1, max_length=MOST_CONSTITUENTS)], DatasetCurves
+        Annotated[list[Constituent], Field(min_length=1, max_length=MAX_CONSTITUENTS)], DatasetCurves
     )
     FamilyName = Caseless[Literal[tuple(FAMILIES)]]
 
@@ -56,7 +56,7 @@ class IndexTerms(Schema):
     constituents: Constituents | None = Field(
         None, description="A list, or all names of a `cds_quotes` dataset with their weights"
     )
-    credit_events: Annotated[dict[Name, CreditEventTerms], Field(max_length=MOST_CONSTITUENTS)] = Field(
+    credit_events: Annotated[dict[Name, CreditEventTerms], Field(max_length=MAX_CONSTITUENTS)] = Field(
         {}, description="By constituent. One that has defaulted needs no curve"
     )
 

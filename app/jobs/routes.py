@@ -6,7 +6,6 @@ from fastapi import Query, Response
 from pydantic import RootModel
 from sqlalchemy import Connection
 
-from app.files.options import Kind
 from app.http.errors import Problem
 from app.http.fields import Id, Name
 from app.http.replies import json_response
@@ -16,7 +15,7 @@ from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import AnyJob
 from app.jobs.kinds.spec import JobSpec
 from app.jobs.replies import Job, JobOfItsKind, JobPage
-from app.storage.database import JOBS_LOCK, Call, take_turns
+from app.storage.database import JOBS_LOCK, Call, advisory_lock
 from app.storage.datasets import get_dataset
 from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
@@ -32,6 +31,7 @@ from app.storage.jobs import (
     table_rows,
 )
 from app.storage.paging import PageQuery, RowPage
+from pricing_core.files.options import Kind
 
 router = feature_router("jobs")
 _KINDS_BY_ROLE: dict[str, tuple[Kind, ...]] = {
@@ -90,7 +90,7 @@ def submitted(spec: JobSpec, call: Call) -> Response:
         job = NewJob(request, tasks, call.key)
 
         def write(connection: Connection) -> None:
-            take_turns(connection, JOBS_LOCK)
+            advisory_lock(connection, JOBS_LOCK)
             check_room(connection)
             job.write(connection)
 

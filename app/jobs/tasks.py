@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import func, select, update
 
-from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
+from app.http.errors import ITEM_ERRORS, ItemError, Problem, item_error
 from app.jobs.kinds import KINDS
 from app.jobs.kinds.figures import finite
 from app.jobs.kinds.planning import raise_refusal
@@ -20,7 +20,7 @@ from app.storage.jobs import JOBS, TASKS, Status, end_job, get_job, pack, unpack
 
 log = logging.getLogger(__name__)
 # A task that brings its worker down this often is given up.
-MOST_ATTEMPTS = 6
+MAX_ATTEMPTS = 6
 
 
 class _Ended(Exception):
@@ -36,7 +36,7 @@ def _spec(database: Database, job: str) -> JobSpec:
 def _fault(name: str, error: Exception) -> ItemError:
     if isinstance(error, DatabaseDown):
         raise error
-    if isinstance(error, ITEM_FAULTS):
+    if isinstance(error, ITEM_ERRORS):
         return item_error(name, error)
     log.error("A job failed", exc_info=error)
     return {
@@ -69,8 +69,8 @@ def run_task(database: Database, job: str, number: int, first_try: bool) -> None
 
     try:
         raise_refusal(data)
-        if task.attempts > MOST_ATTEMPTS:
-            raise Problem(422, "worker_lost", f"its worker stopped {MOST_ATTEMPTS} times; it may need more memory")
+        if task.attempts > MAX_ATTEMPTS:
+            raise Problem(422, "worker_lost", f"its worker stopped {MAX_ATTEMPTS} times; it may need more memory")
         with np.errstate(all="ignore"):
             output = _spec(database, job).work(data, Context(job, database, progress))
     except _Ended:

@@ -82,7 +82,7 @@ class Worker:
         def finish_job(job: str) -> None:
             self._patiently(lambda _: tasks.finish_if_complete(self._database, job))
 
-        @DBOS.workflow(name="task", max_recovery_attempts=2 * tasks.MOST_ATTEMPTS)
+        @DBOS.workflow(name="task", max_recovery_attempts=2 * tasks.MAX_ATTEMPTS)
         def task_workflow(job: str, number: int) -> None:
             run_task(job, number)
             finish_job(job)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator, with_config
 from typing_extensions import TypedDict
 
 from app.http.fields import STRICT, Caseless, MaturityText, Schema
-from app.market.curve_spec import MOST_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
+from app.market.curve_spec import MAX_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
 from app.market.references import DatasetCurve
 from app.market.stochastic_curves import FirstPassageCurve, LeverageIntensityCurve, MultiCirCurve
 from app.market.unions import StoredCurve, tagged_union
@@ -41,10 +41,10 @@ class DefaultProbability(TypedDict):
 class PiecewiseParameters(Schema):
     """Each hazard holds up to its maturity, and the last one for ever after. Give those, or probabilities."""
 
-    hazards: Annotated[list[HazardStep], Field(min_length=1, max_length=MOST_QUOTES)] = []
+    hazards: Annotated[list[HazardStep], Field(min_length=1, max_length=MAX_QUOTES)] = []
     default_probabilities: Annotated[
         list[DefaultProbability],
-        Field(min_length=1, max_length=MOST_QUOTES, description="A tenor here counts calendar months"),
+        Field(min_length=1, max_length=MAX_QUOTES, description="A tenor here counts calendar months"),
     ] = []
 
     @model_validator(mode="after")

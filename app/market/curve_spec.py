@@ -26,7 +26,7 @@ from pricing_core.models.hazard_curve import ParametricCurve
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.recovery import Recovery, RecoveryOf
 
-MOST_QUOTES = 100
+MAX_QUOTES = 100
 _BondYield = TypedDict("_BondYield", {"yield": NotRequired[Annotated[float, Field(gt=-1, lt=3)]]})
 _BOND_QUOTES: tuple[QuotedBy, ...] = ("clean_price", "dirty_price", "yield")
 
@@ -47,7 +47,7 @@ class CdsQuote(_BondYield):
     dirty_price: NotRequired[Price]
 
 
-CdsQuotes = Annotated[list[CdsQuote], Field(min_length=1, max_length=MOST_QUOTES)]
+CdsQuotes = Annotated[list[CdsQuote], Field(min_length=1, max_length=MAX_QUOTES)]
 
 
 def read_quotes(quotes: Sequence[CdsQuote], market: Market) -> QuoteTable:
@@ -127,8 +127,8 @@ class CurveSpec(Schema):
         """That of a model's own rates."""
         return None
 
-    def doubts(self, model: Any) -> list[str]:
-        return []
+    def warnings(self, model: Any) -> list[str]:
+        return list(model.warnings())
 
     def more_columns(self, model: Any, times: Floats) -> dict[str, Floats]:
         """What this model can say of each time, beyond what all do."""

@@ -3,8 +3,6 @@
 from datetime import date
 from typing import Any, NamedTuple
 
-from app.files.options import listed
-from app.files.records import Item
 from app.http.errors import ItemError, item_error
 from app.market.bond_terms import BondTerms
 from app.market.from_datasets import grouped
@@ -12,6 +10,8 @@ from app.market.references import DatasetBonds
 from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError
+from pricing_core.files.options import listed
+from pricing_core.files.records import Item
 
 _BULLETS = (None, "AT MATURITY", "NORMAL", "BULLET")
 _FIXED = (None, "FIXED", "ZERO", "ZERO COUPON")

@@ -8,14 +8,14 @@ from typing import Any, cast
 
 from sqlalchemy import Connection
 
-from app.files.kinds.curve_names import full_name
-from app.files.kinds.yields import SVENSSON
-from app.files.options import listed
-from app.files.records import QUALIFIERS, Item, standard_code
 from app.market.references import DatasetCurve, DatasetCurves
 from app.storage.database import Database
 from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from pricing_core.errors import InputError
+from pricing_core.files.kinds.curve_names import full_name
+from pricing_core.files.kinds.yields import SVENSSON
+from pricing_core.files.options import listed
+from pricing_core.files.records import QUALIFIERS, Item, standard_code
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 _QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
@@ -28,7 +28,7 @@ def grouped(rows: Iterable[Item], field: str) -> dict[Any, list[Item]]:
     return groups
 
 
-def skip_doubts(dataset: Dataset, what: str) -> list[str]:
+def skipped_row_warnings(dataset: Dataset, what: str) -> list[str]:
     count = dataset["skipped_count"]
     return [f"{count:,} rows or cells of the {what} file were skipped at upload; see its `skipped`"] * bool(count)
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
 
-from app.files.records import Item
 from app.http.errors import Problem
 from app.http.fields import Name, Schema
-from app.http.lists import Faulty, lenient
+from app.http.lists import InvalidItem, lenient
 from app.market.credit_curves import MODELS, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.from_datasets import CurveFinder
@@ -17,8 +16,9 @@ from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve, or_dataset, tagged_union
 from pricing_core.errors import InputError, within
+from pricing_core.files.records import Item
 
-MOST_CURVES = 20_000
+MAX_CURVES = 20_000
 
 
 def _with_own_rates(schema: type[Schema]) -> type[Schema]:
@@ -35,7 +35,7 @@ else:
         _with_own_rates(StoredCurve),
         _with_own_rates(DatasetCurve),
     )
-    NamedCurves = or_dataset(lenient(dict[Name, _ENTRY], MOST_CURVES, 1), DatasetCurves)
+    NamedCurves = or_dataset(lenient(dict[Name, _ENTRY], MAX_CURVES, 1), DatasetCurves)
 
 
 class CurveSet:
@@ -107,7 +107,7 @@ class CurveSet:
             return resolver.stored_by_name(name)
         if self._reference:
             return resolver.quoted_in(entry, self._reference, resolver.discount, field)
-        if isinstance(entry, Faulty):
+        if isinstance(entry, InvalidItem):
             fault = entry.problem.errors[0]
             raise Problem(422, entry.problem.code, fault["message"], f"{field}.{fault['field']}".rstrip("."))
         discount = resolver.discount

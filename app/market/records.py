@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 from app.http.replies import to_json
 from app.market.credit_curves import MODELS
 from app.market.discount_curves import DiscountSpec, InlineDiscountCurve, SvenssonCurve
-from app.market.doubts import rate_doubts
+from app.market.doubts import rate_warnings
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.storage.curves import Record
 from pricing_core import __version__
@@ -93,7 +93,7 @@ def _load_discount(text: bytes) -> ResolvedRates:
         times, values = np.array(document["times"], float), np.array(document["integrated_rates"], float)
         curve = DiscountCurve(times, values, float(times[-1]) if document["extrapolates"] else np.inf)
         rates = Rates(spec.inputs(), day, curve, day, curve)
-    return ResolvedRates(spec, rates, document.get("id"), rate_doubts(rates.quoted))
+    return ResolvedRates(spec, rates, document.get("id"), rate_warnings(rates.quoted))
 
 
 def load_calibration(record: Record) -> ResolvedCurve:

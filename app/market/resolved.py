@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from app.http.warnings import Warned
 from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import DiscountSpec
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
@@ -35,14 +36,10 @@ class FitReport(TypedDict):
     residuals: Annotated[list[Residual], Field(description="One for each quote")]
 
 
-Warnings = Annotated[list[str], Field(description="What is priced but doubtful")]
-
-
-class Provenance(TypedDict):
+class Provenance(Warned):
     credit_curve_id: NotRequired[Annotated[str, Field(description="Of the stored calibration that was used")]]
     discount_curve_id: NotRequired[Annotated[str, Field(description="Of the stored discount curve that was used")]]
     currency: NotRequired[Annotated[str, Field(description="Of all money, if the discount curve names one")]]
-    warnings: Warnings
 
 
 class Fitted(TypedDict, total=False):

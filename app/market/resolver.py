@@ -9,20 +9,19 @@ from datetime import date
 from functools import lru_cache
 from typing import NoReturn
 
-from app.files.records import Item
 from app.http.validation import validate_as
 from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve, PiecewiseCurve
-from app.market.curve_spec import MOST_QUOTES, CurveSpec, QuotedSpec
+from app.market.curve_spec import MAX_QUOTES, CurveSpec, QuotedSpec
 from app.market.dataset_bonds import bond_quotes, issuer_bonds
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
-from app.market.doubts import bp_doubts, quote_doubts, rate_doubts
-from app.market.from_datasets import DayQuotes, inline_curve, inline_yields, skip_doubts
+from app.market.doubts import basis_point_warnings, quote_warnings, rate_warnings
+from app.market.from_datasets import DayQuotes, inline_curve, inline_yields, skipped_row_warnings
 from app.market.records import load_calibration, load_discount_curve
 from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves, DatasetRates
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.market.unions import StoredCurve
-from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, Shelf, nearest
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, RecordStore, nearest
 from app.storage.database import Database
 from app.storage.datasets import get_dataset
 from pricing_core.arrays import floats
@@ -32,12 +31,13 @@ from pricing_core.conventions.calendars import HolidayList, default_lists
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError, within
+from pricing_core.files.records import Item
 from pricing_core.rates.curve import build_rates
 
 
 def inline_rates(spec: DiscountSpec, valuation_date: date) -> ResolvedRates:
     rates = build_rates(spec.rate_inputs, valuation_date)
-    return ResolvedRates(spec, rates, None, rate_doubts(rates.curve))
+    return ResolvedRates(spec, rates, None, rate_warnings(rates.curve))
 
 
 # A desk prices on the same stored curves and rates all day.
@@ -72,7 +72,7 @@ class Resolver:
         if isinstance(spec, StoredCurve):
             record = self.find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
-            warnings = (*stored.warnings, *self.record_doubts("discount", record))
+            warnings = (*stored.warnings, *self.record_warnings("discount", record))
             return ResolvedRates(stored.spec, stored.rates.on(self.today), record.id, warnings)
         return inline_rates(spec, self.today)
 
@@ -121,7 +121,7 @@ class Resolver:
             with within(field):
                 rows = self.quotes.of(spec, alone=field == "credit_curve")
             resolved = self.quoted_in(rows, spec, discount, field)
-            resolved.warnings += self.quote_file_doubts(spec)
+            resolved.warnings += self.quote_file_warnings(spec)
             return resolved
         if isinstance(spec, StoredCurve):
             with within(field):
@@ -134,9 +134,9 @@ class Resolver:
             return self._on_bonds(spec, spec.bonds, discount, field)
         with within(field):
             curve = spec.build(market)
-        warnings = spec.doubts(curve.model)
+        warnings = spec.warnings(curve.model)
         if curve.source:
-            warnings += [*curve.source.calibration.warnings, *quote_doubts(curve.source.quotes)]
+            warnings += [*curve.source.calibration.warnings, *quote_warnings(curve.source.quotes)]
         return ResolvedCurve(spec, curve, curve, rules, discount, None, warnings)
 
     def _on_bonds(
@@ -180,7 +180,7 @@ class Resolver:
                 curves = CreditCurve.bootstrap_many(market, table, [specs[name].recovery for name in names])
                 for name, curve, widest in zip(names, curves, spreads_bp.max(axis=1).tolist(), strict=True):
                     if curve:
-                        doubts = bp_doubts("the widest par_spread_bp", widest)
+                        doubts = basis_point_warnings("the widest par_spread_bp", widest)
                         built[name] = ResolvedCurve(specs[name], curve, curve, rules, discount, None, doubts)
         return built
 
@@ -193,7 +193,7 @@ class Resolver:
             if (
                 own[0].get("currency") in usual
                 and own[0].get("date") in (None, str(self.today))
-                and len(own) <= MOST_QUOTES
+                and len(own) <= MAX_QUOTES
             ):
                 with suppress(InputError):
                     # The reader has checked these rows.
@@ -212,8 +212,8 @@ class Resolver:
             resolved.warnings.append(f"the quotes are stale: they are of {rows[0]['date']}")
         return resolved
 
-    def quote_file_doubts(self, curves: object) -> list[str]:
-        return skip_doubts(self.quotes.dataset(curves), "quotes") if isinstance(curves, DatasetCurves) else []
+    def quote_file_warnings(self, curves: object) -> list[str]:
+        return skipped_row_warnings(self.quotes.dataset(curves), "quotes") if isinstance(curves, DatasetCurves) else []
 
     def fetch(self, keys: Sequence[StoredCurve]) -> None:
         """Read many stored calibrations in few queries, before they are asked for one by one."""
@@ -250,7 +250,10 @@ class Resolver:
 
     def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         stored = load_calibration(record)
-        warnings = [*map(self._aged, stored.warnings), *self.record_doubts("credit", record, stored.spec.brings_rates)]
+        warnings = [
+            *map(self._aged, stored.warnings),
+            *self.record_warnings("credit", record, stored.spec.brings_rates),
+        ]
         if discount is None and stored.discount is not None:
             if record.valuation_date < self.today:
                 warnings[-1] += ", on the rates stored with it"
@@ -262,7 +265,7 @@ class Resolver:
         curve = _carried(stored.original, rules.market(self.today, discount.rates if discount else None))
         return replace(stored, curve=curve, rules=rules, discount=discount, warnings=warnings)
 
-    def find(self, shelf: Shelf, key: StoredCurve) -> Record:
+    def find(self, shelf: RecordStore, key: StoredCurve) -> Record:
         record = self._found.get((shelf.noun, key.id, key.name))
         if record is None:
             with self.database.reading() as connection:
@@ -279,7 +282,7 @@ class Resolver:
             )
         return record
 
-    def record_doubts(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
+    def record_warnings(self, kind: str, record: Record, own_rates: bool = False) -> list[str]:
         warnings = [f"the stored {kind} curve has been withdrawn"] if record.withdrawn_at else []
         if record.valuation_date < self.today:
             warnings.append(

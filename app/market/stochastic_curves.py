@@ -76,7 +76,7 @@ class MultiCirCurve(OwnRatesSpec):
     def describe(self, model: MultiCir, market: Market) -> dict[str, Any]:
         return describe_multi_cir(model)
 
-    def doubts(self, model: MultiCir) -> list[str]:
+    def warnings(self, model: MultiCir) -> list[str]:
         return ["the distress factor is below zero, which a square-root process never is"] * (model.distress.value < 0)
 
     def more_columns(self, model: MultiCir, times: Floats) -> dict[str, Floats]:
@@ -129,7 +129,7 @@ class _LeverageSpec(OwnRatesSpec):
     def describe(self, model: LeverageModel, market: Market) -> dict[str, Any]:
         return describe_leverage(model)
 
-    def doubts(self, model: LeverageModel) -> list[str]:
+    def warnings(self, model: LeverageModel) -> list[str]:
         leverage, doubts = model.leverage, []
         if leverage.value > 2:
             doubts.append(f"debt is {leverage.value:.3g} times assets; leverage is a decimal, so 0.5 is 50%")

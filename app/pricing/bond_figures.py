@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from app.http.tables import as_rows
 from app.market.bond_terms import BondTerms, MarketQuote
-from app.market.doubts import bp_doubts
+from app.market.doubts import basis_point_warnings
 from app.market.resolved import Fitted, Provenance, ResolvedCurve, ResolvedRates
 from app.pricing.bond_schemas import BondCashflow, BondFigures, BondOptions, BondSpreads, PriceAndYield
 from app.pricing.cds_schemas import risk_of
@@ -61,7 +61,7 @@ class BondPricer(NamedTuple):
         )
         flows, years = value.flows, (terms.maturity - today).days / 365
         figures: BondFigures = {"settlement_date": settlement, "years_to_maturity": years, "accrued": flows.accrued}
-        warnings = value.doubts + _doubts(terms, value.market)
+        warnings = value.warnings + _warnings(terms, value.market)
         if terms.sinking:
             figures["factor"] = flows.factor
         if options.risk:
@@ -125,11 +125,11 @@ def _model(quote: BondQuote, coupons: float, principal: float, recovery: float) 
     return _price_and_yield(quote) | {"coupon_value": coupons, "principal_value": principal, "recovery_value": recovery}
 
 
-def _doubts(terms: BondTerms, market: BondQuote | None) -> list[str]:
+def _warnings(terms: BondTerms, market: BondQuote | None) -> list[str]:
     doubts = [f"the coupon is {terms.coupon_rate:.0%}; coupon_rate is a decimal"] if terms.coupon_rate > 0.24 else []
     if market and not -0.1 < market.rate < 0.5:
         doubts.append(f"the market yield is {market.rate:.0%}; yields are decimals, and prices are per 100")
-    return doubts + (bp_doubts("margin_bp", terms.floating.margin_bp) if terms.floating else [])
+    return doubts + (basis_point_warnings("margin_bp", terms.floating.margin_bp) if terms.floating else [])
 
 
 def _price_and_yield(quote: BondQuote) -> PriceAndYield:

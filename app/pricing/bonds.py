@@ -6,7 +6,7 @@ from pydantic import Field, SkipValidation
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI, SYNTHETIC_BOND
-from app.http.errors import ITEM_FAULTS, ItemError, item_error
+from app.http.errors import ITEM_ERRORS, ItemError, item_error
 from app.http.fields import Name, Schema
 from app.http.replies import to_json
 from app.http.routing import examples, feature_router
@@ -24,7 +24,7 @@ from pricing_core.errors import InputError, within
 from pricing_core.studies.decomposition import regress_on_maturity
 
 router = feature_router("bonds")
-MOST_BONDS, MOST_CASHFLOWS = 2000, 250_000
+MAX_BONDS, MAX_CASHFLOWS = 2000, 250_000
 
 
 class OneBond(BondOptions):
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 else:
     # Each bond is validated on its own, so that a bad one costs only itself.
     BondList = or_dataset(
-        Annotated[list[SkipValidation[IssuerBond]], Field(min_length=1, max_length=MOST_BONDS)], DatasetBonds
+        Annotated[list[SkipValidation[IssuerBond]], Field(min_length=1, max_length=MAX_BONDS)], DatasetBonds
     )
 
 
@@ -158,9 +158,9 @@ def price_issuer_bonds(
         with within("bonds"):
             issuer = issuer_bonds(call.database, items, body.valuation_date, pricer.provenance(0).get("currency"))
         items, errors, doubts, ticker = issuer.items, issuer.errors, issuer.doubts, body.ticker or issuer.ticker
-        if len(items) > MOST_BONDS:
+        if len(items) > MAX_BONDS:
             raise InputError(
-                f"the issuer has {len(items):,} bonds; the limit is {MOST_BONDS:,}", "bonds.dataset", "limit_exceeded"
+                f"the issuer has {len(items):,} bonds; the limit is {MAX_BONDS:,}", "bonds.dataset", "limit_exceeded"
             )
     for index, item in enumerate(items):
         named = isinstance(item, dict) and isinstance(item.get("id"), str)
@@ -176,12 +176,12 @@ def price_issuer_bonds(
                 "warnings": doubts.get(name, []) + warnings,
             }
             bonds.append(own | _against_cds(figures))
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             errors.append(item_error(name, error))
         else:
             cashflows += len(figures.get("cashflows", ()))
-        if cashflows > MOST_CASHFLOWS:
-            message = f"the reply would hold over {MOST_CASHFLOWS:,} cash flows, the limit; send fewer bonds"
+        if cashflows > MAX_CASHFLOWS:
+            message = f"the reply would hold over {MAX_CASHFLOWS:,} cash flows, the limit; send fewer bonds"
             raise InputError(message, "cashflows", "limit_exceeded")
     provenance = pricer.provenance(max((bond["years_to_maturity"] for bond in bonds), default=0.0))
     reply: _Figures = {"bonds": bonds, "errors": errors}

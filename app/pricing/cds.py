@@ -11,7 +11,7 @@ from app.examples import ABITIBI, FIVE_YEAR_CDS, USD_RATES_2005
 from app.http.fields import BasisPoints, Points, RecoveryRate, Schema
 from app.http.routing import examples, feature_router
 from app.market.discount_curves import AnyDiscountCurve
-from app.market.doubts import bp_doubts
+from app.market.doubts import basis_point_warnings
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import Provenance, ResolvedCurve
 from app.market.resolver import Resolver, resolve
@@ -165,7 +165,7 @@ def convert_cds_quote(
         error.field = field
         raise
     provenance = discount.provenance(strip.maturities.item())
-    provenance["warnings"] += bp_doubts("quoted_spread_bp", body.quoted_spread_bp or 0)
+    provenance["warnings"] += basis_point_warnings("quoted_spread_bp", body.quoted_spread_bp or 0)
     return {
         **cds_figures(contract, strip, curve, provenance, body),
         **provenance,
@@ -202,8 +202,8 @@ def value_figures(
     contract: Cds, strip: Strip, schedule: CdsSchedule, value: CdsValue, provenance: Provenance
 ) -> CdsFigures:
     maturity = pinned(contract.maturity, schedule)
-    provenance["warnings"] += bp_doubts("coupon_bp", contract.coupon * 1e4)
-    provenance["warnings"] += [] if contract.has_own_schedule else schedule.maturity_doubts(maturity)
+    provenance["warnings"] += basis_point_warnings("coupon_bp", contract.coupon * 1e4)
+    provenance["warnings"] += [] if contract.has_own_schedule else schedule.maturity_warnings(maturity)
     return {
         "maturity": str(maturity),
         "accrual_start": schedule.accrual_start(strip),

@@ -11,7 +11,7 @@ from app.examples import ABITIBI, TESCO_OU
 from app.http.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText, TenorText
 from app.http.routing import examples, feature_router
 from app.http.tables import as_rows
-from app.market.doubts import bp_doubts
+from app.market.doubts import basis_point_warnings
 from app.market.requests import CurveRequest
 from app.market.resolved import FitReport, Provenance, ResolvedCurve
 from app.market.resolver import resolve
@@ -23,7 +23,7 @@ from pricing_core.conventions.tenors import parse_maturity, parse_tenor
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Side
 from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_doubts, supported
+from pricing_core.instruments.convexity import Convexity, convexity_warnings, supported
 from pricing_core.risk.cmcds_position import CmcdsPosition, as_settled_cds
 from pricing_core.risk.positions import cds_position
 
@@ -157,9 +157,9 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
     method = Convexity(body.convexity)
     value = value_cmcds(contract, curve.model, curve.recovery, schedule, method, body.spread_volatility)
     provenance = resolved.provenance(float(value.resets.strip.maturities.max()))
-    provenance["warnings"] += schedule.maturity_doubts(schedule.pin(contract.maturity)) + _doubts(contract, value)
+    provenance["warnings"] += schedule.maturity_warnings(schedule.pin(contract.maturity)) + _warnings(contract, value)
     if len(value.weights) > 1:
-        provenance["warnings"] += convexity_doubts(method, curve.model, contract.cap is not None)
+        provenance["warnings"] += convexity_warnings(method, curve.model, contract.cap is not None)
     fair = value.fair_participation
     reply: _Figures = {
         "maturity": str(schedule.pin(contract.maturity)),
@@ -208,14 +208,14 @@ def _settled(resolved: ResolvedCurve, contract: Cmcds, body: CmcdsOptions) -> Cm
     return reply
 
 
-def _doubts(contract: Cmcds, value: CmcdsValue) -> list[str]:
+def _warnings(contract: Cmcds, value: CmcdsValue) -> list[str]:
     terms = {
         "cap_bp": contract.cap,
         "current_fixing_bp": contract.current_fixing,
         "fixed_spread_bp": contract.fixed_spread,
     }
-    units = [doubt for name, spread in terms.items() for doubt in bp_doubts(name, (spread or 0.0) * 1e4)]
-    return units + contract.doubts(value)
+    units = [doubt for name, spread in terms.items() for doubt in basis_point_warnings(name, (spread or 0.0) * 1e4)]
+    return units + contract.warnings(value)
 
 
 def _resets(value: CmcdsValue) -> list[Reset]:

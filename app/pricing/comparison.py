@@ -6,7 +6,7 @@ from pydantic import model_validator
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, KODAK, SYNTHETIC_BOND, USD_RATES_2005
-from app.http.errors import ITEM_FAULTS, ItemError, Problem, item_error
+from app.http.errors import ITEM_ERRORS, ItemError, Problem, item_error
 from app.http.replies import to_json
 from app.http.routing import examples, feature_router
 from app.market.credit_curves import ModelParameters
@@ -23,7 +23,7 @@ from app.storage.database import Call
 from pricing_core.errors import InputError
 
 router = feature_router("curves")
-MOST_COMPARED = 200
+MAX_COMPARED = 200
 
 
 class CompareRequest(MarketRequest):
@@ -92,15 +92,15 @@ _EXAMPLES = {
 def compare_models(body: Annotated[CompareRequest, examples(**_EXAMPLES)], call: Call) -> CompareReply:
     """One CDS, CMCDS or bond on each curve. A curve that fails costs only itself, unless all do."""
     curves = CurveSet(body.credit_curves, Resolver(body, call.database))
-    if len(curves.entries) > MOST_COMPARED:
-        raise InputError(f"the limit is {MOST_COMPARED} curves", "credit_curves", "limit_exceeded")
+    if len(curves.entries) > MAX_COMPARED:
+        raise InputError(f"the limit is {MAX_COMPARED} curves", "credit_curves", "limit_exceeded")
     instrument = "bond" if body.bond else "cmcds" if body.cmcds else "cds"
     reply: CompareReply = {"results": [], "errors": []}
     for name in curves.entries:
         try:
             to_json(result := body.priced(name, curves.build(name)))
             reply["results"].append(result)
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             fault = item_error(name, error)
             if fault["field"] in ("", "credit_curve"):
                 fault["field"] = f"credit_curves.{name}"

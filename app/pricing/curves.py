@@ -140,7 +140,7 @@ def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)
     if isinstance(model, MultiCir):
         with within("credit_curve"):
             reply["spread_risk_premium_bp"] = model.spread_risk_premium().item() * 1e4
-        provenance["warnings"] += model.physical_doubts([1.0, *times, *(strip.maturities if strip else ())])
+        provenance["warnings"] += model.physical_warnings([1.0, *times, *(strip.maturities if strip else ())])
         if (np.array(spreads.get("risk_premium_share", 0)) > 1).any():
             provenance["warnings"].append("a risk_premium_share is above 100%: the physical spread is below zero")
     return {**reply, **provenance, **resolved.fitted}

@@ -14,7 +14,7 @@ from pricing_core.errors import InputError, within
 from pricing_core.instruments.simulation import Simulation
 from pricing_core.models.leverage import LeverageModel
 
-MOST_PATHS = 200_000
+MAX_PATHS = 200_000
 
 
 class SimulatedPoint(TypedDict):
@@ -32,7 +32,7 @@ class SimulatedSpread(TypedDict):
 class SimulationOptions(Schema):
     """For `leverage_intensity` and `first_passage`. The same seed gives the same answer."""
 
-    paths: Annotated[int, Field(ge=100, le=MOST_PATHS)] = 20_000
+    paths: Annotated[int, Field(ge=100, le=MAX_PATHS)] = 20_000
     seed: Annotated[int, Field(ge=0, le=2**53)] = 0
     steps_per_year: Annotated[int, Field(ge=4, le=2000)] | None = Field(
         None, description="The default is 24, or 20 times the faster speed if that is more"

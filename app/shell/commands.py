@@ -14,7 +14,7 @@ from app.books.pnl import PnlReport, PnlRequest
 from app.books.report import BookReport
 from app.books.schemas import PortfolioRequest
 from app.books.var import HistoricalVar, VarRequest
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.replies import to_json
 from app.http.tables import frame_bytes, frame_of
 from app.http.validation import validate_as
@@ -35,7 +35,7 @@ def _refusals() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except ITEM_FAULTS as error:
+    except ITEM_ERRORS as error:
         fault = item_error("", error)
         sys.exit(worded(f"{fault['field']}: {fault['message']}".removeprefix(": ")))
 

@@ -14,8 +14,7 @@ from pydantic import ValidationError
 
 from app.calibrations.batch import BatchRequest, store_calibrations
 from app.datasets.routes import upload_dataset
-from app.files.options import ReadOptions
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.replies import to_json
 from app.http.routing import CallInfo
 from app.http.validation import invalid, validate_as
@@ -25,6 +24,7 @@ from app.settings import Settings
 from app.shell.terminal import plain, progress, say
 from app.storage.database import Database
 from pricing_core.errors import InputError, within
+from pricing_core.files.options import ReadOptions
 
 
 class Files:
@@ -45,7 +45,7 @@ class Files:
             reply = upload_dataset(ReadOptions.model_validate(options), self._call._replace(content=content))
         except OSError as error:
             sys.exit(f"{path}: {error.strerror}")
-        except (ValidationError, *ITEM_FAULTS) as error:
+        except (ValidationError, *ITEM_ERRORS) as error:
             fault = item_error("", invalid(error.errors()) if isinstance(error, ValidationError) else error)
             advice = f" (--read {role}.{fault['field']}=…)" * (fault["field"] in ReadOptions.model_fields)
             sys.exit(plain(f"{path}: {fault['message']}{advice}"))

@@ -92,7 +92,7 @@ def _curve_table(name: str) -> Table:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class RecordStore:
     """One table of curves."""
 
     table: Table
@@ -205,7 +205,7 @@ class Shelf:
 
 
 @cache
-def _latest_of_each(shelf: Shelf, dialect: str) -> Select[Any]:
+def _latest_of_each(shelf: RecordStore, dialect: str) -> Select[Any]:
     """One step down the index for each name, however long its history."""
     rows = shelf.table.alias().c
     if dialect == "sqlite":
@@ -228,6 +228,6 @@ def _latest_of_each(shelf: Shelf, dialect: str) -> Select[Any]:
     return shelf._select().where(wanted)
 
 
-CALIBRATIONS = Shelf(_curve_table("calibrations"), "calibration", "/v1/calibrations")
-DISCOUNT_CURVES = Shelf(_curve_table("discount_curves"), "discount curve", "/v1/discount-curves")
-INDICES = Shelf(_curve_table("indices"), "index", "/v1/indices")
+CALIBRATIONS = RecordStore(_curve_table("calibrations"), "calibration", "/v1/calibrations")
+DISCOUNT_CURVES = RecordStore(_curve_table("discount_curves"), "discount curve", "/v1/discount-curves")
+INDICES = RecordStore(_curve_table("indices"), "index", "/v1/indices")

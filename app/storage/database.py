@@ -48,7 +48,7 @@ def timestamp(moment: datetime) -> str:
     return moment.isoformat(timespec="milliseconds") + "Z"
 
 
-def take_turns(connection: Connection, lock: int) -> None:
+def advisory_lock(connection: Connection, lock: int) -> None:
     """Until the end of the transaction. SQLite's writers take turns anyway."""
     if connection.dialect.name != "sqlite":
         connection.execute(select(func.pg_advisory_xact_lock(lock)))
@@ -101,7 +101,7 @@ class Database:
             if self.is_sqlite:
                 Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
             with self.writing() as connection:
-                take_turns(connection, MIGRATION_LOCK)
+                advisory_lock(connection, MIGRATION_LOCK)
                 self._check_encoding(connection)
                 config.attributes["connection"] = connection
                 command.upgrade(config, "head")

@@ -31,18 +31,18 @@ from sqlalchemy import (
 )
 from typing_extensions import TypedDict
 
-from app.files.options import Kind, ReadAs, ReadOptions, Report, Skipped
-from app.files.records import Item, items_of
 from app.storage.database import Serial, metadata, now, timestamp
 from app.storage.paging import PageQuery, fetch_page
 from pricing_core.errors import InputError
+from pricing_core.files.options import Kind, ReadAs, ReadOptions, Report, Skipped
+from pricing_core.files.records import Item, items_of
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
 _CHUNK_ROWS, _BUCKET_ROWS = 1000, 100
 # A wider range of days is read from the chunks.
-_MOST_DAYS = 31
+_MAX_DAYS = 31
 # The column of each row's number in the file.
 _PLACE = "#"
 
@@ -260,7 +260,7 @@ def numbered_rows(
     With a curve's `name`, rows of other tickers may be left out.
     """
     id, (low, high) = dataset["id"], (start or date.min, end or date.max)
-    narrow = (high - low).days <= _MOST_DAYS and dataset["rows"] > _CHUNK_ROWS
+    narrow = (high - low).days <= _MAX_DAYS and dataset["rows"] > _CHUNK_ROWS
     if narrow and (buckets := connection.scalar(_BUCKETS, {"id": id})):
         asked: dict[str, Any] = {"id": id, "low": low if "first_date" in dataset else date.min, "high": high}
         if name:

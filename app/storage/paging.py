@@ -8,13 +8,13 @@ from typing_extensions import TypedDict
 
 from app.http.tables import TableFormat
 
-MOST_ITEMS = 1000
+MAX_ITEMS = 1000
 
 
 class PageQuery(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    limit: int = Field(100, ge=1, le=MOST_ITEMS)
+    limit: int = Field(100, ge=1, le=MAX_ITEMS)
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,15}$", description="The `next` of the previous page")
     format: TableFormat | None = None
 

@@ -44,7 +44,7 @@ class BondHolding(Holding):
             position = BondPosition(curve, flows, self.liquidity, hundreds * flows.factor)
         else:
             value = value_bond(flows.bond if flows else self.bond, today, today, curve, self.quote, self.liquidity)
-            flows, doubts, found = value.flows, value.doubts, value.position(hundreds * value.flows.factor)
+            flows, doubts, found = value.flows, value.warnings, value.position(hundreds * value.flows.factor)
             if not isinstance(found, BondPosition):
                 return Held(found, replace(self, quote=None), schedule.maturity_near(today), flows.end)
             position = found

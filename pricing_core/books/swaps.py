@@ -13,7 +13,7 @@ from pricing_core.indices.moves import IndexPosition, NameRisk, name_risk
 from pricing_core.indices.options import Underlying
 from pricing_core.instruments.cds import Cds, Side
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_doubts
+from pricing_core.instruments.convexity import Convexity, convexity_warnings
 from pricing_core.instruments.credit_event import accrued_at_default, pinned, settling_strip
 from pricing_core.risk.cmcds_position import CmcdsPosition, as_settled_cds
 from pricing_core.risk.positions import cds_position
@@ -94,10 +94,13 @@ class CmcdsHolding(Holding):
         value = value_cmcds(
             contract, curve.model, curve.recovery, curve.market.schedule, self.convexity, self.spread_volatility
         )
-        struck, doubts = contract.struck(value), convexity_doubts(self.convexity, curve.model, contract.cap is not None)
+        struck, doubts = (
+            contract.struck(value),
+            convexity_warnings(self.convexity, curve.model, contract.cap is not None),
+        )
         if contract.participation is None:
             doubts.append("it is struck at today's fair rate; give participation_rate")
-        doubts += contract.doubts(value)
+        doubts += contract.warnings(value)
         kept = replace(self, contract=struck, quote=None, running=value.coupons.item(0))
         position = CmcdsPosition(curve, contract, value, self.convexity, self.spread_volatility)
         discount = value.pv / value.cash_amount if value.cash_amount else 1.0

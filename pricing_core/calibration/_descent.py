@@ -13,7 +13,7 @@ from pricing_core._jit import kernel, kernel_part
 from pricing_core.arrays import Floats, Ints
 
 _SEARCHING, _ABANDONED, _STALLED, _SETTLED = range(4)
-_MOST_ITERATIONS = 400
+_MAX_ITERATIONS = 400
 _CLOSE = 1.05
 # Columns of a start's progress.
 _COST, _DAMPING, _PROMISED, _STATUS, _STALLS = range(5)
@@ -45,7 +45,7 @@ def descend(
     models = np.zeros((len(points), len(free) + 1, len(weights)))
     active = np.arange(len(points))
     probes = _probe(points, active, free, upper)
-    for iteration in range(_MOST_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         values = residuals(probes)
         active, probes = _advance(
             probes, values, active, free, lower, upper, weights, absolute, points, models, progress, iteration

@@ -18,7 +18,7 @@ from pricing_core.calibration._descent import Optimum
 Residuals = Callable[[Floats], Floats]
 # An error that is zero at the optimum could as well not be, if its weight exceeds the others' pull by less than this.
 TIE = 1.005
-_MOST_STEPS = 150
+_MAX_STEPS = 150
 # The slope of the cost outside a bound, which no pull of the errors matches.
 _WALL = 1e30
 
@@ -59,7 +59,7 @@ def finish(
         return trial
 
     kinked = count if absolute else 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         errors, slopes, bends = _derivatives(residuals, point, free, upper)
         cost = cost_of(errors)
         if not np.isfinite(bends).all():

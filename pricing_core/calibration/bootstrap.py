@@ -136,7 +136,7 @@ def _infeasible_bond(
         f"{'given the shorter quotes ' * bool(pillar)}it must be {bound}. For noisy prices fit nelson_siegel, or set "
         "best_effort"
     )
-    return quotes.refusal(pillar, message)
+    return quotes.error_at(pillar, message)
 
 
 def _infeasible(quotes: QuoteTable, model: Piecewise, recovery: Recovery, pillar: int, too_low: bool) -> InputError:
@@ -161,6 +161,6 @@ def _infeasible(quotes: QuoteTable, model: Piecewise, recovery: Recovery, pillar
     if not too_low and not ends[1] > ends[0]:
         bounds = "lower"
     quote = kind.format(float(quotes.values[0, pillar]))
-    return quotes.refusal(
+    return quotes.error_at(
         pillar, f"no non-negative hazard fits {labels[pillar]} at {quote}; {given}it must be {bounds}"
     )

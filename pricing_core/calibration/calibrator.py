@@ -68,10 +68,10 @@ class Targets(NamedTuple):
             return cls(quotes.values[0], np.zeros(quotes.values.shape[1]))
         if recovery.of is not RecoveryOf.PAR and (quotes.kinds == QuoteKind.QUOTED_SPREAD).any():
             message = "a quoted spread is defined under recovery of par; give par_spread_bp or points_upfront"
-            raise quotes.refusal(int((quotes.kinds[0] == QuoteKind.QUOTED_SPREAD).argmax()), message)
+            raise quotes.error_at(int((quotes.kinds[0] == QuoteKind.QUOTED_SPREAD).argmax()), message)
         coupons, values = quotes.targets(quotes.grid(given_rates(rates)), floats(1 - recovery.rate))
         for pillar in np.flatnonzero(~np.isfinite(values[0])).tolist():
-            raise quotes.refusal(pillar, no_flat_hazard(quotes, pillar))
+            raise quotes.error_at(pillar, no_flat_hazard(quotes, pillar))
         bonds = BondTargets.of(quotes, given_rates(rates), recovery) if any(quotes.pillars.bonds) else None
         return cls(coupons[0], values[0], bonds)
 

@@ -57,5 +57,5 @@ def flat_curve(market: Market, quote: QuoteTerms, recovery: float) -> tuple[Cred
         if not spread >= 0:
             # The bootstrap words the range of upfronts that would fit.
             CreditCurve.calibrate(market, [quote], Recovery(recovery), Bootstrap())
-            raise table.refusal(0, no_flat_hazard(table, 0))
+            raise table.error_at(0, no_flat_hazard(table, 0))
     return CreditCurve.calibrate(market, [QuoteTerms(quote.maturity, spread)], Recovery(recovery), Bootstrap()), spread

@@ -140,7 +140,7 @@ class QuoteTable:
         """The kind of the first name's quote."""
         return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
 
-    def refusal(self, pillar: int, message: str) -> InfeasibleQuote:
+    def error_at(self, pillar: int, message: str) -> InfeasibleQuote:
         field = f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}"
         error = InfeasibleQuote(message, field, "infeasible_quote")
         error.pillar = pillar

@@ -60,7 +60,7 @@ class StateMatch(Calibrator):
             if outer == inner:
                 reach = float(cds_legs(model.with_state(inner), recovery, strip).par_spread[0]) * 1e4
                 quote = quotes.kind(0).format(quotes.values.item())
-                raise quotes.refusal(
+                raise quotes.error_at(
                     0,
                     f"no {state.name} matches {quotes.pillars.labels[0]} at {quote}"
                     f"; with the other parameters the par spread is at {'most' if upwards else 'least'} {reach:.6g} bp",

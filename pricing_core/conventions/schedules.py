@@ -155,7 +155,7 @@ class CdsSchedule(ABC):
         """The first day of the first contract's current period."""
         return _accrual_start(self, strip)
 
-    def maturity_doubts(self, maturity: Maturity) -> list[str]:
+    def maturity_warnings(self, maturity: Maturity) -> list[str]:
         """A warning for a pinned maturity that is no quarter date."""
         if isinstance(maturity, date) and (maturity.day != 20 or maturity.month % 3):
             return [f"{maturity} is not 20 March, June, September or December, so the last period is a short one"]

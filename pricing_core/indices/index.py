@@ -136,7 +136,7 @@ class CreditIndex:
 
             root = _rising_root(miss)
             if root is None:
-                low, high = (100 * (1 - miss(each) - target) for each in (_MOST_MULTIPLIER, 0.0))
+                low, high = (100 * (1 - miss(each) - target) for each in (_MAX_MULTIPLIER, 0.0))
                 message = (
                     f"no multiple of the constituents' hazards gives the {maturity} price of {100 * (1 - target):.6g}"
                 )
@@ -203,7 +203,7 @@ class CreditIndex:
         )
 
 
-_MOST_MULTIPLIER = 1e4
+_MAX_MULTIPLIER = 1e4
 
 
 def _rising_root(miss: Callable[[float], float]) -> float | None:
@@ -214,11 +214,11 @@ def _rising_root(miss: Callable[[float], float]) -> float | None:
     for _ in range(12 * (before != 0)):
         value = miss(now)
         step = -value * (now - last) / (value - before) if value != before else np.nan
-        if not 0 <= now + step <= _MOST_MULTIPLIER:
+        if not 0 <= now + step <= _MAX_MULTIPLIER:
             break
         if abs(step) < 1e-9:
             return now + step
         last, now, before = now, now + step, value
     if abs(miss(1.0)) < 1e-15:
         return 1.0
-    return float(brentq(miss, 0.0, _MOST_MULTIPLIER, xtol=1e-14)) if miss(0.0) <= 0 <= miss(_MOST_MULTIPLIER) else None
+    return float(brentq(miss, 0.0, _MAX_MULTIPLIER, xtol=1e-14)) if miss(0.0) <= 0 <= miss(_MAX_MULTIPLIER) else None

@@ -60,7 +60,7 @@ class Cmcds:
         }
         return unchecked(Cmcds, **vars(self) | settled)
 
-    def doubts(self, value: "CmcdsValue") -> list[str]:
+    def warnings(self, value: "CmcdsValue") -> list[str]:
         """Warnings for its `value`."""
         doubts = []
         if self.participation is not None and self.current_fixing is None and value.accrued:

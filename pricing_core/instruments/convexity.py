@@ -30,7 +30,7 @@ from pricing_core.rates.curve import DiscountCurve
 
 _DEVIATIONS = 7.0
 _BINS = 4096
-_MOST_MISSED = 0.05
+_MAX_MISSED = 0.05
 
 
 class Convexity(StrEnum):
@@ -124,7 +124,7 @@ def fixings(
     return Fixings(np.concatenate([forwards[0] * today, spreads]), masses / masses.sum(axis=1, keepdims=True))
 
 
-def convexity_doubts(method: Convexity, model: CreditModel, capped: bool) -> list[str]:
+def convexity_warnings(method: Convexity, model: CreditModel, capped: bool) -> list[str]:
     """What the method leaves out of a contract with more than one period."""
     better = "exact" if model.has_volatility else "lognormal with a spread_volatility"
     doubts = []
@@ -160,9 +160,9 @@ def _exact(
         raise InputError(
             "the state spreads too widely at the later resets; use a lower volatility or a shorter maturity"
         )
-    if not np.abs(missed).sum() <= _MOST_MISSED * np.abs(forwards).sum() + 0.1 * BP * len(forwards):
+    if not np.abs(missed).sum() <= _MAX_MISSED * np.abs(forwards).sum() + 0.1 * BP * len(forwards):
         raise InputError(
-            f"the model's later states miss its own forward spreads by over {_MOST_MISSED:.0%}, as they do with a "
+            f"the model's later states miss its own forward spreads by over {_MAX_MISSED:.0%}, as they do with a "
             "negative distress factor or drift, or a low asset volatility; use lognormal"
         )
     return table[:, 0], table[:, 1]

@@ -17,7 +17,7 @@ from pricing_core.models.leverage import LeverageModel
 from pricing_core.models.leverage_intensity import LeverageIntensity
 from pricing_core.models.recovery import Recovery, RecoveryOf
 
-MOST_PATH_STEPS = 50_000_000
+MAX_PATH_STEPS = 50_000_000
 _BLOCK_CELLS = 1_000_000
 
 
@@ -62,10 +62,10 @@ class Simulation(NamedTuple):
     def _grid(self, wanted: Floats) -> Floats:
         last = float(wanted.max(initial=0.0))
         grid = np.union1d(wanted, np.arange(math.ceil(last * self.steps_per_year) or 1) / self.steps_per_year)
-        if self.paths * len(grid) > MOST_PATH_STEPS or len(grid) > 5000:
+        if self.paths * len(grid) > MAX_PATH_STEPS or len(grid) > 5000:
             raise InputError(
                 f"{self.paths:,} paths of {len(grid):,} steps are over the limit of 5,000 steps and "
-                f"{MOST_PATH_STEPS:,} in all; take fewer paths or steps",
+                f"{MAX_PATH_STEPS:,} in all; take fewer paths or steps",
                 "paths",
                 "limit_exceeded",
             )

@@ -19,7 +19,7 @@ _COARSE = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 _TOLERANCE = 1e-10
 # The ends are sampled this far inside, to take the right side of a jump.
 _NUDGE = 1e-13
-_MOST_PIECES = 200_000
+_MAX_PIECES = 200_000
 
 
 Density = Callable[[Floats], Floats]
@@ -40,7 +40,7 @@ def sample(density: Density, edges: Floats, knots: Floats) -> tuple[Floats, Floa
         flat = times.ravel()
         values = density(flat)
         weights, points, times, owners = _judge(times, owners, values)
-        if len(owners) > _MOST_PIECES or (len(owners) and not np.isfinite(values).all()):
+        if len(owners) > _MAX_PIECES or (len(owners) and not np.isfinite(values).all()):
             raise InputError(
                 f"the default density overflows before {edges[-1]:.2f} years; use a shorter maturity, "
                 "or parameters that grow less fast",

@@ -14,6 +14,7 @@ from pricing_core.conventions.arguments import as_instance
 from pricing_core.errors import InputError
 from pricing_core.models._quadrature import integrate, sample
 from pricing_core.rates.curve import DiscountCurve
+from pricing_core.warnings import PricingWarning
 
 
 class State(NamedTuple):
@@ -74,6 +75,10 @@ class CreditModel(ABC):
     def day(self) -> date | None:
         """That of time zero, where it is known."""
         return None
+
+    def warnings(self) -> list[PricingWarning]:
+        """The model's parameters that are within their bounds, but more likely a mistake than meant."""
+        return []
 
     @property
     def has_volatility(self) -> bool:

@@ -133,7 +133,7 @@ class MultiCir(FactorModel):
         power = np.divide(1.0, times, out=np.zeros(len(times)), where=times > 1e-9)
         return self.physical_survival(times) ** power - self.survival(times) ** power
 
-    def physical_doubts(self, t: ArrayLike) -> list[str]:
+    def physical_warnings(self, t: ArrayLike) -> list[str]:
         """What is implausible of the physical figures at these times. No price depends on them."""
         factors = {"distress": self.distress} | {f"rate factor {n}": f for n, f in enumerate(self.rate_factors, 1)}
         doubts = [

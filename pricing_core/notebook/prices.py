@@ -15,7 +15,7 @@ from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.bond_workout import BondMarket
 from pricing_core.instruments.cds import Cds
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_doubts
+from pricing_core.instruments.convexity import Convexity, convexity_warnings
 from pricing_core.instruments.credit_event import pinned
 from pricing_core.instruments.option import CreditOption
 from pricing_core.notebook.curves import curve_warnings
@@ -128,8 +128,8 @@ def _cmcds(contract: Cmcds, curve: Any, convexity: str = "none", spread_volatili
         )
     }
     figures["warnings"] = [
-        *convexity_doubts(method, curve.model, contract.cap is not None),
-        *(text.replace("current_fixing_bp", "current_fixing") for text in contract.doubts(value)),
+        *convexity_warnings(method, curve.model, contract.cap is not None),
+        *(text.replace("current_fixing_bp", "current_fixing") for text in contract.warnings(value)),
         *curve_warnings(curve, value.resets.strip.maturities.max()),
     ]
     return {"maturity": schedule.pin(contract.maturity), **figures}, lambda: CmcdsPosition(
@@ -164,7 +164,7 @@ def _bond(
         "maturity": bond.maturity,
         "workout_date": value.flows.end,
         "accrued": value.flows.accrued,
-        "warnings": value.doubts,
+        "warnings": value.warnings,
     }
     if value.final_price is not None:
         return figures | {

@@ -194,5 +194,5 @@ def _on_quoted_spreads(source: Source, shock: Shock) -> QuoteTable:
     quotes = source.quotes
     moved = shock.moved_quotes(quotes, _flat_grid(source, quotes, source.market), floats(1 - source.recovery.rate))
     for pillar in np.flatnonzero(np.isnan(moved.values[0])).tolist():
-        raise quotes.refusal(pillar, no_flat_hazard(quotes, pillar))
+        raise quotes.error_at(pillar, no_flat_hazard(quotes, pillar))
     return moved

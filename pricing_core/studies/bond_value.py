@@ -61,7 +61,7 @@ class BondValue(NamedTuple):
         return BondPosition(curve, self.flows, liquidity, size)
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         flows, bond, doubts = self.workouts.flows[0], self.flows.bond, []
         if self.final_price is not None:
             return []

@@ -1,6 +1,6 @@
 import re
 
-from app.files.options import ReadAs, ReadOptions
+from pricing_core.files.options import ReadAs, ReadOptions
 from tests.support import ROOT
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.fields import BasisPoints, Name, Schema, TenorText, ValuationDate
 from app.http.tables import as_rows
 from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
@@ -27,7 +27,7 @@ from pricing_core.arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_doubts, supported
+from pricing_core.instruments.convexity import Convexity, convexity_warnings, supported
 from pricing_core.models.piecewise import Piecewise
 from pricing_core.studies.backtest import QuoteSeries, net_payments, quarter_days
 from pricing_core.studies.summaries import distribution
@@ -137,7 +137,7 @@ class BacktestJob(DailyCurves):
             try:
                 entry, periods, doubts[inputs[0]] = self._entry(inputs, build(inputs), series)
                 entries.append({"name": name, "date": inputs[0], **entry})
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 faults.append((inputs[0], error))
         if not entries:
             raise faults[0][1]
@@ -184,7 +184,7 @@ class BacktestJob(DailyCurves):
         periods = {"date": map(date.fromordinal, days[:-1].tolist()), "fixing_bp": fixings * 1e4, "net_bp": payments}
         doubts = resolved.provenance(value.resets.strip.maturities.max())["warnings"]
         if len(value.weights) > 1:
-            doubts += convexity_doubts(Convexity(self.convexity), curve.model, cap is not None)
+            doubts += convexity_warnings(Convexity(self.convexity), curve.model, cap is not None)
         return entry | {"stale_fixings": int((ages > CURVE_STALE_DAYS).sum()), "converged": converged}, periods, doubts
 
     def summarise(self, items: list[Json], whole: Output) -> Json:

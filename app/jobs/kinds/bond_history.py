@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.http.fields import Id, Schema
 from app.http.validation import validate
 from app.jobs.kinds.history import Series, sample
 from app.jobs.kinds.spec import Json
 from app.market.bond_terms import BondTerms
 from app.market.dataset_bonds import bond_quote, bond_terms
-from app.market.from_datasets import grouped, no_dates, skip_doubts
+from app.market.from_datasets import grouped, no_dates, skipped_row_warnings
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.errors import InputError
@@ -39,7 +39,7 @@ class BondHistory:
     def __init__(self, connection: Connection, inputs: BondInputs, days: Sequence[date], stale: int) -> None:
         terms = get_dataset(connection, inputs.terms, "bonds.terms", "bonds")
         prices = get_dataset(connection, inputs.prices, "bonds.prices", "bond_prices")
-        self._doubts = skip_doubts(prices, "bond prices")
+        self._warnings = skipped_row_warnings(prices, "bond prices")
         if "first_date" not in prices:
             raise no_dates("bonds.prices")
         self._issuers, self._stale = grouped(dataset_rows(connection, terms), "name"), stale
@@ -70,7 +70,7 @@ class BondHistory:
                 used = np.flatnonzero(np.logical_and(alive, ~np.isnan(sampled.values).all(axis=1))).tolist()
                 if used:
                     bond_flows(bond.terms(), days[used[0]])
-            except ITEM_FAULTS as error:
+            except ITEM_ERRORS as error:
                 left_out.append(item_error(row["id"], error))
                 continue
             terms[row["id"]] = fields
@@ -83,7 +83,7 @@ class BondHistory:
             cause = f" ({left_out[0]['id']}: {left_out[0]['message']})" if left_out else ""
             raise InputError(f"no bond of this issuer has a usable price in the window{cause}", "bonds", "missing_data")
         counts = {"bond_prices": len(quotes), "bond_prices_filled": filled, "bonds_left_out": left_out}
-        doubts = [f"{len(left_out)} bonds are left out; see `data.bonds_left_out`"] * bool(left_out) + self._doubts
+        doubts = [f"{len(left_out)} bonds are left out; see `data.bonds_left_out`"] * bool(left_out) + self._warnings
         return {
             "terms": terms,
             "quotes": sorted(quotes, key=lambda quote: quote[0]),

@@ -12,7 +12,7 @@ from app.storage.database import Database
 from pricing_core.books.var import Revaluation
 from pricing_core.errors import InputError
 
-_MOST_TASKS, _DAYS_A_REPORT = 16, 5
+_MAX_TASKS, _DAYS_A_REPORT = 16, 5
 
 
 class BookVarJob(JobSpec):
@@ -33,7 +33,7 @@ class BookVarJob(JobSpec):
 
     def plan(self, database: Database) -> list[Task]:
         var = self._var(database)
-        parts = np.array_split(np.arange(len(var.days)), min(_MOST_TASKS, len(var.days) // 10 + 1))
+        parts = np.array_split(np.arange(len(var.days)), min(_MAX_TASKS, len(var.days) // 10 + 1))
         return [
             Task([var.days[part[0]]], {"days": [int(part[0]), int(part[-1]) + 1], "sources": var.sources})
             for part in parts

@@ -10,7 +10,7 @@ from app.jobs.kinds.spec import Json
 from pricing_core.arrays import Floats
 
 _FIGURES = re.compile(r"-?\d[\d.,e+-]*|(?<=day)s")
-_MOST_KINDS = 20
+_MAX_KINDS = 20
 _FALLBACKS = {
     "outer product": "the standard errors are a fallback, the outer product of scores, since the likelihood is not "
     "curved like a peak here; they may be too small",
@@ -79,7 +79,7 @@ def over_names(items: Sequence[Json]) -> list[str]:
     """The count of issuers with warnings, and an example of each kind."""
     doubtful = list(dict.fromkeys(item["name"] for item in items if item.get("warnings")))
     lines = [f"{len(doubtful)} of `names` have warnings, such as {doubtful[0]}"] if doubtful else []
-    for texts in _by_kind((item["name"], item.get("warnings", ())) for item in items)[:_MOST_KINDS]:
+    for texts in _by_kind((item["name"], item.get("warnings", ())) for item in items)[:_MAX_KINDS]:
         name, text = next(iter(texts.items()))
         lines.append(f"{name}: {text}" + f" ({len(texts) - 1} more of `names` have the like)" * (len(texts) > 1))
     return lines

@@ -189,7 +189,7 @@ class HazardJob(Window, Recoveries, IssuerStudy):
             "calibration_name": context.curve_name(name, "multi_cir"),
             "data": data["data"],
         }
-        warnings = data["warnings"] + self._doubts(estimate, item, market, bool(fitted))
+        warnings = data["warnings"] + self._warnings(estimate, item, market, bool(fitted))
         if estimate.errors is not None:
             item |= {
                 "standard_errors": _by_name(estimate.errors.tolist()),
@@ -218,7 +218,7 @@ class HazardJob(Window, Recoveries, IssuerStudy):
         output.items.append(item | {"warnings": warnings})
         return output
 
-    def _doubts(self, estimate: HazardEstimate, item: Json, market: Floats, has_errors: bool) -> list[str]:
+    def _warnings(self, estimate: HazardEstimate, item: Json, market: Floats, has_errors: bool) -> list[str]:
         warnings = fit_warnings(estimate.converged, item["parameters"], estimate.bounded)
         if not has_errors:
             warnings.append(_ONE_TENOR)
@@ -254,7 +254,7 @@ def _add_premia(
     item |= {"mean_spread_risk_premium_bp": premia.get("mean_bp"), "spread_risk_premia": premia}
     item["standard_errors"]["mean_spread_risk_premium_bp"] = of_mean
     doubts = {
-        row["date"]: model.physical_doubts([0.1, 0.25, 0.5, 1.0, tenor.years])
+        row["date"]: model.physical_warnings([0.1, 0.25, 0.5, 1.0, tenor.years])
         for row, model in zip(states, estimate.models, strict=True)
     }
     above = sum(row.get("risk_premium_share", 0) > 1 for row in states)

@@ -13,19 +13,19 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.files.records import Item
 from app.http.fields import RecoveryRate, Schema, TenorText, ValuationDate
-from app.market.from_datasets import CurveFinder, no_dates, no_rows, skip_doubts
+from app.market.from_datasets import CurveFinder, no_dates, no_rows, skipped_row_warnings
 from app.storage.datasets import get_dataset, numbered_rows
 from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.tenors import Tenor, parse_each, parse_tenor
 from pricing_core.errors import InputError
+from pricing_core.files.records import Item
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
 Tenors = Annotated[list[TenorText], Field(min_length=1, max_length=30)]
 StaleDays = Annotated[int, Field(ge=0, le=4000, description="How old a value may be when a date has none of its own")]
 KeepPlausible = Annotated[bool, Field(description="Holds physical speeds and probabilities to a plausible range")]
-LEAST_DATES, MOST_DATES = 12, 5000
+LEAST_DATES, MAX_DATES = 12, 5000
 Series = dict[str, float]
 
 
@@ -61,9 +61,9 @@ def check_count(count: int, what: str, field: str = "start", least: int = LEAST_
         raise InputError(
             f"too few dates: {count} have {what}, and {least} are needed; widen the window", field, "missing_data"
         )
-    if count > MOST_DATES:
+    if count > MAX_DATES:
         raise InputError(
-            f"{count:,} dates are over the limit of {MOST_DATES:,}; set a weekday or a window", field, "limit_exceeded"
+            f"{count:,} dates are over the limit of {MAX_DATES:,}; set a weekday or a window", field, "limit_exceeded"
         )
 
 
@@ -133,7 +133,7 @@ class QuoteHistory:
         dataset, (start, end, stale) = get_dataset(connection, id, "quotes", "cds_quotes"), window
         if "first_date" not in dataset:
             raise no_dates("quotes")
-        self.doubts = skip_doubts(dataset, "quotes")
+        self.doubts = skipped_row_warnings(dataset, "quotes")
         self.spreads: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(dict))
         self.recoveries: dict[str, Series] = defaultdict(dict)
         self.firsts: dict[str, Item] = {}

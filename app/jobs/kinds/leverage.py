@@ -214,7 +214,7 @@ class LeverageJob(Window, IssuerStudy):
         output = Output(
             tables={"states": states, "spreads": [row for rows in spreads for row in rows], "bonds": prices}
         )
-        shared = data["warnings"] + data["bonds"].get("doubts", []) + _dynamics_doubts(dynamics)
+        shared = data["warnings"] + data["bonds"].get("doubts", []) + _dynamics_warnings(dynamics)
         item: Json = {
             "name": name,
             "parameters": dict(zip(_DYNAMICS, dynamics, strict=False)),
@@ -225,7 +225,7 @@ class LeverageJob(Window, IssuerStudy):
             "warnings": list(shared),
         }
         for model, fit in zip(LEVERAGE_MODELS, fits, strict=True):
-            curves, own = self._curves(model, fit, data, context), _fit_doubts(fit, bonds, prices)
+            curves, own = self._curves(model, fit, data, context), _fit_warnings(fit, bonds, prices)
             ids = context.store(output, context.curve_name(name, model), curves, shared + own)
             doubts = {}
             for day, (resolved, each) in enumerate(zip(curves, fit.models, strict=True)):
@@ -301,14 +301,14 @@ class LeverageJob(Window, IssuerStudy):
         } | super().combine(whole, context)
 
 
-def _dynamics_doubts(dynamics: LeverageDynamics) -> list[str]:
+def _dynamics_warnings(dynamics: LeverageDynamics) -> list[str]:
     vague = not np.isnan(dynamics.errors[0]) and abs(dynamics.kappa) <= 3 * dynamics.errors[0]
     return ["kappa cannot be told from zero, so nu_bar is not identified by itself and has no standard error"] * bool(
         vague
     )
 
 
-def _fit_doubts(fit: LeverageFit, bonds: BondPanel, rows: list[Json]) -> list[str]:
+def _fit_warnings(fit: LeverageFit, bonds: BondPanel, rows: list[Json]) -> list[str]:
     warnings = fit_warnings(fit.converged, _PARAMETERS[: len(fit.bounded)], fit.bounded)
     if np.isnan(fit.errors).all() and not fit.bounded.any():
         warnings.append(

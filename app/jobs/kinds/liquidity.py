@@ -134,7 +134,7 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
             prices += rows
         fit, outside = _yield_errors(prices), sum(not row["bracketed"] for row in states)
         warnings = (
-            data.get("warnings", []) + data["bonds"].get("doubts", []) + _doubts(estimate, len(bonds) - len(days))
+            data.get("warnings", []) + data["bonds"].get("doubts", []) + _warnings(estimate, len(bonds) - len(days))
         )
         warnings += misfit("the bonds' yields", fit["mae_bp"], _POOR_FIT_BP, "bp")
         misses = floats([(row["model_yield"] - row["market_yield"]) * 1e4 for row in prices])
@@ -176,7 +176,7 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
         return means(items, *_MEANS, "rmse_bp") | _shares(items, serial=False)
 
 
-def _doubts(estimate: LiquidityEstimate, spare_prices: int) -> list[str]:
+def _warnings(estimate: LiquidityEstimate, spare_prices: int) -> list[str]:
     """`spare_prices` are those beyond the one that each date's liquidity spread takes."""
     warnings = fit_warnings(estimate.converged, _PARAMETERS, estimate.bounded)
     warnings += unidentified(dict(zip(_PARAMETERS, estimate.errors.tolist(), strict=True)))

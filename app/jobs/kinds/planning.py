@@ -4,22 +4,22 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
 
-from app.files.options import listed
-from app.http.errors import ITEM_FAULTS, item_error
+from app.http.errors import ITEM_ERRORS, item_error
 from app.jobs.kinds.spec import Context, Json, Output, Task
 from app.market.discount_curves import AnyDiscountCurve
 from app.market.requests import MarketRequest
 from app.market.resolver import Resolver
 from app.storage.database import Database
 from pricing_core.errors import InputError
+from pricing_core.files.options import listed
 
-MOST_STORED = 100_000
+MAX_STORED = 100_000
 
 
 def tasks_by_name(names: list[str], plan_one: Callable[[str], Json], dates: int) -> list[Task]:
     """One task for each issuer. One whose inputs fall short fails alone, unless all do."""
-    if len(names) * dates > MOST_STORED:
-        message = f"{len(names):,} names on {dates:,} dates are over the limit of {MOST_STORED:,} calibrations"
+    if len(names) * dates > MAX_STORED:
+        message = f"{len(names):,} names on {dates:,} dates are over the limit of {MAX_STORED:,} calibrations"
         raise InputError(f"{message}; take fewer names or dates", "names", "limit_exceeded")
     tasks, refusals = [], []
     for name in names:
@@ -48,7 +48,7 @@ def each_of_group(
         try:
             raise_refusal(one)
             work(one, partial(lambda done, share: context.progress((done + share) / len(group)), number))
-        except ITEM_FAULTS as error:
+        except ITEM_ERRORS as error:
             output.errors.append(item_error(one["name"], error))
 
 

@@ -27,7 +27,7 @@ from app.jobs.kinds.history import (
 from app.jobs.kinds.results import RatesResult
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
 from app.market.discount_curves import InlineDiscountCurve
-from app.market.from_datasets import grouped, in_currency, no_rows, skip_doubts, yield_curve, yield_kind
+from app.market.from_datasets import grouped, in_currency, no_rows, skipped_row_warnings, yield_curve, yield_kind
 from app.market.records import discount_record
 from app.market.resolver import inline_rates
 from app.storage.database import Database
@@ -42,7 +42,7 @@ from pricing_core.rates.points import Compounding
 from pricing_core.studies.forecasts import error_summary
 
 FACTOR_FIELDS = ("kappa", "theta", "sigma", "risk_price")
-_MOST_NEGATIVE, _POOR_FIT_BP = 0.1, 10.0
+_MAX_NEGATIVE, _POOR_FIT_BP = 0.1, 10.0
 
 
 class _RatesJob(Window, JobSpec):
@@ -84,7 +84,7 @@ class _RatesJob(Window, JobSpec):
             "yields": sampled.values[kept],
             "data": sampled.counts(kept),
             "currency": currency,
-            "warnings": skip_doubts(dataset, "yields") + self._check_signs(sampled.values[kept]),
+            "warnings": skipped_row_warnings(dataset, "yields") + self._check_signs(sampled.values[kept]),
         }
         return [Task([f"start {number}"], {**data, "number": number}) for number in range(self.starts)]
 
@@ -92,7 +92,7 @@ class _RatesJob(Window, JobSpec):
         """A few negative yields are a warning, and many a refusal."""
         below, count = int((yields < 0).sum()), int((~np.isnan(yields)).sum())
         message = f"CIR cannot fit negative yields, and {below:,} of these {count:,} are; use vasicek_rates"
-        if self.square_root and below > _MOST_NEGATIVE * count:
+        if self.square_root and below > _MAX_NEGATIVE * count:
             raise InputError(message, "yields", "infeasible_fit")
         return [message] * (self.square_root and below > 0)
 
@@ -123,7 +123,7 @@ class _RatesJob(Window, JobSpec):
             error_summary(model, market),
         )
         warnings = best.get("warnings", []) + misfit("the yields", fit["mae"], _POOR_FIT_BP, "bp")
-        warnings += _doubts(estimate, best["converged"], tenors, peaks)
+        warnings += _warnings(estimate, best["converged"], tenors, peaks)
         whole.records = [
             self._curve(name, day, best["currency"], estimate, row, warnings) for row, day in enumerate(best["dates"])
         ]
@@ -171,7 +171,7 @@ class _RatesJob(Window, JobSpec):
         return as_list(discount_record(name, curve._replace(warnings=(*curve.warnings, *warnings))))
 
 
-def _doubts(estimate: RateEstimate, converged: bool, tenors: list[str], peaks: list[float]) -> list[str]:
+def _warnings(estimate: RateEstimate, converged: bool, tenors: list[str], peaks: list[float]) -> list[str]:
     names = [f"{name} of factor {n}" for n in range(1, len(estimate.factors) + 1) for name in FACTOR_FIELDS]
     warnings = fit_warnings(converged, names, estimate.bounded[: len(names)]) + error_warnings(estimate.error_method)
     # As many tenors as factors can be matched exactly by any model.

@@ -15,12 +15,12 @@ from app.http.fields import Id, Name, Schema
 from app.jobs.kinds.doubts import of_job
 from app.jobs.kinds.planning import check_column
 from app.jobs.kinds.spec import Json
-from app.market.from_datasets import skip_doubts
+from app.market.from_datasets import skipped_row_warnings
 from app.storage.datasets import dataset_rows, get_dataset
 from app.storage.jobs import get_job, table_rows
 from pricing_core.errors import InputError
 
-_MOST_ROWS = 500_000
+_MAX_ROWS = 500_000
 _Steps = Annotated[int, Field(ge=0, le=1000, description="In steps of the times of `data`")]
 _Value = Name | bool | float
 # An entity, and a time as a number.
@@ -89,9 +89,9 @@ class Table:
     def __init__(self, connection: Connection, source: TableSource) -> None:
         if source.dataset:
             dataset = get_dataset(connection, source.dataset)
-            if dataset["rows"] > _MOST_ROWS:
-                raise InputError(f"the limit is {_MOST_ROWS:,} rows", "dataset", "limit_exceeded")
-            rows, self.doubts = dataset_rows(connection, dataset), skip_doubts(dataset, dataset["kind"])
+            if dataset["rows"] > _MAX_ROWS:
+                raise InputError(f"the limit is {_MAX_ROWS:,} rows", "dataset", "limit_exceeded")
+            rows, self.doubts = dataset_rows(connection, dataset), skipped_row_warnings(dataset, dataset["kind"])
         else:
             rows = table_rows(connection, source.job or "", source.table or "", ("job", "table"))
             job = get_job(connection, source.job or "")

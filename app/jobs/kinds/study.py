@@ -18,7 +18,7 @@ from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError, within
 
-_MOST_ATTRIBUTES, _MOST_VALUES = 10, 200
+_MAX_ATTRIBUTES, _MAX_VALUES = 10, 200
 _UNKNOWN = "unknown"
 Attributes = dict[str, dict[str, str]]
 
@@ -91,11 +91,11 @@ class IssuerStudy(JobSpec):
         columns = list(dict.fromkeys(column for name in sorted(found) for column in found[name]))
         if not columns:
             raise InputError(f"none of the job's issuers, such as {min(names)}, has an attribute; use the same names")
-        if len(columns) > _MOST_ATTRIBUTES:
-            raise InputError(f"the limit is {_MOST_ATTRIBUTES} attributes; choose some", code="limit_exceeded")
+        if len(columns) > _MAX_ATTRIBUTES:
+            raise InputError(f"the limit is {_MAX_ATTRIBUTES} attributes; choose some", code="limit_exceeded")
         for column in columns:
-            if len({values.get(column) for values in found.values()}) > _MOST_VALUES:
-                raise InputError(f"{column!r} has over {_MOST_VALUES} values; leave it out", code="limit_exceeded")
+            if len({values.get(column) for values in found.values()}) > _MAX_VALUES:
+                raise InputError(f"{column!r} has over {_MAX_VALUES} values; leave it out", code="limit_exceeded")
         return {name: {column: values.get(column, _UNKNOWN) for column in columns} for name, values in found.items()}
 
     def work(self, data: Json, context: Context) -> Output:

@@ -5,13 +5,15 @@ from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from app.files import cells
-from app.files.columns import Bad, Dates, Numbers, read_column
-from app.files.grid import Shown
-from app.files.headers import Spellings
-from app.files.layout import open_table
-from app.files.options import ReadOptions, Report, ambiguous
-from app.files.records import (
+from pricing_core.conventions.schedules import roll_maturity
+from pricing_core.conventions.tenors import parse_tenor
+from pricing_core.files import cells
+from pricing_core.files.columns import Bad, Dates, Numbers, read_column
+from pricing_core.files.grid import Shown
+from pricing_core.files.headers import Spellings
+from pricing_core.files.layout import open_table
+from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.records import (
     QUALIFIERS,
     codes,
     complete_rows,
@@ -21,9 +23,7 @@ from app.files.records import (
     within_range,
     without_duplicates,
 )
-from app.files.table import Table
-from pricing_core.conventions.schedules import roll_maturity
-from pricing_core.conventions.tenors import parse_tenor
+from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
     from polars import DataFrame

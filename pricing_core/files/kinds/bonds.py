@@ -6,12 +6,12 @@ from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from app.files import cells
-from app.files.columns import Bad, Dates, Numbers, read_column
-from app.files.headers import Spellings
-from app.files.layout import open_table
-from app.files.options import ReadOptions, Report, ambiguous
-from app.files.records import (
+from pricing_core.files import cells
+from pricing_core.files.columns import Bad, Dates, Numbers, read_column
+from pricing_core.files.headers import Spellings
+from pricing_core.files.layout import open_table
+from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.records import (
     DATE,
     Item,
     codes,
@@ -24,8 +24,8 @@ from app.files.records import (
     without,
     without_duplicates,
 )
-from app.files.series import CLOSE, has_days_range
-from app.files.table import Table
+from pricing_core.files.series import CLOSE, has_days_range
+from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
     from polars import DataFrame

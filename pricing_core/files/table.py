@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.files import cells
-from app.files.headers import Header, Spellings, ranks, unit_in
-from app.files.options import ReadOptions, Report, Unit, ambiguous, listed
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.files import cells
+from pricing_core.files.headers import Header, Spellings, ranks, unit_in
+from pricing_core.files.options import ReadOptions, Report, Unit, ambiguous, listed
 
 _SAMPLED = 200
 # Two of these that differ, such as a ticker and a company's name, still say the same if each follows from the other.

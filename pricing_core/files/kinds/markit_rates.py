@@ -4,16 +4,16 @@ from datetime import date
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from app.files.markup import parse_xml
-from app.files.options import ReadOptions, Report, ambiguous, unreadable
 from pricing_core.conventions.calendars import HolidayList, cds_calendar
 from pricing_core.conventions.day_counts import DayCount
+from pricing_core.files.markup import parse_xml
+from pricing_core.files.options import ReadOptions, Report, ambiguous, unreadable
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
-_MOST_BYTES = 1_000_000
+_MAX_BYTES = 1_000_000
 _SECTIONS = {"deposits": "deposit", "swaps": "swap", "ois": "swap"}
 _DAY_COUNTS = {"ACT/360": DayCount.ACT_360, "30/360": DayCount.THIRTY_360}
 _DAY_COUNTS |= dict.fromkeys(("ACT/365", "ACT/365F", "ACT/ACT"), DayCount.ACT_ACT_ISDA)
@@ -31,7 +31,7 @@ def read_markit_rates(content: bytes, options: ReadOptions, report: Report) -> "
     """The quotes. The rest of the discount curve goes into `read_as`."""
     import polars as pl
 
-    if len(content) > _MOST_BYTES:
+    if len(content) > _MAX_BYTES:
         raise unreadable("the file is over 1 MB, which no rate curve is; expected Markit's <interestRateCurve> file")
     if b"<" not in content[:200]:
         raise ambiguous(

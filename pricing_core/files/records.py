@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from app.files import cells
-from app.files.columns import Bad, read_column
-from app.files.grid import too_large
-from app.files.headers import Header, Spellings, keys
-from app.files.layout import Score
-from app.files.options import Report
-from app.files.table import Table
+from pricing_core.files import cells
+from pricing_core.files.columns import Bad, read_column
+from pricing_core.files.grid import too_large
+from pricing_core.files.headers import Header, Spellings, keys
+from pricing_core.files.layout import Score
+from pricing_core.files.options import Report
+from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
 Item = dict[str, Any]
-MOST_QUOTES = 3_000_000
+MAX_QUOTES = 3_000_000
 # A frame's column of each row's line in the file. No header can have this name.
 LINE = "\nline"
 DATE = (
@@ -126,8 +126,8 @@ def melt(
     """One row for each value of a wide table. A column is the fields that its header gives, a field, and values."""
     import polars as pl
 
-    if sum(len(values) - values.count(None) for _, _, values in columns) > MOST_QUOTES:
-        raise too_large(f"{MOST_QUOTES:,} quotes")
+    if sum(len(values) - values.count(None) for _, _, values in columns) > MAX_QUOTES:
+        raise too_large(f"{MAX_QUOTES:,} quotes")
     place = "\nrow"
     frame = complete_rows(table, {**shared, place: range(len(table.lines))}, required, spared)
     kept, parts, filled = frame[place], [], pl.repeat(False, len(frame), eager=True)

@@ -3,11 +3,13 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from app.files.columns import Dates, Numbers, read_column
-from app.files.headers import Header, Spellings, keys, read_header
-from app.files.layout import open_table
-from app.files.options import ReadOptions, Report, ambiguous
-from app.files.records import (
+from pricing_core.conventions.tenors import Tenor, parse_tenor
+from pricing_core.errors import within
+from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.files.headers import Header, Spellings, keys, read_header
+from pricing_core.files.layout import open_table
+from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.records import (
     DATE,
     MATURITY,
     QUALIFIERS,
@@ -20,10 +22,8 @@ from app.files.records import (
     within_range,
     without_duplicates,
 )
-from app.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
-from app.files.table import Table
-from pricing_core.conventions.tenors import Tenor, parse_tenor
-from pricing_core.errors import within
+from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
+from pricing_core.files.table import Table
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 if TYPE_CHECKING:

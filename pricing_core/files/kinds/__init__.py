@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from app.files.containers import unpacked
-from app.files.kinds.bonds import read_bond_prices, read_bonds
-from app.files.kinds.cds_quotes import read_cds_quotes
-from app.files.kinds.markit_rates import read_markit_rates
-from app.files.kinds.plain_table import read_plain_table
-from app.files.kinds.trades import read_trades
-from app.files.kinds.yields import read_yields
-from app.files.options import Kind, ReadOptions, Report, unreadable
-from app.files.records import LINE
+from pricing_core.files.containers import unpacked
+from pricing_core.files.kinds.bonds import read_bond_prices, read_bonds
+from pricing_core.files.kinds.cds_quotes import read_cds_quotes
+from pricing_core.files.kinds.markit_rates import read_markit_rates
+from pricing_core.files.kinds.plain_table import read_plain_table
+from pricing_core.files.kinds.trades import read_trades
+from pricing_core.files.kinds.yields import read_yields
+from pricing_core.files.options import Kind, ReadOptions, Report, unreadable
+from pricing_core.files.records import LINE
 
 if TYPE_CHECKING:
     from polars import DataFrame

@@ -8,10 +8,10 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
-from app.files.grid import Broken, Shown
-from app.files.options import Unit
 from app.http.fields import FIRST_DAY, LAST_DAY
 from pricing_core.conventions.tenors import Tenor, parse_tenor
+from pricing_core.files.grid import Broken, Shown
+from pricing_core.files.options import Unit
 
 Mark = Literal["point", "comma"]
 _MISSING = frozenset(

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
-from app.files import cells
-from app.files.options import Unit
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.files import cells
+from pricing_core.files.options import Unit
 
 UNIT_WORDS: dict[str, Unit] = {
     **dict.fromkeys(("bp", "bps", "basispoints"), "bp"),

@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
-from app.files import cells
-from app.files.grid import MOST_CELLS, too_large
-from app.files.headers import read_header, without_tenor
-from app.files.table import Table
+from pricing_core.files import cells
+from pricing_core.files.grid import MAX_CELLS, too_large
+from pricing_core.files.headers import read_header, without_tenor
+from pricing_core.files.table import Table
 
 # The headers of the columns that come from the titles.
 SERIES, TENOR = "Series title", "Tenor"
@@ -51,8 +51,8 @@ def unstacked(table: Table, above: list[list[Any]]) -> Table:
         if table.columns[own.setdefault(field, index)] != table.columns[index]:
             return table
     fields = list(dict.fromkeys(name for own in series.values() for name in own))
-    if len(series) * len(table.lines) * (len(fields) + 2) > 4 * MOST_CELLS:
-        raise too_large(f"{MOST_CELLS:,} cells")
+    if len(series) * len(table.lines) * (len(fields) + 2) > 4 * MAX_CELLS:
+        raise too_large(f"{MAX_CELLS:,} cells")
     names, lines = list(series) if table.options.kind == "bond_prices" else _names(list(series)), list[int]()
     columns: list[list[Any]] = [[] for _ in range(len(fields) + 2)]
     for (title, own), name in zip(series.items(), names, strict=True):

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
-from app.files.grid import MOST_UNPACKED_BYTES, Grid, Row
-from app.files.options import ReadOptions, Report, ambiguous, unreadable
+from pricing_core.files.grid import MAX_UNPACKED_BYTES, Grid, Row
+from pricing_core.files.options import ReadOptions, Report, ambiguous, unreadable
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (
@@ -66,7 +66,7 @@ def text_grids(content: bytes, options: ReadOptions, report: Report) -> list[Gri
     declared = _SEPARATOR_LINE.match(text)
     stated = SEPARATORS[options.separator] if options.separator else declared[1] if declared else None
     content = (text[declared.end() :] if declared else text).encode(errors="replace")
-    csv.field_size_limit(MOST_UNPACKED_BYTES)
+    csv.field_size_limit(MAX_UNPACKED_BYTES)
     return [
         Grid({"format": "text", "encoding": encoding, "separator": name}, partial(_rows, content, separator, report))
         for name, separator in SEPARATORS.items()

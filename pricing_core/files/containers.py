@@ -8,11 +8,11 @@ from typing import Any
 
 from isal import igzip, igzip_lib
 
-from app.files.grid import MOST_CELLS, MOST_UNPACKED_BYTES, Grid, Row, too_large
-from app.files.options import ReadOptions, Report, listed, unreadable
-from app.files.text import text_grids
-from app.files.workbook import workbook_grids
 from pricing_core.errors import InputError
+from pricing_core.files.grid import MAX_CELLS, MAX_UNPACKED_BYTES, Grid, Row, too_large
+from pricing_core.files.options import ReadOptions, Report, listed, unreadable
+from pricing_core.files.text import text_grids
+from pricing_core.files.workbook import workbook_grids
 
 _GZIP, _ZIP, _PARQUET, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, igzip_lib.IsalError)
@@ -32,13 +32,13 @@ def unpacked(content: bytes, options: ReadOptions, report: Report) -> bytes:
             file, report.read_as["packed"] = archive.open(member), f"zip: {member[:200]}"
         else:
             return content
-        inner: bytes = file.read(MOST_UNPACKED_BYTES + 1)
+        inner: bytes = file.read(MAX_UNPACKED_BYTES + 1)
     except InputError:
         raise
     except _DAMAGE:  # type: ignore[misc]
         raise unreadable("the archive or workbook is cut short, damaged or has a password; send it again") from None
-    if len(inner) > MOST_UNPACKED_BYTES:
-        raise too_large(f"{MOST_UNPACKED_BYTES >> 20} MiB unpacked")
+    if len(inner) > MAX_UNPACKED_BYTES:
+        raise too_large(f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked")
     return inner
 
 
@@ -74,8 +74,8 @@ def _parquet(content: bytes) -> Grid:
     try:
         lazy = pl.scan_parquet(io.BytesIO(content))
         kinds = lazy.collect_schema()
-        if lazy.select(pl.len()).collect().item() * len(kinds) > MOST_CELLS:
-            raise too_large(f"{MOST_CELLS:,} cells")
+        if lazy.select(pl.len()).collect().item() * len(kinds) > MAX_CELLS:
+            raise too_large(f"{MAX_CELLS:,} cells")
         columns = []
         for number, kind in enumerate(kinds.values()):
             column = pl.nth(number)

@@ -6,17 +6,17 @@ from functools import lru_cache
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from app.files import cells
-from app.files.containers import grids
-from app.files.grid import MOST_CELLS, Grid, Row, too_large
-from app.files.headers import Header, read_header, unit_in
-from app.files.options import ReadOptions, Report, Unit, ambiguous, listed, unreadable
-from app.files.stacking import unstacked
-from app.files.table import Table
 from pricing_core.errors import InputError
+from pricing_core.files import cells
+from pricing_core.files.containers import grids
+from pricing_core.files.grid import MAX_CELLS, Grid, Row, too_large
+from pricing_core.files.headers import Header, read_header, unit_in
+from pricing_core.files.options import ReadOptions, Report, Unit, ambiguous, listed, unreadable
+from pricing_core.files.stacking import unstacked
+from pricing_core.files.table import Table
 
 _HEADER_SEARCH_ROWS = 100
-_MOST_COLUMNS = 5000
+_MAX_COLUMNS = 5000
 # So few that they are gone before the garbage collector looks, which would then walk every column too.
 _BATCH_ROWS = 200
 _FOOTERS = ("total", "totals", "grand total", "subtotal", "sum", "average")
@@ -90,8 +90,8 @@ def _best_header(grid: Grid, options: ReadOptions, score: Score) -> _Candidate |
 
 
 def _headers(row: list[Any], above: list[list[Any]], options: ReadOptions, report: Report) -> list[Header]:
-    if len(row) > _MOST_COLUMNS:
-        raise too_large(f"{_MOST_COLUMNS:,} columns")
+    if len(row) > _MAX_COLUMNS:
+        raise too_large(f"{_MAX_COLUMNS:,} columns")
     headers = [read_header(cell) for cell in row]
     while len(headers) > 1 and not headers[-1].text:
         headers.pop()
@@ -177,8 +177,8 @@ class _Body:
             self.lines.append(line)
         for column, known, values in zip(self.columns, self._known, zip(*kept, strict=True), strict=False):
             column += map(known.setdefault, values, values) if len(known) < 50_000 else values
-        if len(self.lines) * width > MOST_CELLS:
-            raise too_large(f"{MOST_CELLS:,} cells")
+        if len(self.lines) * width > MAX_CELLS:
+            raise too_large(f"{MAX_CELLS:,} cells")
 
     def _is_data(self, line: int, row: list[Any]) -> bool:
         headers, report, width = self._headers, self._report, len(self._headers)

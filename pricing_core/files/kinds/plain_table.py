@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from app.files import cells
-from app.files.columns import Dates, Numbers, read_column
-from app.files.headers import Header, keys
-from app.files.layout import open_table
-from app.files.options import ReadOptions, Report, unreadable
-from app.files.records import DATE, complete_rows
+from pricing_core.files import cells
+from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.files.headers import Header, keys
+from pricing_core.files.layout import open_table
+from pricing_core.files.options import ReadOptions, Report, unreadable
+from pricing_core.files.records import DATE, complete_rows
 
 if TYPE_CHECKING:
     from polars import DataFrame

@@ -4,13 +4,13 @@ from collections import defaultdict
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from app.files.options import ReadOptions, Report, ambiguous, listed
-from app.files.records import QUALIFIERS, Item
+from pricing_core.files.options import ReadOptions, Report, ambiguous, listed
+from pricing_core.files.records import QUALIFIERS, Item
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
-_MOST_SAID = 10
+_MAX_SAID = 10
 
 
 def full_name(item: Item) -> str:
@@ -71,7 +71,7 @@ def _warn_of_halves(frame: "DataFrame", report: Report) -> None:
         and len(tenors[main]) > 1
         and not tenors[part] & tenors[main]
     )
-    for part, main in islice(halves, _MOST_SAID):
+    for part, main in islice(halves, _MAX_SAID):
         gap = ", ".join(sorted(tenors[part])[:5])
         report.warnings.append(
             f"{part!r} has only what {main!r} lacks ({gap}); if they are one, add join={part}:{main}"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from pricing_core.errors import InputError
 
-MOST_CELLS = 12_000_000
-MOST_UNPACKED_BYTES = 256 * 2**20
+MAX_CELLS = 12_000_000
+MAX_UNPACKED_BYTES = 256 * 2**20
 # A line's number, and its cells. A cell is text or, from a workbook or Parquet, also a number or a date.
 Row = tuple[int, list[Any]]
 

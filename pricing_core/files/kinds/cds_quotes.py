@@ -3,13 +3,15 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from app.files import cells
-from app.files.columns import Bad, Dates, Numbers
-from app.files.headers import Header, Spellings, keys, without_tenor
-from app.files.kinds.curve_names import joined, with_names
-from app.files.layout import open_table
-from app.files.options import ReadOptions, Report, ambiguous
-from app.files.records import (
+from pricing_core.conventions.tenors import Tenor, parse_tenor
+from pricing_core.errors import within
+from pricing_core.files import cells
+from pricing_core.files.columns import Bad, Dates, Numbers
+from pricing_core.files.headers import Header, Spellings, keys, without_tenor
+from pricing_core.files.kinds.curve_names import joined, with_names
+from pricing_core.files.layout import open_table
+from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.records import (
     DATE,
     MATURITY,
     QUALIFIERS,
@@ -21,10 +23,8 @@ from app.files.records import (
     within_range,
     without_duplicates,
 )
-from app.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
-from app.files.table import Table
-from pricing_core.conventions.tenors import Tenor, parse_tenor
-from pricing_core.errors import within
+from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
+from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
     from polars import DataFrame

@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
-from app.files.headers import Header
-from app.files.options import ambiguous
-from app.files.records import Item
-from app.files.table import Table
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.files.headers import Header
+from pricing_core.files.options import ambiguous
+from pricing_core.files.records import Item
+from pricing_core.files.table import Table
 
 # Beside these, a price is the day's close and not one of several series.
 _DAYS_RANGE = frozenset(["open", "high", "low", "pxopen", "pxhigh", "pxlow"])

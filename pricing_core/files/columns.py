@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from app.files import cells
-from app.files.headers import read_header
-from app.files.options import Unit, ambiguous
-from app.files.table import Table
+from pricing_core.files import cells
+from pricing_core.files.headers import read_header
+from pricing_core.files.options import Unit, ambiguous
+from pricing_core.files.table import Table
 
 _ONES = str.maketrans("23456789", "1" * 8)
 # From this many rows on, plain numbers are converted in bulk.

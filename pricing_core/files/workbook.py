@@ -10,10 +10,10 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from app.files.grid import MOST_CELLS, MOST_UNPACKED_BYTES, Broken, Grid, Row, Shown
-from app.files.markup import parse_xml
-from app.files.options import ReadOptions, ambiguous, unreadable
 from pricing_core.errors import InputError
+from pricing_core.files.grid import MAX_CELLS, MAX_UNPACKED_BYTES, Broken, Grid, Row, Shown
+from pricing_core.files.markup import parse_xml
+from pricing_core.files.options import ReadOptions, ambiguous, unreadable
 
 # A row's or a cell's start, and what the cell holds first: a formula, and a value.
 _ELEMENT = re.compile(
@@ -51,8 +51,8 @@ _DAMAGED = "this is not a readable xlsx workbook; save it again as xlsx or CSV"
 def workbook_grids(content: bytes, options: ReadOptions) -> list[Grid]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-            message = f"the workbook unpacks to more than the limit of {MOST_UNPACKED_BYTES >> 20} MiB; split it"
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            message = f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it"
             raise InputError(message, "file", "limit_exceeded")
         # Reading each member checks the size that it declares, on which the limit rests.
         if archive.testzip():
@@ -155,8 +155,8 @@ def _scan(sheet: bytes, displays: dict[bytes, Display]) -> dict[tuple[int, int],
             special[row - 1, column - 1] = Broken(value[:20].decode("latin-1") if value else "=formula")
         elif displays and (style := _STYLE.search(attributes)) and style[1] in displays:
             special[row - 1, column - 1] = displays[style[1]]
-    if height * width > MOST_CELLS:
-        message = f"a sheet spans {height:,} rows by {width:,} columns; the limit is {MOST_CELLS:,} cells"
+    if height * width > MAX_CELLS:
+        message = f"a sheet spans {height:,} rows by {width:,} columns; the limit is {MAX_CELLS:,} cells"
         raise InputError(message, "file", "limit_exceeded")
     return special
 

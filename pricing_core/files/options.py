@@ -14,7 +14,7 @@ from pricing_core.errors import InputError
 Kind = Literal["cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve"]
 Unit = Literal["bp", "percent", "decimal"]
 _ANY_CASE = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
-_MOST_REPORTED = 1000
+_MAX_REPORTED = 1000
 _Pair = Annotated[str, Field(min_length=1, max_length=401, pattern=PRINTABLE)]
 
 
@@ -140,11 +140,11 @@ class Report:
 
     def skip(self, line: int, reason: str) -> None:
         self.skipped_count += 1
-        if len(self.skipped) < _MOST_REPORTED:
+        if len(self.skipped) < _MAX_REPORTED:
             self.skipped.append({"line": line, "reason": reason})
 
     def skip_all(self, count: int, entries: Iterable[tuple[int, str]]) -> None:
         """Only as many `entries` are taken as will be listed."""
-        room = islice(entries, max(_MOST_REPORTED - len(self.skipped), 0))
+        room = islice(entries, max(_MAX_REPORTED - len(self.skipped), 0))
         self.skipped += [{"line": line, "reason": reason} for line, reason in room]
         self.skipped_count += count

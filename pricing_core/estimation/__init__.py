@@ -1,0 +1,1 @@
+"""The estimators and studies on histories, from plain data to their results."""
