@@ -1,4 +1,8 @@
-"""The decorator for compiled kernels, and the folder that keeps their machine code."""
+"""The decorators that compile numerical functions with numba, and the folder that keeps their machine code.
+
+A kernel is a compiled function that Python can call. A part is a compiled function that only kernels call. Each is
+compiled on first use, runs on one thread without the GIL, and gives IEEE infinities and NaNs instead of exceptions.
+"""
 
 import atexit
 import hashlib
@@ -16,57 +20,90 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder named after the kernels' sources, or None where nothing is writable.
-
-    numba checks only the file that a kernel stands in, so it would miss an edit to a callee elsewhere.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source or b"np.dtype(" in source:
-            digest.update(source)
-    root = os.environ.get("CREDIT_PRICER_CACHE_DIR") or platformdirs.user_cache_dir("credit-pricer")
-    folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        return folder
-    # numba reads only a cache that it can also write, so a read-only one is copied. Child processes share the copy.
-    with suppress(OSError):
-        root = tempfile.mkdtemp(prefix="credit-pricer-")
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-        (copy := Path(root) / folder.name).mkdir()
-        for path in folder.glob("*/*.nb?"):
-            (copy / path.parent.name).mkdir(exist_ok=True)
-            shutil.copyfile(path, copy / path.relative_to(folder))
-        os.environ["CREDIT_PRICER_CACHE_DIR"] = root
-        return copy
-    return None
+_CACHE_SETTING = "CREDIT_PRICER_CACHE_DIR"
+# A file affects machine code if it uses one of the decorators, or declares the layout of a kernel's records.
+_KERNEL_SOURCE_MARKERS = (b"@kernel", b"@vector_kernel", b"@vector_part", b"np.dtype(")
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use: serial, free of the GIL, and with IEEE results instead of exceptions."""
-    return _compiled(function)
+    """Compile a function that Python or another kernel calls."""
+    return _compile(function)
 
 
 def kernel_part(function: Function) -> Function:
-    """A kernel that only other kernels call, and that allocates nothing.
+    """Compile a function that only kernels call, and that allocates nothing.
 
-    It counts no references to its arrays, which would cost more than its arithmetic, and it compiles sooner
-    for having no Python entry point.
+    The function counts no references to its arrays, which would cost more than its arithmetic. It also compiles
+    sooner for having no Python entry point.
     """
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def vector_kernel(function: Function) -> Function:
+    """Compile a kernel whose innermost loops are meant for the processor's vector units.
+
+    The compiler may fuse a multiplication and an addition into one instruction, so the last bit of a result can differ
+    from that of a plain `kernel`. No other fast-math liberty is allowed, so NaNs and infinities behave as usual.
+    """
+    return _compile(function, fastmath={"contract"})
+
+
+def vector_part(function: Function) -> Function:
+    """Compile a small function that is inlined into each `vector_kernel` that calls it.
+
+    A call that remained in a loop would keep the compiler from vectorising that loop.
+    """
+    return _compile(function, inline="always", fastmath={"contract"})
+
+
+def _compile(function: Function, **options: object) -> Function:
     folder = cache_folder()
-    # numba reads this setting when it wraps a function. It is put back for other libraries' kernels.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    # numba reads this setting when it wraps a function. The setting is put back for other libraries' kernels.
+    previous_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
     try:
         wrap = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=folder is not None, **options)
         return cast(Function, wrap(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_DIR = previous_folder
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for the kernels' machine code, or None if no folder is writable.
+
+    The folder is named after a hash of all the kernels' sources. numba itself checks only the file in which a kernel
+    is defined, so it would miss an edit to a function that the kernel calls in another file.
+    """
+    root = os.environ.get(_CACHE_SETTING) or platformdirs.user_cache_dir("credit-pricer")
+    folder = Path(root) / f"kernels-{_kernel_sources_hash()}"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return folder
+    # numba reads only a cache that it can also write, so a read-only cache is copied.
+    with suppress(OSError):
+        return _temporary_copy(folder)
+    return None
+
+
+def _kernel_sources_hash() -> str:
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if any(marker in source for marker in _KERNEL_SOURCE_MARKERS):
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _temporary_copy(folder: Path) -> Path:
+    """Copy a cache to a temporary folder, which child processes share and which is removed at exit."""
+    root = tempfile.mkdtemp(prefix="credit-pricer-")
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    copy = Path(root) / folder.name
+    copy.mkdir()
+    for path in folder.glob("*/*.nb?"):
+        (copy / path.parent.name).mkdir(exist_ok=True)
+        shutil.copyfile(path, copy / path.relative_to(folder))
+    os.environ[_CACHE_SETTING] = root
+    return copy
