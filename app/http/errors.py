@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from typing_extensions import TypedDict
 
+from app.formats.json import not_finite as not_finite
 from pricing_core.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -77,13 +78,6 @@ ITEM_ERRORS = (Problem, InputError, ArithmeticError)
 
 def unavailable(code: str, message: str, seconds: int = 2) -> Problem:
     return Problem(503, code, message, headers={"Retry-After": str(seconds)})
-
-
-def not_finite(field: str = "") -> InputError:
-    where = f"{field} in the reply" if field else "a number"
-    return InputError(
-        f"{where} overflows on these inputs; check the size of the rates and parameters", "", "not_finite"
-    )
 
 
 def as_problem(error: Exception) -> Problem:

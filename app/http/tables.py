@@ -1,32 +1,44 @@
-"""Tables in replies."""
+"""Replies as CSV, Arrow or Parquet files: how a client asks for a file, and the response that carries it.
 
-import csv
-import io
-import unicodedata
+A `kind` is the name of a file format: "csv", "arrow" or "parquet". `app.formats.tables` writes the files' bytes.
+"""
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args, get_type_hints
 
 from fastapi import Response
 from starlette.datastructures import QueryParams
 
-from app.http.replies import to_json
+from app.formats.tables import as_rows, column_of, frame_bytes, frame_of
 from app.http.warnings import warning_headers
 from pricing_core.errors import InputError
-from pricing_core.warnings import PricingWarning
+from pricing_core.warnings import PricingWarning, as_warning, warnings_cell
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
-
-def as_rows(columns: Mapping[str, Any]) -> list[Any]:
-    """One object a row, from arrays or lists of equal length."""
-    lists = (column.tolist() if hasattr(column, "tolist") else column for column in columns.values())
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
-
+__all__ = [
+    "AS_FILE",
+    "CSV_REPLY",
+    "FORMAT_PARAMETER",
+    "TableFormat",
+    "as_rows",
+    "column_of",
+    "file_format",
+    "file_response",
+    "frame_bytes",
+    "frame_of",
+    "page_response",
+    "rows_response",
+]
 
 TableFormat = Literal["json", "csv", "arrow", "parquet"]
-_MEDIA = {"csv": "text/csv", "arrow": "application/vnd.apache.arrow.file", "parquet": "application/vnd.apache.parquet"}
-# Marks a route that gives a table. It gets a twin that ends in .csv.
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "arrow": "application/vnd.apache.arrow.file",
+    "parquet": "application/vnd.apache.parquet",
+}
+# A route with these `responses` can give a table. The route class adds a twin of that route whose path ends in .csv.
 CSV_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 FORMAT_PARAMETER = {
     "name": "format",
@@ -35,12 +47,13 @@ FORMAT_PARAMETER = {
     "`Accept` with the file's media type does the same",
     "schema": {"type": "string", "enum": list(get_args(TableFormat))},
 }
-
-
+# The options of a route's decorator that document both the CSV twin and the `format` parameter.
 AS_FILE: dict[str, Any] = {"responses": CSV_REPLY, "openapi_extra": {"parameters": [FORMAT_PARAMETER]}}
 
 
-class Asked(Protocol):
+class RequestTarget(Protocol):
+    """The parts of a request that can ask for a file. The names of the headers are in lower case."""
+
     @property
     def path(self) -> str: ...
 
@@ -51,92 +64,63 @@ class Asked(Protocol):
     def headers(self) -> Mapping[str, str]: ...
 
 
-def file_format(call: Asked) -> str | None:
-    """The kind of file that is asked for, or None for JSON."""
-    chosen = QueryParams(call.query).get("format")
-    if chosen not in (None, *get_args(TableFormat)):
+def file_format(call: RequestTarget) -> str | None:
+    """Return the kind of file that the request asks for, or None if it asks for JSON.
+
+    A path that ends in .csv decides first, then the `format` parameter, and then the `Accept` header.
+    """
+    requested = QueryParams(call.query).get("format")
+    if requested not in (None, *get_args(TableFormat)):
         raise InputError("this must be json or csv, or arrow or parquet", "format")
     if call.path.endswith(".csv"):
-        if chosen not in (None, "csv"):
+        if requested not in (None, "csv"):
             raise InputError("this route gives only CSV; leave this out, or leave .csv off the path", "format")
         return "csv"
-    accepted = call.headers.get("accept", "").lower().lstrip()
-    chosen = chosen or next((name for name, media in _MEDIA.items() if accepted.startswith(media)), None)
-    return None if chosen == "json" else chosen
-
-
-def _inert(cell: Any) -> Any:
-    """An apostrophe makes a spreadsheet show as text what it would have run as a formula."""
-    if isinstance(cell, str) and unicodedata.normalize("NFKC", cell).lstrip()[:1] in ("=", "+", "-", "@"):
-        return f"'{cell}"
-    return f"'{cell}" if isinstance(cell, str) and cell[:1] in ("\t", "\r", "\n") else cell
-
-
-def csv_response(header: Sequence[str], rows: Iterable[Sequence[Any]], name: str) -> Response:
-    """None is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_inert, header))
-    writer.writerows([cell if type(cell) is float else _inert(cell) for cell in row] for row in rows)
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return Response(text.getvalue(), headers=headers, media_type="text/csv")
-
-
-def frame_bytes(frame: "DataFrame", kind: str) -> bytes:
-    if kind == "csv":
-        return bytes(csv_response(frame.columns, frame.iter_rows(), "").body)
-    content = io.BytesIO()
-    frame.write_ipc(content) if kind == "arrow" else frame.write_parquet(content)
-    return content.getvalue()
+    if requested is not None:
+        return None if requested == "json" else requested
+    accept = call.headers.get("accept", "").lower().lstrip()
+    return next((kind for kind, media_type in _MEDIA_TYPES.items() if accept.startswith(media_type)), None)
 
 
 def file_response(frame: "DataFrame", kind: str, name: str, warnings: Iterable[PricingWarning] = ()) -> Response:
-    """`warnings` are those that belong to no row. They go in the headers."""
-    return Response(
-        frame_bytes(frame, kind),
-        headers={"Content-Disposition": f'attachment; filename="{name}.{kind}"', **warning_headers(warnings)},
-        media_type=_MEDIA[kind],
-    )
+    """Return `frame` as a file to download, called `name` plus the kind's extension.
+
+    `warnings` are the warnings that belong to no row. They go in the response's headers.
+    """
+    headers = {"Content-Disposition": f'attachment; filename="{name}.{kind}"', **warning_headers(warnings)}
+    return Response(frame_bytes(frame, kind), headers=headers, media_type=_MEDIA_TYPES[kind])
 
 
-def frame_of(rows: Sequence[Mapping[str, Any]], columns: Iterable[str] = ()) -> "DataFrame":
-    """The `columns`, and one for every other key of any row. One of mixed types becomes text."""
-    import polars as pl
-
-    keys = dict.fromkeys([*columns, *(key for row in rows for key in row)])
-    return pl.DataFrame([column_of(key, [row.get(key) for row in rows]) for key in keys])
-
-
-def column_of(name: str, values: list[Any]) -> Any:
-    import polars as pl
-
-    kinds = set(map(type, values)) - {type(None)}
-    if int in kinds and any(type(each) is int and abs(each) >= 2**63 for each in values):
-        kinds = {object}
-    if kinds == {int, float}:
-        return pl.Series(name, values, pl.Float64, strict=False)
-    if len(kinds) == 1 and kinds <= {int, float, str, bool}:
-        return pl.Series(name, values)
-    return pl.Series(
-        name, [each if each is None or type(each) is str else _as_text(each) for each in values], pl.String
-    )
-
-
-def _as_text(value: Any) -> str:
-    try:
-        return to_json(value).decode().strip('"')
-    except TypeError:
-        # A faulty trade's terms are repeated as sent, and an integer there may have any size.
-        return str(value)
-
-
-def rows_response(rows: Sequence[Mapping[str, Any]], kind: str, name: str, columns: Iterable[str] = ()) -> Response:
-    return file_response(frame_of(rows, columns), kind, name)
+def rows_response(
+    rows: Sequence[Mapping[str, Any]],
+    kind: str,
+    name: str,
+    columns: Iterable[str] = (),
+    warnings: Iterable[PricingWarning] = (),
+) -> Response:
+    """Return `rows` as a file, as `file_response` does. The named `columns` come first, even if no row has them."""
+    return file_response(frame_of(rows, columns), kind, name, warnings)
 
 
 def page_response(page: Mapping[str, Any], kind: str, schema: type) -> Response:
-    """A list's page as a file, with the columns of its `schema` even if it is empty. `next` goes in a header."""
-    (item,) = get_args(get_type_hints(schema)["items"])
-    response = rows_response(page["items"], kind, "items", getattr(item, "__annotations__", ()))
-    response.headers.update({"X-Next-Cursor": page["next"]} if page["next"] else {})
+    """Return one page of a list as a file.
+
+    `page` has `items` and the cursor `next`, which goes in the header `X-Next-Cursor`. `schema` is the page's
+    TypedDict. It gives the columns, so that an empty page has them too.
+    """
+    (item_schema,) = get_args(get_type_hints(schema)["items"])
+    columns = [name for name in getattr(item_schema, "__annotations__", ()) if name != "warning_details"]
+    rows = page["items"]
+    if "warnings" in columns:
+        rows = [_with_warnings_cell(row) for row in rows]
+    response = rows_response(rows, kind, "items", columns)
+    if page["next"]:
+        response.headers["X-Next-Cursor"] = page["next"]
     return response
+
+
+def _with_warnings_cell(item: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a list's item with its warnings as one cell of codes and messages, which replaces their details."""
+    row = {key: value for key, value in item.items() if key != "warning_details"}
+    row["warnings"] = warnings_cell(map(as_warning, item.get("warnings", ())))
+    return row
