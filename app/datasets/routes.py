@@ -19,11 +19,13 @@ from app.http.fields import Day, Id, Name
 from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY
 from app.http.validation import validate
+from app.http.warnings import Warned
 from app.market.records import discount_record
 from app.market.requests import DiscountCurveRequest
 from app.market.resolver import inline_rates
 from app.storage.curves import DISCOUNT_CURVES, Record
 from app.storage.database import Call
+from app.storage.dataset_schemas import ReadAs, ReadQuery
 from app.storage.datasets import (
     DATASETS,
     Dataset,
@@ -39,10 +41,11 @@ from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from app.storage.paging import PageQuery, RowPage
 from pricing_core.errors import InputError
-from pricing_core.files.containers import unpacked
-from pricing_core.files.kinds import read_file
-from pricing_core.files.options import Kind, ReadAs, ReadOptions, Report, Skipped, unreadable
+from pricing_core.files.errors import unreadable
+from pricing_core.files.kinds import read_file, with_actual_kind
+from pricing_core.files.options import Kind
 from pricing_core.files.records import Item, items_of
+from pricing_core.files.report import Skipped
 
 router = feature_router("datasets")
 
@@ -87,7 +90,7 @@ class DatasetDates(TypedDict):
     next: None
 
 
-class Preview(TypedDict):
+class Preview(Warned):
     """`items` are the first 5,000 of the `rows`."""
 
     rows: int
@@ -95,22 +98,21 @@ class Preview(TypedDict):
     read_as: ReadAs
     skipped: list[Skipped]
     skipped_count: int
-    warnings: list[str]
 
 
 @router.post(
     "/datasets", summary="Upload a file", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY
 )
-def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Response:
+def upload_dataset(options: Annotated[ReadQuery, Query()], call: Call) -> Response:
     """Read a table (CSV, xlsx or Parquet) or Markit's rate-curve XML, plain or packed, and keep it.
 
     The XML is also stored as a discount curve, under the dataset's id. The same file and options give the same dataset.
     """
     content = _file(call)
-    options = _settled(options, content)
+    options = _with_actual_kind(options, content)
 
     def prepare() -> Change:
-        frame, report = read_file(content, options)
+        frame, report = read_file(content, options.to_options())
         dataset = NewDataset(content, options, frame, report, call.key)
         with call.database.reading() as connection:
             twin = dataset.twin(connection)
@@ -124,7 +126,7 @@ def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Resp
 
         return Change(dataset.summary, write, f"/v1/datasets/{dataset.id}")
 
-    fingerprint = options.model_dump_json(exclude_defaults=True).encode() + hashlib.sha256(content).digest()
+    fingerprint = options.fingerprint() + hashlib.sha256(content).digest()
     try:
         return store_once(call, fingerprint, prepare)
     except IntegrityError:
@@ -132,27 +134,21 @@ def upload_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Resp
         return store_once(call, fingerprint, prepare)
 
 
-def _settled(options: ReadOptions, content: bytes) -> ReadOptions:
-    """Under either kind of rates, a table of swap rates is a history of yields, and the daily XML a discount curve."""
-    if options.kind == "discount_curve" and options.convention:
-        return options.model_copy(update={"kind": "yields"})
-    as_xml = options.model_copy(update={"kind": "discount_curve"})
-    if options.kind == "yields" and b"interestratecurve" in unpacked(content, as_xml, Report())[:2000].lower():
-        return as_xml
-    return options
+def _with_actual_kind(query: ReadQuery, content: bytes) -> ReadQuery:
+    return query.model_copy(update={"kind": with_actual_kind(content, query.to_options()).kind})
 
 
 @router.post("/datasets/preview", summary="See how a file would be read", openapi_extra=_FILE_BODY)
-def preview_dataset(options: Annotated[ReadOptions, Query()], call: Call) -> Preview:
+def preview_dataset(options: Annotated[ReadQuery, Query()], call: Call) -> Preview:
     """Read a file as an upload would, and store nothing."""
-    items, report = read_file(content := _file(call), _settled(options, content))
+    items, report = read_file(content := _file(call), _with_actual_kind(options, content).to_options())
     return Preview(
         rows=len(items),
         items=items_of(items.head(_MAX_PREVIEWED).to_dict(as_series=False)),
         read_as=cast(ReadAs, report.read_as),
         skipped=report.skipped,
         skipped_count=report.skipped_count,
-        warnings=report.warnings,
+        warnings=[*report.warnings],
     )
 
 
@@ -182,7 +178,7 @@ def _file(call: Call) -> bytes:
     return asyncio.run(from_form())
 
 
-def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadOptions) -> Record:
+def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadQuery) -> Record:
     read_as = dataset.summary["read_as"]
     curve = {**read_as["discount_curve"], "quotes": quotes}
     body = {

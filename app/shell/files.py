@@ -23,8 +23,8 @@ from app.market.references import DatasetCurve
 from app.settings import Settings
 from app.shell.terminal import plain, progress, say
 from app.storage.database import Database
+from app.storage.dataset_schemas import ReadQuery
 from pricing_core.errors import InputError, within
-from pricing_core.files.options import ReadOptions
 
 
 class Files:
@@ -42,12 +42,12 @@ class Files:
         progress(f"Reading {path}")
         try:
             content = Path(path).read_bytes()
-            reply = upload_dataset(ReadOptions.model_validate(options), self._call._replace(content=content))
+            reply = upload_dataset(ReadQuery.model_validate(options), self._call._replace(content=content))
         except OSError as error:
             sys.exit(f"{path}: {error.strerror}")
         except (ValidationError, *ITEM_ERRORS) as error:
             fault = item_error("", invalid(error.errors()) if isinstance(error, ValidationError) else error)
-            advice = f" (--read {role}.{fault['field']}=…)" * (fault["field"] in ReadOptions.model_fields)
+            advice = f" (--read {role}.{fault['field']}=…)" * (fault["field"] in ReadQuery.model_fields)
             sys.exit(plain(f"{path}: {fault['message']}{advice}"))
         dataset = orjson.loads(bytes(reply.body))
         for text in [

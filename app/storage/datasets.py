@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import date
-from typing import TYPE_CHECKING, Any, NotRequired, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import orjson
 from isal import isal_zlib as zlib
@@ -29,13 +29,16 @@ from sqlalchemy import (
     select,
     update,
 )
-from typing_extensions import TypedDict
 
 from app.storage.database import Serial, metadata, now, timestamp
+from app.storage.dataset_schemas import Dataset as Dataset
+from app.storage.dataset_schemas import ReadQuery
 from app.storage.paging import PageQuery, fetch_page
 from pricing_core.errors import InputError
-from pricing_core.files.options import Kind, ReadAs, ReadOptions, Report, Skipped
+from pricing_core.files.options import Kind
 from pricing_core.files.records import Item, items_of
+from pricing_core.files.report import Report
+from pricing_core.warnings import stored_warnings, warnings_to_store
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -85,25 +88,6 @@ UPLOADS = Table(
 )
 
 
-class Dataset(TypedDict):
-    """`skipped` lists up to 1,000 of the rows and cells left out."""
-
-    id: str
-    kind: Kind
-    name: NotRequired[str]
-    created_at: str
-    created_by: NotRequired[str]
-    rows: int
-    first_date: NotRequired[str]
-    last_date: NotRequired[str]
-    bytes: int
-    sha256: str
-    read_as: ReadAs
-    skipped: list[Skipped]
-    skipped_count: int
-    warnings: list[str]
-
-
 def _pack(columns: dict[str, list[Any]]) -> bytes:
     return zlib.compress(orjson.dumps(columns), 1)
 
@@ -131,13 +115,11 @@ def _slices(frame: "DataFrame", sizes: list[int]) -> Iterator[dict[str, list[Any
 class NewDataset:
     """A file that has been read, packed for storing outside the transaction."""
 
-    def __init__(
-        self, content: bytes, options: ReadOptions, frame: "DataFrame", report: Report, by: str | None
-    ) -> None:
+    def __init__(self, content: bytes, options: ReadQuery, frame: "DataFrame", report: Report, by: str | None) -> None:
         self.id, created, dated = str(uuid.uuid4()), now(), options.kind != "table" and "date" in frame.columns
         digest, self._chunks = hashlib.sha256(content).hexdigest(), []
         # The rows are in it, so that a file is stored anew once it is read differently.
-        fingerprint = hashlib.sha256(digest.encode() + options.model_dump_json(exclude_defaults=True).encode())
+        fingerprint = hashlib.sha256(digest.encode() + options.fingerprint())
         for number, columns in enumerate(_slices(frame, [_CHUNK_ROWS] * -(-len(frame) // _CHUNK_ROWS))):
             first, last = (date.fromisoformat(end(columns["date"])) if dated else None for end in (min, max))
             fingerprint.update(packed := _pack(columns))
@@ -155,7 +137,7 @@ class NewDataset:
         if dated:
             summary["first_date"] = min(str(chunk["first_date"]) for chunk in self._chunks)
             summary["last_date"] = max(str(chunk["last_date"]) for chunk in self._chunks)
-        summary |= {"bytes": len(content), "sha256": digest, **asdict(report)}
+        summary |= {"bytes": len(content), "sha256": digest, **asdict(report), **warnings_to_store(report.warnings)}
         self.summary = cast(Dataset, {key: value for key, value in summary.items() if value is not None})
         self._row = {
             "id": self.id,
@@ -230,6 +212,8 @@ def get_dataset(connection: Connection, key: str, field: str = "dataset", *kinds
     if found is None:
         raise InputError(f"no dataset has the id or name {key!r}; GET /v1/datasets lists them", field, "not_found")
     dataset: Dataset = orjson.loads(found.document)
+    if dataset["warnings"]:
+        dataset["warnings"] = [*stored_warnings(dataset)]
     if kinds and dataset["kind"] not in kinds:
         raise InputError(f"this dataset holds {dataset['kind']}; give one of kind {' or '.join(kinds)}", field)
     return dataset

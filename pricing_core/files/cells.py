@@ -8,11 +8,11 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
-from app.http.fields import FIRST_DAY, LAST_DAY
 from pricing_core.conventions.tenors import Tenor, parse_tenor
-from pricing_core.files.grid import Broken, Shown
+from pricing_core.files.grid import ErrorCell, FormattedNumber
 from pricing_core.files.options import Unit
 
+FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 Mark = Literal["point", "comma"]
 _MISSING = frozenset(
     ["", "-", "--", ".", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "nil", "#n/a", "#n/a n/a", "#na"]
@@ -53,7 +53,7 @@ def is_missing(cell: Any) -> bool:
 
 def is_error(cell: Any) -> bool:
     """A spreadsheet's or a vendor's."""
-    return isinstance(cell, Broken) or (isinstance(cell, str) and cell.strip().startswith(_ERRORS))
+    return isinstance(cell, ErrorCell) or (isinstance(cell, str) and cell.strip().startswith(_ERRORS))
 
 
 def text(cell: Any) -> str:
@@ -86,7 +86,7 @@ def marks_allowed(cell: Any) -> list[Mark]:
 
 def number(cell: Any, mark: Mark) -> tuple[Decimal, Unit | None]:
     """The number, and the unit written with it."""
-    if isinstance(cell, Shown):
+    if isinstance(cell, FormattedNumber):
         if cell.suffix not in _UNITS:
             raise ValueError("is not a number")
         return cell.value, _UNITS[cell.suffix]
@@ -172,7 +172,7 @@ def kind_of(cell: Any) -> str:
     """number, date or text."""
     if isinstance(cell, date):
         return "date"
-    if isinstance(cell, Broken) or (isinstance(cell, Shown) and cell.suffix[:1] in ("y", "m")):
+    if isinstance(cell, ErrorCell) or (isinstance(cell, FormattedNumber) and cell.suffix[:1] in ("y", "m")):
         return "text"
     if not isinstance(cell, str) or marks_allowed(cell) or in_32nds(cell):
         return "number"

@@ -9,9 +9,11 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from pricing_core.files import cells
+from pricing_core.files.errors import ambiguous
 from pricing_core.files.headers import read_header
-from pricing_core.files.options import Unit, ambiguous
+from pricing_core.files.options import Unit
 from pricing_core.files.table import Table
+from pricing_core.warnings import PricingWarning
 
 _ONES = str.maketrans("23456789", "1" * 8)
 # From this many rows on, plain numbers are converted in bulk.
@@ -158,7 +160,11 @@ class Numbers:
         if used:
             table.report.read_as[option] = " and ".join(sorted(used))
         if given and used - {given}:
-            table.report.warnings.append(f"{option}={given} was not applied to cells that carry their own unit")
+            table.report.warnings.append(
+                PricingWarning(
+                    "unit_not_applied", f"{option}={given} was not applied to cells that carry their own unit", option
+                )
+            )
         return columns
 
     def _unit_by_range(self, index: int, quantity: str) -> Unit | None:

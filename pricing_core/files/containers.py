@@ -1,98 +1,97 @@
-"""From an upload to its grids: through gzip or a zip of one file, to text, a workbook or Parquet."""
+"""The outer layers of a file: gzip or a zip of one file, and inside it text, an xlsx workbook or Parquet.
+
+Each format is known by its first bytes, since an upload has no file name.
+"""
 
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
 from typing import Any
 
 from isal import igzip, igzip_lib
 
 from pricing_core.errors import InputError
-from pricing_core.files.grid import MAX_CELLS, MAX_UNPACKED_BYTES, Grid, Row, too_large
-from pricing_core.files.options import ReadOptions, Report, listed, unreadable
+from pricing_core.files.errors import listed, too_large, unreadable
+from pricing_core.files.frames import parquet_grid
+from pricing_core.files.grid import MAX_UNPACKED_BYTES, Grid, Source
+from pricing_core.files.options import MAX_NAME_LENGTH, Kind, ReadOptions
+from pricing_core.files.report import Report
 from pricing_core.files.text import text_grids
 from pricing_core.files.workbook import workbook_grids
 
-_GZIP, _ZIP, _PARQUET, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
-_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, igzip_lib.IsalError)
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_PARQUET_SIGNATURE = b"PAR1"
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ARCHIVE_ERRORS: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    igzip_lib.IsalError,
+)
 
 
-def unpacked(content: bytes, options: ReadOptions, report: Report) -> bytes:
-    """The file inside gzip or a zip, or else the upload itself."""
-    file: Any
+def unpacked(content: bytes, kind: Kind, report: Report) -> bytes:
+    """Return the file inside gzip or a zip, or `content` itself if it is not packed."""
     try:
-        if content.startswith(_GZIP):
-            file, report.read_as["packed"] = igzip.GzipFile(fileobj=io.BytesIO(content)), "gzip"  # type: ignore[no-untyped-call]
-        elif (
-            content.startswith(_ZIP)
-            and "xl/workbook.xml" not in (archive := zipfile.ZipFile(io.BytesIO(content))).namelist()
-        ):
-            member = _only_member(archive, options)
-            file, report.read_as["packed"] = archive.open(member), f"zip: {member[:200]}"
-        else:
+        packed_file = _open_packed_file(content, kind, report)
+        if packed_file is None:
             return content
-        inner: bytes = file.read(MAX_UNPACKED_BYTES + 1)
+        inner: bytes = packed_file.read(MAX_UNPACKED_BYTES + 1)
     except InputError:
         raise
-    except _DAMAGE:  # type: ignore[misc]
+    except _ARCHIVE_ERRORS:
         raise unreadable("the archive or workbook is cut short, damaged or has a password; send it again") from None
     if len(inner) > MAX_UNPACKED_BYTES:
         raise too_large(f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked")
     return inner
 
 
-def _only_member(archive: zipfile.ZipFile, options: ReadOptions) -> str:
-    names = [
-        name
-        for name in archive.namelist()
-        if not any(part[:1] in (".", "") or part == "__MACOSX" for part in name.split("/"))
-    ]
-    if options.kind == "discount_curve":
+def _open_packed_file(content: bytes, kind: Kind, report: Report) -> Any:
+    """Return the file inside an archive as a binary stream, or None if `content` is not an archive."""
+    if content.startswith(_GZIP_SIGNATURE):
+        report.read_as["packed"] = "gzip"
+        return igzip.GzipFile(fileobj=io.BytesIO(content))  # type: ignore[no-untyped-call]
+    if not content.startswith(_ZIP_SIGNATURE):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # An xlsx workbook is a zip too.
+    if "xl/workbook.xml" in archive.namelist():
+        return None
+    member = _only_member(archive, kind)
+    report.read_as["packed"] = f"zip: {member[:MAX_NAME_LENGTH]}"
+    return archive.open(member)
+
+
+def _only_member(archive: zipfile.ZipFile, kind: Kind) -> str:
+    members = [member for member in archive.namelist() if not _is_folder_or_hidden(member)]
+    if kind == "discount_curve":
         # The daily rate file comes with a disclaimer.
-        names = [name for name in names if name.lower().endswith(".xml")] or names
-    if len(names) != 1:
+        members = [member for member in members if member.lower().endswith(".xml")] or members
+    if len(members) != 1:
         raise unreadable(
-            f"the zip holds {len(names)} files ({listed(names, 5)}); send one alone, as CSV, xlsx or Parquet"
+            f"the zip holds {len(members)} files ({listed(members, 5)}); send one alone, as CSV, xlsx or Parquet"
         )
-    return names[0]
+    return members[0]
 
 
-def grids(content: bytes, options: ReadOptions, report: Report) -> list[Grid]:
-    if content.startswith(_XLS):
+def _is_folder_or_hidden(member: str) -> bool:
+    return any(not part or part.startswith(".") or part == "__MACOSX" for part in member.split("/"))
+
+
+def grids(source: Source, options: ReadOptions, report: Report) -> list[Grid]:
+    """Return each way to see an unpacked file as rows: one for each sheet, or for each possible separator."""
+    if isinstance(source, Grid):
+        return [source]
+    if source.startswith(_XLS_SIGNATURE):
         raise unreadable("this is an old xls workbook, or one with a password; save it as xlsx or CSV")
-    if content.startswith(_GZIP):
+    if source.startswith(_GZIP_SIGNATURE):
         raise unreadable("this is an archive inside an archive; pack the file only once")
-    if content.startswith(_ZIP):
-        return workbook_grids(content, options)
-    return [_parquet(content)] if content.startswith(_PARQUET) else text_grids(content, options, report)
-
-
-def _parquet(content: bytes) -> Grid:
-    import polars as pl
-
-    try:
-        lazy = pl.scan_parquet(io.BytesIO(content))
-        kinds = lazy.collect_schema()
-        if lazy.select(pl.len()).collect().item() * len(kinds) > MAX_CELLS:
-            raise too_large(f"{MAX_CELLS:,} cells")
-        columns = []
-        for number, kind in enumerate(kinds.values()):
-            column = pl.nth(number)
-            if kind.is_float() or kind.is_decimal():
-                # By way of text, a single-precision 45.1 stays 45.1.
-                columns.append(column.cast(pl.String).cast(pl.Float64).fill_nan(None))
-            elif not (kind.is_nested() or kind == pl.Binary):
-                columns.append(
-                    column.dt.date() if kind in (pl.Date, pl.Datetime) else column.cast(pl.String, strict=False)
-                )
-        frame = lazy.select(columns).collect()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise unreadable("this Parquet file is cut short or damaged; send it again") from None
-
-    def rows() -> Iterator[Row]:
-        yield 1, frame.columns
-        for number, row in enumerate(frame.iter_rows(), 2):
-            yield number, ["" if cell is None else cell for cell in row] if None in row else list(row)
-
-    return Grid({"format": "parquet"}, rows)
+    if source.startswith(_ZIP_SIGNATURE):
+        return workbook_grids(source, options)
+    if source.startswith(_PARQUET_SIGNATURE):
+        return [parquet_grid(source)]
+    return text_grids(source, options, report)

@@ -1,28 +1,42 @@
-"""Cells as a file holds them, before anything is known about its columns."""
+"""Cells as a file holds them, before anything is known about its columns.
+
+A *cell* is text, and an empty cell is "". A workbook, a Parquet file or a DataFrame may also give a float or a date,
+and a workbook a `FormattedNumber` or an `ErrorCell`. A *grid* is one way to see a file as rows of cells.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
-
-from pricing_core.errors import InputError
+from typing import Any, NamedTuple, TypeAlias
 
 MAX_CELLS = 12_000_000
 MAX_UNPACKED_BYTES = 256 * 2**20
-# A line's number, and its cells. A cell is text or, from a workbook or Parquet, also a number or a date.
-Row = tuple[int, list[Any]]
+
+Cell: TypeAlias = Any
+# The number of a line, counted from 1, and its cells. It is a plain tuple because a file may have millions.
+Row = tuple[int, list[Cell]]
 
 
 class Grid(NamedTuple):
-    """One way to see a file as rows: under one separator, or one sheet. `read_as` says which."""
+    """A file's rows under one separator, or those of one sheet.
+
+    `read_as` names that choice for the report. Each call of `rows` starts again from the first line.
+    """
 
     read_as: dict[str, Any]
     rows: Callable[[], Iterator[Row]]
 
 
+# What a table is read from: the bytes of a file, or the grid of a DataFrame.
+Source = bytes | Grid
+
+
 @dataclass(frozen=True)
-class Shown:
-    """A sheet's number as its format shows it, such as 0.041 as 4.1 and "%" by the `power` 2."""
+class FormattedNumber:
+    """A sheet's number as its format shows it, with all its digits.
+
+    The stored number 0.041 in a percent format has the `value` 4.1, the `suffix` "%" and the `power` of ten 2.
+    """
 
     value: Decimal
     suffix: str
@@ -33,14 +47,10 @@ class Shown:
 
 
 @dataclass(frozen=True)
-class Broken:
-    """A sheet's error, or a formula that was saved without its value."""
+class ErrorCell:
+    """A sheet's error such as #DIV/0!, or a formula that was saved without its value."""
 
     text: str
 
     def __str__(self) -> str:
         return self.text
-
-
-def too_large(what: str) -> InputError:
-    return InputError(f"the file has more than the limit of {what}; split it", "file", "limit_exceeded")

@@ -93,3 +93,7 @@ def unit_in(cell: Any) -> Unit | None:
 def without_tenor(header: Header) -> str:
     """IBM, of the header IBM 5Y."""
     return " ".join(_without(header.text.replace("_", " "), header.tenor).split())[:200]
+
+
+def is_vendor_field(header: Header) -> bool:
+    return header.key.startswith(("px", "last", "yld", "close", "bid", "ask", "mid"))

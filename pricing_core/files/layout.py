@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from pricing_core.errors import InputError
 from pricing_core.files import cells
 from pricing_core.files.containers import grids
-from pricing_core.files.grid import MAX_CELLS, Grid, Row, too_large
+from pricing_core.files.errors import ambiguous, listed, too_large, unreadable
+from pricing_core.files.grid import MAX_CELLS, Grid, Row, Source
 from pricing_core.files.headers import Header, read_header, unit_in
-from pricing_core.files.options import ReadOptions, Report, Unit, ambiguous, listed, unreadable
+from pricing_core.files.options import ReadOptions, Unit
+from pricing_core.files.report import Report
 from pricing_core.files.stacking import unstacked
 from pricing_core.files.table import Table
 
@@ -33,7 +35,7 @@ class _Candidate(NamedTuple):
     line: int
 
 
-def open_table(content: bytes, options: ReadOptions, report: Report, score: Score, expected: str) -> Table:
+def open_table(content: Source, options: ReadOptions, report: Report, score: Score, expected: str) -> Table:
     """Find the sheet or separator, and the row, that yield the best header. `expected` describes one."""
     candidates = [best for grid in grids(content, options, report) if (best := _best_header(grid, options, score))]
     if not candidates:

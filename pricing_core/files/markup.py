@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
-from pricing_core.files.options import unreadable
+from pricing_core.files.errors import unreadable
 
 
 class _NoDoctype(TreeBuilder):

@@ -1,150 +1,212 @@
-"""What a caller can say about a file, and the report of how it was read."""
+"""What a caller can say about a file, where the file itself leaves a matter open. docs/files.md has examples."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
-from typing import Annotated, Any, Literal, NotRequired
+import datetime
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from numbers import Integral
+from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
-from typing_extensions import TypedDict
-
-from app.http.fields import PRINTABLE, CompoundingText, Currency, Day, Name, TenorText
 from pricing_core.errors import InputError
+from pricing_core.files.errors import listed
+
+__all__ = ["OPTION_NAMES", "REPEATABLE_OPTIONS", "DecimalMark", "Kind", "ReadOptions", "Unit", "listed"]
 
 Kind = Literal["cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve"]
 Unit = Literal["bp", "percent", "decimal"]
-_ANY_CASE = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
-_MAX_REPORTED = 1000
-_Pair = Annotated[str, Field(min_length=1, max_length=401, pattern=PRINTABLE)]
+YieldKind = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly", "par", "svensson"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+Separator = Literal["comma", "semicolon", "tab", "pipe"]
+TenorUnit = Literal["years", "months"]
+NameStyle = Literal["short", "full"]
+
+MAX_NAME_LENGTH = 200
+# Two names and the colon between them.
+MAX_PAIR_LENGTH = 2 * MAX_NAME_LENGTH + 1
+MAX_PAIRS = 150
+MAX_IGNORED_COLUMNS = 50
+MAX_HEADER_LINE = 10_000
+_MAX_TENOR_LENGTH = 16
+_FIRST_YEAR = 1900
+_LAST_YEAR = 2309
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
 
 
-class ReadOptions(BaseModel):
-    """All but `kind` are needed only where the file leaves the matter open. A refusal names the one to add."""
+@dataclass(frozen=True)
+class ReadOptions:
+    """The kind of a file, and the answers to whatever the file leaves open.
 
-    model_config = ConfigDict(extra="forbid")
+    Only `kind` is always needed. When the reader needs another option, its error names that option.
 
-    kind: Kind = Field(description="`discount_curve` is Markit's rate-curve XML; the others are CSV, xlsx or Parquet")
-    name: Name | None = Field(
-        None, description="Requests may use it in place of the id. It also names a file's only curve"
-    )
-    unit: Annotated[Unit | None, _ANY_CASE] = Field(
-        None, description="Of spreads, yields, or a trade's or bond's coupon"
-    )
-    recovery_unit: Annotated[Unit | None, _ANY_CASE] = None
-    coupon_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of the coupon beside a CDS quote")
-    margin_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of a floater's margin")
-    upfront_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of upfronts beside spreads")
-    compounding: Annotated[CompoundingText | Literal["par"] | Literal["svensson"] | None, _ANY_CASE] = Field(
-        None, description="Of zero yields; `par` for semiannual par yields; `svensson` for that curve's parameters"
-    )
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _ANY_CASE] = None
-    decimal: Annotated[Literal["point", "comma"] | None, _ANY_CASE] = None
-    separator: Literal["comma", "semicolon", "tab", "pipe"] | None = None
-    encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,20}$")] | None = Field(None, examples=["cp1251"])
-    sheet: Name | None = None
-    header_line: int | None = Field(None, ge=1, le=10_000)
-    column: list[_Pair] = Field(
-        [], max_length=150, description="`field:Header` or `5Y:Header` says what a column holds"
-    )
-    ignore: list[Name] = Field([], max_length=50, description="Headers of columns to leave unread")
-    tenor: TenorText | None = Field(None, description="Of all quotes or yields, in a file that gives none")
-    tenor_unit: Literal["years", "months"] | None = Field(None, description="Of tenors written as bare numbers")
-    date: Day | None = Field(None, description="Of all rows, in a file without dates")
-    names: Literal["short", "full"] = Field(
-        "short", description="`full` adds seniority, currency and clause to every name, not only to a shared ticker"
-    )
-    join: list[_Pair] = Field(
-        [], max_length=150, description="`Other:Name` says that two names of a quotes file are one"
-    )
-    series: Name | None = Field(None, description="Reads only the tenors' columns whose header has this text")
-    convention: Name | None = Field(None, description="Of swap rates in a table, such as USD-SOFR")
-    currency: Currency | None = Field(None, description="Picks one curve of a rate file that has several")
-    id: Name | None = Field(None, description="Of the only bond, in a file that does not name it")
-    frequency: Name | None = Field(None, description="Coupons a year, for bonds without one")
-    day_count: Name | None = Field(None, description="For bonds without one")
+    Any value may be given as text, such as `header_line="3"` or `date="2026-12-18"`, and words may be in any letter
+    case. `column`, `ignore` and `join` take one text or several; `column` and `join` also take a mapping. A value that
+    is not valid raises an `InputError` whose field is the option's name.
+    """
 
+    kind: Kind
+    # The name of the curve, in a quotes file that has one curve and does not name it.
+    name: str | None = None
+    # The unit of spreads, of yields, or of a trade's or a bond's coupon.
+    unit: Unit | None = None
+    recovery_unit: Unit | None = None
+    # The unit of the coupon beside a CDS quote.
+    coupon_unit: Unit | None = None
+    # The unit of a floating-rate bond's margin.
+    margin_unit: Unit | None = None
+    # The unit of upfronts, in a file that also has spreads.
+    upfront_unit: Unit | None = None
+    # The compounding of zero yields; "par" for semiannual par yields; or "svensson" for that curve's parameters.
+    compounding: YieldKind | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    separator: Separator | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    # Counted from 1.
+    header_line: int | None = None
+    # Each is "field:Header" or "5Y:Header", and says what a column holds.
+    column: tuple[str, ...] = ()
+    # The headers of columns to leave unread.
+    ignore: tuple[str, ...] = ()
+    # The tenor of all quotes or yields, in a file that gives none.
+    tenor: str | None = None
+    # The unit of tenors that are written as bare numbers.
+    tenor_unit: TenorUnit | None = None
+    # The date of all rows, in a file without dates.
+    date: datetime.date | None = None
+    # "full" adds seniority, currency and clause to every curve's name, and not only where curves share a ticker.
+    names: NameStyle = "short"
+    # Each is "Other:Name", and says that two names in a quotes file are one curve.
+    join: tuple[str, ...] = ()
+    # Of the columns that have a tenor, only those whose header has this text are read.
+    series: str | None = None
+    # The convention of a table of swap rates, such as "USD-SOFR".
+    convention: str | None = None
+    # The curve to read, from a rate file that has several.
+    currency: str | None = None
+    # The id of the bond, in a file that has one bond and does not name it.
+    id: str | None = None
+    # The coupons a year, and the day count, of bonds that lack them.
+    frequency: str | None = None
+    day_count: str | None = None
 
-def unreadable(message: str) -> InputError:
-    return InputError(message, "file", "unreadable_file")
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            is_left_out = value is None and option.name != "kind"
+            object.__setattr__(self, option.name, option.default if is_left_out else _normalised(option.name, value))
 
+    @classmethod
+    def from_mapping(cls, options: Mapping[str, Any]) -> Self:
+        """Build the options from their names and values. An unknown name raises an `InputError`."""
+        for name in options:
+            if name not in OPTION_NAMES:
+                raise InputError(f"{name} is not an option of the reader; they are {', '.join(OPTION_NAMES)}", name)
+        return cls(**{"kind": None, **options})
 
-def ambiguous(option: str, message: str) -> InputError:
-    """The file allows two readings, and `option` settles which."""
-    return InputError(message, option, "ambiguous_file")
-
-
-def listed(texts: Sequence[str], most: int) -> str:
-    """A list for a message, which says so if it is cut."""
-    more = len(texts) - most
-    return ", ".join(texts[:most]) + f" and {more:,} more (the list is cut)" * (more > 0)
-
-
-class Skipped(TypedDict):
-    line: int
-    reason: str
-
-
-class RateFileCurve(TypedDict):
-    """The `discount_curve` that a rate file stands for, but for its quotes."""
-
-    type: str
-    convention: str
-    spot_date: NotRequired[str]
-    holidays: NotRequired[list[str]]
-
-
-class ReadAs(TypedDict, total=False):
-    """Each choice that the reader made. One that bears an option's name can be changed with that option."""
-
-    format: Annotated[str, Field(description="`text`, `xlsx`, `parquet` or `xml`")]
-    packed: Annotated[str, Field(description="`gzip`, or `zip:` and the member that was read")]
-    encoding: str
-    separator: str
-    sheet: str
-    header_line: Annotated[int, Field(description="Counted from 1")]
-    more_header_lines: list[int]
-    units_line: int
-    layout: Annotated[str, Field(description="In words, such as one column a tenor")]
-    columns: Annotated[
-        dict[str, str],
-        Field(description="Each field's header. For a `table`, each header's `number`, `date` or `text`"),
-    ]
-    ignored_columns: list[str]
-    series: Annotated[dict[str, str], Field(description="Each name's heading, in a file with series side by side")]
-    decimal: str
-    date_order: str
-    date_serials: str
-    unit: Annotated[str, Field(description="`bp`, `percent` or `decimal`, or several joined by and")]
-    recovery_unit: str
-    coupon_unit: str
-    margin_unit: str
-    upfront_unit: str
-    tenor_unit: str
-    tenors: Annotated[str, Field(description="From when a blotter's tenors count")]
-    notional_scale: Annotated[int, Field(description="What a blotter's notionals were multiplied by")]
-    names: Annotated[int, Field(description="The count of curves in a quotes file")]
-    compounding: str
-    convention: str
-    valuation_date: Annotated[str, Field(description="Of a rate file")]
-    discount_curve: RateFileCurve
+    @property
+    def has_tenors(self) -> bool:
+        """Whether the file holds curves, so that a tenor can head a column."""
+        return self.kind in ("cds_quotes", "yields")
 
 
-@dataclass
-class Report:
-    """`read_as` has each choice made. `skipped` has the first rows and cells left out, and `skipped_count` all."""
+OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
+REPEATABLE_OPTIONS = ("column", "ignore", "join")
 
-    read_as: dict[str, Any] = field(default_factory=dict)
-    skipped: list[Skipped] = field(default_factory=list)
-    skipped_count: int = 0
-    warnings: list[str] = field(default_factory=list)
 
-    def skip(self, line: int, reason: str) -> None:
-        self.skipped_count += 1
-        if len(self.skipped) < _MAX_REPORTED:
-            self.skipped.append({"line": line, "reason": reason})
+def _normalised(option: str, value: object) -> object:
+    """Return an option's value in its declared type. Each parser's `ValueError` says what the value must be."""
+    try:
+        return _PARSERS[option](value)
+    except ValueError as error:
+        raise InputError(f"{option} must be {error}, not {repr(value)[:60]}", option) from None
 
-    def skip_all(self, count: int, entries: Iterable[tuple[int, str]]) -> None:
-        """Only as many `entries` are taken as will be listed."""
-        room = islice(entries, max(_MAX_REPORTED - len(self.skipped), 0))
-        self.skipped += [{"line": line, "reason": reason} for line, reason in room]
-        self.skipped_count += count
+
+def _word(choices: object, value: object) -> str:
+    words = get_args(choices)
+    if not isinstance(value, str) or value.lower() not in words:
+        raise ValueError(f"one of {', '.join(words)}")
+    return value.lower()
+
+
+def _text(value: object, max_length: int = MAX_NAME_LENGTH) -> str:
+    # A caller may well write frequency=2, or sheet=2026.
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        value = str(value)
+    if not isinstance(value, str) or not 0 < len(value) <= max_length or _CONTROL_CHARACTER.search(value):
+        raise ValueError(f"text of 1 to {max_length} printable characters")
+    return value
+
+
+def _texts(value: object, max_count: int, max_length: int) -> tuple[str, ...]:
+    is_several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(value) if is_several else [value]  # type: ignore[call-overload]
+    if len(values) > max_count:
+        raise ValueError(f"at most {max_count} texts")
+    return tuple(_text(item, max_length) for item in values)
+
+
+def _pairs(value: object) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        value = [f"{left}:{right}" for left, right in value.items()]
+    return _texts(value, MAX_PAIRS, MAX_PAIR_LENGTH)
+
+
+def _encoding(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z0-9_-]{1,20}", value):
+        raise ValueError("the name of an encoding, such as cp1251")
+    return value
+
+
+def _currency(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Z]{3}", value.upper()):
+        raise ValueError("three letters, such as USD")
+    return value.upper()
+
+
+def _tenor(value: object) -> str:
+    """Only the length is checked here. The tenor is parsed if the file turns out to need it."""
+    if not isinstance(value, str) or len(value) > _MAX_TENOR_LENGTH:
+        raise ValueError("a tenor such as 6M or 5Y")
+    return value
+
+
+def _header_line(value: object) -> int:
+    digits = str(value).strip()
+    if not re.fullmatch(r"[0-9]{1,9}", digits) or not 1 <= int(digits) <= MAX_HEADER_LINE:
+        raise ValueError(f"a whole number from 1 to {MAX_HEADER_LINE:,}")
+    return int(digits)
+
+
+def _date(value: object) -> datetime.date:
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value, re.ASCII):
+        try:
+            value = datetime.date.fromisoformat(value)
+        except ValueError:
+            raise ValueError("a day of the calendar") from None
+    if not isinstance(value, datetime.date) or not _FIRST_YEAR <= value.year <= _LAST_YEAR:
+        raise ValueError(f"a date from {_FIRST_YEAR} to {_LAST_YEAR}, written as YYYY-MM-DD")
+    return value.date() if isinstance(value, datetime.datetime) else value
+
+
+_PARSERS: dict[str, Callable[[object], object]] = {
+    "kind": partial(_word, Kind),
+    **dict.fromkeys(("unit", "recovery_unit", "coupon_unit", "margin_unit", "upfront_unit"), partial(_word, Unit)),
+    **dict.fromkeys(("name", "sheet", "series", "convention", "id", "frequency", "day_count"), _text),
+    "compounding": partial(_word, YieldKind),
+    "date_order": partial(_word, DateOrder),
+    "decimal": partial(_word, DecimalMark),
+    "separator": partial(_word, Separator),
+    "tenor_unit": partial(_word, TenorUnit),
+    "names": partial(_word, NameStyle),
+    "encoding": _encoding,
+    "header_line": _header_line,
+    "column": _pairs,
+    "join": _pairs,
+    "ignore": partial(_texts, max_count=MAX_IGNORED_COLUMNS, max_length=MAX_NAME_LENGTH),
+    "tenor": _tenor,
+    "date": _date,
+    "currency": _currency,
+}

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from pricing_core.files import cells
 from pricing_core.files.columns import Bad, read_column
-from pricing_core.files.grid import too_large
+from pricing_core.files.errors import too_large
 from pricing_core.files.headers import Header, Spellings, keys
 from pricing_core.files.layout import Score
-from pricing_core.files.options import Report
+from pricing_core.files.report import Report
 from pricing_core.files.table import Table
+from pricing_core.warnings import PricingWarning
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -55,7 +56,11 @@ def labels(table: Table, found: Mapping[str, int], *fields: str) -> dict[str, li
         for name in (name for name in dict.fromkeys(column) if isinstance(name, str)):
             first = seen.setdefault(cells.plain(name).rstrip("."), name)
             if first != name and len(table.report.warnings) < 20:
-                table.report.warnings.append(f"{field} {first!r} and {name!r} are spelt differently, and kept apart")
+                table.report.warnings.append(
+                    PricingWarning(
+                        "similar_names", f"{field} {first!r} and {name!r} are spelt differently, and kept apart"
+                    )
+                )
     return columns
 
 

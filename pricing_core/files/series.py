@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.files.errors import ambiguous
 from pricing_core.files.headers import Header
-from pricing_core.files.options import ambiguous
 from pricing_core.files.records import Item
 from pricing_core.files.table import Table
 

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from pricing_core.files import cells
-from pricing_core.files.grid import MAX_CELLS, too_large
+from pricing_core.files.errors import too_large
+from pricing_core.files.grid import MAX_CELLS
 from pricing_core.files.headers import read_header, without_tenor
 from pricing_core.files.table import Table
 

@@ -8,8 +8,11 @@ from typing import Any
 
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.files import cells
+from pricing_core.files.errors import ambiguous, listed
 from pricing_core.files.headers import Header, Spellings, ranks, unit_in
-from pricing_core.files.options import ReadOptions, Report, Unit, ambiguous, listed
+from pricing_core.files.options import ReadOptions, Unit
+from pricing_core.files.report import Report
+from pricing_core.warnings import PricingWarning
 
 _SAMPLED = 200
 # Two of these that differ, such as a ticker and a company's name, still say the same if each follows from the other.
@@ -155,7 +158,9 @@ class Table:
     def passed_over(self, name: str, used: int, other: int) -> None:
         titles = [repr(self.headers[index].text[:80]) for index in (used, other)]
         warning = f"{titles[0]} is read, and {titles[1]} is not; column={name}:{self.title(other)} would read that"
-        self.report.warnings += [warning] * (warning not in self.report.warnings)
+        self.report.warnings += [PricingWarning("unread_column", warning, "column")] * (
+            warning not in self.report.warnings
+        )
 
     def require(self, found: dict[str, int], *fields: str, instead: str = "") -> None:
         """`instead` is an option that would serve as well."""

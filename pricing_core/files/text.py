@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
+from pricing_core.files.errors import ambiguous, unreadable
 from pricing_core.files.grid import MAX_UNPACKED_BYTES, Grid, Row
-from pricing_core.files.options import ReadOptions, Report, ambiguous, unreadable
+from pricing_core.files.options import ReadOptions
+from pricing_core.files.report import Report
+from pricing_core.warnings import PricingWarning
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (
@@ -106,7 +109,7 @@ def _rows(content: bytes, separator: str, report: Report) -> Iterator[Row]:
                     and width - 1 in pieces[1:]
                     and (warning := f"{cause}, over what may be rows") not in report.warnings
                 ):
-                    report.warnings += [warning] * (len(report.warnings) < 20)
+                    report.warnings += [PricingWarning("multiline_cell", warning)] * (len(report.warnings) < 20)
             yield line, cells
             line, width = reader.line_num + 1, len(cells)
     except csv.Error:

@@ -11,9 +11,10 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from pricing_core.errors import InputError
-from pricing_core.files.grid import MAX_CELLS, MAX_UNPACKED_BYTES, Broken, Grid, Row, Shown
+from pricing_core.files.errors import ambiguous, unreadable
+from pricing_core.files.grid import MAX_CELLS, MAX_UNPACKED_BYTES, ErrorCell, FormattedNumber, Grid, Row
 from pricing_core.files.markup import parse_xml
-from pricing_core.files.options import ReadOptions, ambiguous, unreadable
+from pricing_core.files.options import ReadOptions
 
 # A row's or a cell's start, and what the cell holds first: a formula, and a value.
 _ELEMENT = re.compile(
@@ -80,13 +81,13 @@ def workbook_grids(content: bytes, options: ReadOptions) -> list[Grid]:
             # A panic in the Rust library is no Exception.
             raise unreadable(_DAMAGED) from None
         for (row, column), mark in special.items():
-            if isinstance(mark, Broken):
+            if isinstance(mark, ErrorCell):
                 rows += [[] for _ in range(row + 1 - len(rows))]
                 rows[row] += [""] * (column + 1 - len(rows[row]))
                 rows[row][column] = mark
             elif row < len(rows) and column < len(rows[row]) and type(value := rows[row][column]) in (int, float):
                 power, suffix = mark[1 if value < 0 and len(mark) > 1 else 0]
-                rows[row][column] = Shown(Decimal(repr(value)).scaleb(power), suffix, power)
+                rows[row][column] = FormattedNumber(Decimal(repr(value)).scaleb(power), suffix, power)
         return [[str(cell) if type(cell) is bool else cell for cell in row] for row in rows]
 
     def rows(name: str) -> Iterator[Row]:
@@ -135,11 +136,11 @@ def _display(code: str) -> Display:
     return display
 
 
-def _scan(sheet: bytes, displays: dict[bytes, Display]) -> dict[tuple[int, int], Display | Broken]:
+def _scan(sheet: bytes, displays: dict[bytes, Display]) -> dict[tuple[int, int], Display | ErrorCell]:
     """By row and column, the cells that the library would misread. It also bounds the area, which is allocated in
     full.
     """
-    special: dict[tuple[int, int], Display | Broken] = {}
+    special: dict[tuple[int, int], Display | ErrorCell] = {}
     row, column, height, width = 0, 0, 1, 1
     for element in _ELEMENT.finditer(sheet):
         tag, attributes, formula, value = element.groups()
@@ -152,7 +153,7 @@ def _scan(sheet: bytes, displays: dict[bytes, Display]) -> dict[tuple[int, int],
         height, width = max(height, row), max(width, column)
         kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
         if kind == b"e" or (formula and not value and kind not in (b"str", b"inlineStr")):
-            special[row - 1, column - 1] = Broken(value[:20].decode("latin-1") if value else "=formula")
+            special[row - 1, column - 1] = ErrorCell(value[:20].decode("latin-1") if value else "=formula")
         elif displays and (style := _STYLE.search(attributes)) and style[1] in displays:
             special[row - 1, column - 1] = displays[style[1]]
     if height * width > MAX_CELLS:

@@ -1,6 +1,6 @@
 import re
 
-from pricing_core.files.options import ReadAs, ReadOptions
+from app.storage.dataset_schemas import ReadAs, ReadQuery
 from tests.support import ROOT
 
 
@@ -47,7 +47,7 @@ def test_generated_clients_get_summaries_types_and_descriptions(api):
 
 
 def test_read_as_describes_every_choice_of_the_reader():
-    source = "".join(path.read_text() for path in (ROOT / "app/files").rglob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "pricing_core/files").rglob("*.py"))
     made = set(re.findall(r'read_as(?:\[|\.setdefault\()"(\w+)"', source))
     assert len(made) > 15
-    assert made | {name for name in ReadOptions.model_fields if name.endswith("unit")} <= set(ReadAs.__annotations__)
+    assert made | {name for name in ReadQuery.model_fields if name.endswith("unit")} <= set(ReadAs.__annotations__)

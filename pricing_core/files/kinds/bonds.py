@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from pricing_core.files import cells
 from pricing_core.files.columns import Bad, Dates, Numbers, read_column
+from pricing_core.files.errors import ambiguous
+from pricing_core.files.grid import Source
 from pricing_core.files.headers import Spellings
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
     DATE,
     Item,
@@ -24,6 +26,7 @@ from pricing_core.files.records import (
     without,
     without_duplicates,
 )
+from pricing_core.files.report import Report
 from pricing_core.files.series import CLOSE, has_days_range
 from pricing_core.files.table import Table
 
@@ -187,7 +190,7 @@ def _dated_figures(figure: str, mark: cells.Mark, cell: Any) -> list[Item]:
     return [{"date": day, figure: float(value.scaleb(-2 if percent else 0))} for day, value, _ in found]
 
 
-def read_bonds(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_bonds(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     required = ("id", "coupon_rate", "issue_date", "maturity", "frequency", "day_count")
     table = open_table(content, options, report, count_known(TERMS), ", ".join(required))
     found = table.locate(TERMS)
@@ -205,7 +208,7 @@ def read_bonds(content: bytes, options: ReadOptions, report: Report) -> "DataFra
     return without_duplicates(frame, report, ["id"])
 
 
-def read_bond_prices(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_bond_prices(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     import polars as pl
 
     table = open_table(content, options, report, count_known(_PRICES), "date, isin or id, and a price or a yield")

@@ -7,10 +7,12 @@ from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.errors import within
 from pricing_core.files import cells
 from pricing_core.files.columns import Bad, Dates, Numbers
+from pricing_core.files.errors import ambiguous
+from pricing_core.files.grid import Source
 from pricing_core.files.headers import Header, Spellings, keys, without_tenor
 from pricing_core.files.kinds.curve_names import joined, with_names
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
     DATE,
     MATURITY,
@@ -23,6 +25,7 @@ from pricing_core.files.records import (
     within_range,
     without_duplicates,
 )
+from pricing_core.files.report import Report
 from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
 from pricing_core.files.table import Table
 
@@ -75,7 +78,7 @@ def _tenor(header: Header) -> tuple[str, Tenor] | None:
     return None if header.tenor is None else (header.stem, header.tenor)
 
 
-def read_cds_quotes(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_cds_quotes(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     expected = "a date, a name or ticker, and either tenor and spread columns or a column for each tenor (1Y, 5Y)"
     score = count_known(_FIELDS, lambda header: header.tenor and (_quote_field(header.stem) or "cds" in header.key))
     table = open_table(content, options, report, score, expected)

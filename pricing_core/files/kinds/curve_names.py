@@ -4,8 +4,11 @@ from collections import defaultdict
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from pricing_core.files.options import ReadOptions, Report, ambiguous, listed
+from pricing_core.files.errors import ambiguous, listed
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import QUALIFIERS, Item
+from pricing_core.files.report import Report
+from pricing_core.warnings import PricingWarning
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -74,5 +77,9 @@ def _warn_of_halves(frame: "DataFrame", report: Report) -> None:
     for part, main in islice(halves, _MAX_SAID):
         gap = ", ".join(sorted(tenors[part])[:5])
         report.warnings.append(
-            f"{part!r} has only what {main!r} lacks ({gap}); if they are one, add join={part}:{main}"
+            PricingWarning(
+                "split_curve",
+                f"{part!r} has only what {main!r} lacks ({gap}); if they are one, add join={part}:{main}",
+                "join",
+            )
         )

@@ -6,8 +6,11 @@ from xml.etree.ElementTree import Element
 
 from pricing_core.conventions.calendars import HolidayList, cds_calendar
 from pricing_core.conventions.day_counts import DayCount
+from pricing_core.files.errors import ambiguous, unreadable
+from pricing_core.files.grid import Source
 from pricing_core.files.markup import parse_xml
-from pricing_core.files.options import ReadOptions, Report, ambiguous, unreadable
+from pricing_core.files.options import ReadOptions
+from pricing_core.files.report import Report
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 
 if TYPE_CHECKING:
@@ -27,10 +30,15 @@ def _text(parent: Element, tag: str) -> str:
     return text[:40]
 
 
-def read_markit_rates(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def is_markit_rates(content: bytes) -> bool:
+    return b"interestratecurve" in content[:2000].lower()
+
+
+def read_markit_rates(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     """The quotes. The rest of the discount curve goes into `read_as`."""
     import polars as pl
 
+    assert isinstance(content, bytes)
     if len(content) > _MAX_BYTES:
         raise unreadable("the file is over 1 MB, which no rate curve is; expected Markit's <interestRateCurve> file")
     if b"<" not in content[:200]:

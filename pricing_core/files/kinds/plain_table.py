@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from pricing_core.files import cells
 from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.files.errors import unreadable
+from pricing_core.files.grid import Source
 from pricing_core.files.headers import Header, keys
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions, Report, unreadable
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import DATE, complete_rows
+from pricing_core.files.report import Report
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -27,7 +30,7 @@ def _column_kind(header: Header, column: list[Any]) -> str:
     return next((kind for kind in ("number", "date") if kinds.count(kind) > len(kinds) / 2), "text")
 
 
-def read_plain_table(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_plain_table(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     table = open_table(content, options, report, _score, "a row of column names")
     places = {header.text: index for index, header in enumerate(table.headers) if header.text}
     for index, header in enumerate(table.headers):

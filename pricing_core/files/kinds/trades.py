@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 from pricing_core.conventions.schedules import roll_maturity
 from pricing_core.conventions.tenors import parse_tenor
 from pricing_core.files import cells
+from pricing_core.files.blotter_terms import BlotterTerms
 from pricing_core.files.columns import Bad, Dates, Numbers, read_column
-from pricing_core.files.grid import Shown
+from pricing_core.files.errors import ambiguous
+from pricing_core.files.grid import FormattedNumber, Source
 from pricing_core.files.headers import Spellings
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
     QUALIFIERS,
     codes,
@@ -23,6 +25,7 @@ from pricing_core.files.records import (
     within_range,
     without_duplicates,
 )
+from pricing_core.files.report import Report
 from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
@@ -61,18 +64,9 @@ _FIELDS: Spellings = {
     ),
     "side": "side buysell bs > direction protection",
 }
-# The first word that a product's name has says what it is. With none it is a CDS.
-_TYPES: dict[str, str | None] = dict.fromkeys(
-    ("tranche", "irs", "trs", "fx", "rate", "return", "future", "equity", "repo", "loan", "ois", "fra")
-) | dict.fromkeys(("frn", "note", "cdo", "clo", "cln", "abs", "mbs"))
-_TYPES |= {
-    "option": "option",
-    "swaption": "option",
-    "index": "index",
-    "cdx": "index",
-    "itraxx": "index",
-}
-_TYPES |= {"cmcds": "cmcds", "constant maturity": "cmcds", "bond": "bond"}
+_UNPRICED = re.compile(
+    r"\b(?:tranche|irs|trs|fx|rate|return|future|equity|repo|loan|ois|fra|frn|note|cdo|clo|cln|abs|mbs)s?\b"
+)
 _ENDED = re.compile(r"cancel|terminat|matured|expired|void|delet|reject|closed|unwound|dead|inactive")
 _AMOUNT = re.compile(r"(.*\d) ?([a-z]+)")
 # "Long" is left out: it means buying protection on some desks, and selling it on others.
@@ -89,28 +83,17 @@ _TAGS: Spellings = {
     "tags.strategy": "strategy",
     "tags.trader": "trader",
 }
-# The terms of other trades than the standard CDS, each under its name and in its unit in the API.
-_TERM_DATES = ("issue_date", "first_coupon_date", "expiry")
-_TERM_WORDS = ("day_count", "option_type", "reference_tenor", "volatility_of")
-_TERM_NUMBERS = (
-    "frequency",
-    "clean_price",
-    "strike_spread_bp",
-    "strike_price",
-    "volatility",
-    "participation_rate",
-    "cap_bp",
-    "current_fixing_bp",
-)
 _OF_ANY_TRADE = ("upfront_paid", "fixed_recovery")
 _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 
 
-def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_trades(content: Source, options: ReadOptions, report: Report, terms: BlotterTerms) -> "DataFrame":
     table = open_table(content, options, report, count_known(_FIELDS), "id, curve, maturity, coupon_bp, notional, side")
     # Beside a maturity, an expiry is an option's own.
     dated = any(header.key in _FIELDS["maturity"].partition(">")[0].split() for header in table.headers)
-    found = _located(table, {**_FIELDS, "maturity": _FIELDS["maturity"].replace(" expiry ", " ")} if dated else _FIELDS)
+    found = _located(
+        table, terms, {**_FIELDS, "maturity": _FIELDS["maturity"].replace(" expiry ", " ")} if dated else _FIELDS
+    )
     for field, stand_in in (("maturity", "tenor"), ("curve", "index")):
         if field not in found and stand_in in found:
             found[field] = found[stand_in]
@@ -144,7 +127,7 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         "notional": _notionals(table, found["notional"], numbers),
         "side": read_column(table, found["side"], one_of(_SIDES, "is neither buy nor sell (of protection)")),
     }
-    kinds = read_column(table, found["type"], _type) if "type" in found else [None] * len(table.lines)
+    kinds = read_column(table, found["type"], partial(_type, terms)) if "type" in found else [None] * len(table.lines)
     if "index" in found and table.kind(found["index"]) == "text":
         indices = read_column(
             table, found["index"], lambda cell: None if cells.plain(cell) in _FLAGS else cells.label(cell)
@@ -152,7 +135,7 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
         columns["curve"] = [index or curve for index, curve in zip(indices, columns["curve"], strict=True)]
         kinds = [kind or (index and "index") for kind, index in zip(kinds, indices, strict=True)]
     columns |= {"type": kinds} if any(kinds) else {}
-    columns |= labels(table, _located(table, _TAGS), *_TAGS) | _other_terms(table, found, kinds)
+    columns |= labels(table, _located(table, terms, _TAGS), *_TAGS) | _other_terms(table, terms, found, kinds)
     if any(kinds):
         # Only a CDS must have a coupon.
         missing = Bad("coupon_bp is missing")
@@ -168,31 +151,36 @@ def read_trades(content: bytes, options: ReadOptions, report: Report) -> "DataFr
     )
 
 
-def _located(table: Table, spellings: Spellings) -> dict[str, int]:
+def _located(table: Table, terms: BlotterTerms, spellings: Spellings) -> dict[str, int]:
     """Some of the columns. The option `column` may name any other."""
-    known = (*_FIELDS, *_TAGS, *_OF_ANY_TRADE, *_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS)
+    known = (
+        *_FIELDS,
+        *_TAGS,
+        *_OF_ANY_TRADE,
+        *terms.names,
+    )
     found = table.locate(dict.fromkeys(known, "") | dict(spellings))
     return {name: index for name, index in found.items() if name in spellings}
 
 
-def _other_terms(table: Table, taken: dict[str, int], kinds: list[Any]) -> dict[str, list[Any]]:
+def _other_terms(table: Table, terms: BlotterTerms, taken: dict[str, int], kinds: list[Any]) -> dict[str, list[Any]]:
     """A trade's cost, and the terms of the rows that are no CDS."""
-    names = (*_OF_ANY_TRADE, *((*_TERM_DATES, *_TERM_WORDS, *_TERM_NUMBERS) if any(kinds) else ()))
+    names = (*_OF_ANY_TRADE, *((*terms.names,) if any(kinds) else ()))
     spellings = {name: f"{name.replace('_', '')} {name.removesuffix('_bp').replace('_', '')}" for name in names}
-    found = {name: index for name, index in _located(table, spellings).items() if index not in taken.values()}
+    found = {name: index for name, index in _located(table, terms, spellings).items() if index not in taken.values()}
     columns = {}
     for name, index in found.items():
-        if name in _TERM_DATES:
+        if name in terms.dates:
             values = Dates(table, [index]).days(index)
-        elif name in _TERM_WORDS:
+        elif name in terms.words:
             values = read_column(table, index, cells.label)
-        elif name in ("volatility", "participation_rate", "fixed_recovery"):
+        elif name in (*terms.fractions, "fixed_recovery"):
             values = read_column(table, index, partial(_decimal, Numbers(table, [index]).mark))
         else:
             values = Numbers(table, [index], [index] * (name == "upfront_paid")).plain(index)
         of_any = name in _OF_ANY_TRADE
         columns[name] = [value if kind or of_any else None for value, kind in zip(values, kinds, strict=True)]
-    table.note_columns(taken | found | _located(table, _TAGS))
+    table.note_columns(taken | found | _located(table, terms, _TAGS))
     return columns
 
 
@@ -201,12 +189,12 @@ def _decimal(mark: Any, cell: Any) -> float:
     return float(value / 100 if unit == "percent" else value)
 
 
-def _type(cell: Any) -> str | None:
+def _type(terms: BlotterTerms, cell: Any) -> str | None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", cells.text(cell)).lower().replace("fixed rate", "")
-    word = next((word for word in _TYPES if re.search(rf"\b{word}s?\b", words)), None)
-    if word and not _TYPES[word]:
+    word = next((word for word in terms.products if re.search(rf"\b{re.escape(word)}s?\b", words)), None)
+    if _UNPRICED.search(re.sub(rf"\b{re.escape(word)}s?\b", " ", words) if word else words):
         raise ValueError("is a product that is not priced")
-    return _TYPES[word] if word else None
+    return terms.products[word] if word else None
 
 
 def _live(cell: Any) -> None:
@@ -235,8 +223,10 @@ def _notionals(table: Table, index: int, numbers: Numbers) -> list[Any]:
     def parse(cell: Any) -> float:
         match = _AMOUNT.fullmatch(cells.plain(cell))
         digits, scale = (match[1], _SCALES[match[2]]) if match and match[2] in _SCALES else (cell, power)
-        value, unit = cells.number(Shown(cell.value, "") if isinstance(cell, Shown) and match else digits, numbers.mark)
-        if isinstance(cell, Shown) and not scale:
+        value, unit = cells.number(
+            FormattedNumber(cell.value, "") if isinstance(cell, FormattedNumber) and match else digits, numbers.mark
+        )
+        if isinstance(cell, FormattedNumber) and not scale:
             # Shown in thousands under a header that does not say so, it is still the whole amount.
             scale = -cell.power
         if unit:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.errors import within
 from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.files.errors import ambiguous
+from pricing_core.files.grid import Source
 from pricing_core.files.headers import Header, Spellings, keys, read_header
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions, Report, ambiguous
+from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
     DATE,
     MATURITY,
@@ -22,9 +24,11 @@ from pricing_core.files.records import (
     within_range,
     without_duplicates,
 )
+from pricing_core.files.report import Report
 from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
 from pricing_core.files.table import Table
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
+from pricing_core.warnings import PricingWarning
 
 if TYPE_CHECKING:
     from polars import DataFrame
@@ -85,7 +89,7 @@ def _stated(stem: str) -> str | None:
     return stem.strip() if stem[:1] == " " else "par" if _PAR.search(stem) else "zero" if _ZERO.search(stem) else None
 
 
-def read_yields(content: bytes, options: ReadOptions, report: Report) -> "DataFrame":
+def read_yields(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
     expected = "a date, and either maturity and rate columns or a column for each maturity (1Y, 10Y)"
     table = open_table(content, options, report, count_known(_FIELDS, _tenor), expected)
     found = table.locate({**_FIELDS, "rate": CLOSE} if has_days_range(table) else _FIELDS)
@@ -118,7 +122,11 @@ def read_yields(content: bytes, options: ReadOptions, report: Report) -> "DataFr
     for index, kind in table.unused([*found.values(), *rates]).items():
         header = table.headers[index]
         if kind == "number" and "maturity" not in found and header.text[:1].isdigit() and not header.tenor:
-            report.warnings.append(f"the column {header.text!r} is left out: it is no whole tenor")
+            report.warnings.append(
+                PricingWarning(
+                    "unread_column", f"the column {header.text!r} is left out: it is no whole tenor", "column"
+                )
+            )
     for index in rates:
         table.units[index] = "percent" if _coded(table.headers[index]) else table.units[index]
     _note_kind(table, stated - {None})
@@ -168,7 +176,11 @@ def _wanted(table: Table, series: dict[str, dict[int, Tenor]], has_parameters: b
     if len(series := plain or series) > 1:
         titles = " and ".join(repr(table.headers[min(own)].text[:80]) for own in list(series.values())[:5])
         table.report.warnings.append(
-            f"headers such as {titles} are read as one curve; series= with a word of theirs picks some"
+            PricingWarning(
+                "merged_series",
+                f"headers such as {titles} are read as one curve; series= with a word of theirs picks some",
+                "series",
+            )
         )
     return series
 
@@ -192,7 +204,13 @@ def _note_kind(table: Table, stated: set[Any]) -> None:
         read_as["compounding"] = kinds.pop()
     else:
         advice = "upload it with compounding=, or with convention= if they are swap rates"
-        table.report.warnings.append(f"the file does not say what its yields are; to use them, {advice}")
+        table.report.warnings.append(
+            PricingWarning(
+                "unknown_compounding",
+                f"the file does not say what its yields are; to use them, {advice}",
+                "compounding",
+            )
+        )
 
 
 def _rows(table: Table, found: dict[str, int], rates: dict[int, Item]) -> "DataFrame":
