@@ -6,8 +6,9 @@ from itertools import pairwise
 import pytest
 
 from tests.api.mixed_book import BOND, CDS, TRADES, by_id, curve, index, market, ok
+from tests.oracle import sample
+from tests.oracle.dates import maturity_date
 
-PARTS = ("carry", "time", "rates", "recovery", "spreads", "default")
 MODEL_BOND = {key: each for key, each in TRADES[3].items() if key != "market"}
 
 
@@ -22,25 +23,24 @@ def cash(api, day, trades):
     }
 
 
-def test_pnl_is_the_change_in_cash_plus_coupons(api):
-    start, end = market(), market("2025-03-25", 1.1, 0.042)
-    rows = pnl(api, start, end | {"marks": {"bond": {"market": {"clean_price": 97.0}}}})
-    before, after = (
-        cash(api, start, TRADES),
-        cash(api, end, [*TRADES[:3], TRADES[3] | {"market": {"clean_price": 97.0}}, *TRADES[4:]]),
-    )
-    quarter = 90 / 360
-    coupons = {
-        "cds": -1e5 * quarter,
-        "digital": -1e5 * quarter,
-        "cmcds": -4e6 * 0.8 * 0.0055 * quarter,
-        "bond": 2e5,
-        "index": 3e5 * quarter,
-    }
+def test_pnl_is_the_change_between_two_valuations_plus_what_was_paid(api):
+    start, end = sample.START.request(), sample.END.request()
+    rows = pnl(api, start, end | {"marks": sample.END_MARKS}, sample.BOOK)
+    # Tenors have rolled by the end, so the second valuation gives each maturity by its date.
+    pinned = [trade | {"maturity": str(maturity_date(trade["maturity"], sample.START.today))} for trade in sample.BOOK]
+    before = cash(api, start, sample.BOOK)
+    after = cash(api, end, [sample.marked(trade, sample.END_MARKS.get(trade["id"])) for trade in pinned])
+    repaid = {"bond sinking": 0.15 * 5e6}
+    assert rows.keys() == sample.TRADES.keys()
     for id, row in rows.items():
-        assert row["pnl"] == pytest.approx(after[id] - before[id] + coupons.get(id, 0.0), abs=1e-3), id
-        assert row["pnl"] == pytest.approx(sum(row[part] for part in PARTS), abs=1e-6)
-        assert row["recovery"] == row["default"] == pytest.approx(0, abs=1e-6)
+        received = sample.PAID.get(id, 0.0) + repaid.get(id, 0.0)
+        assert row["pnl"] == pytest.approx(after[id] - before[id] + received, abs=1e-3), id
+        assert (row["start_cash_amount"], row["end_cash_amount"]) == pytest.approx((before[id], after[id]), abs=1e-3)
+
+
+def test_where_only_spreads_and_rates_move_nothing_counts_as_recovery_or_default(api):
+    for id, row in pnl(api, market(), market("2025-03-25", 1.1, 0.042)).items():
+        assert (row["recovery"], row["default"]) == pytest.approx((0, 0), abs=1e-6), id
 
 
 def test_daily_pnls_add_up_to_the_periods(api):

@@ -1,12 +1,17 @@
 """Indices and options: identities on random markets, stored indices, and refusals."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
 
 from tests.api.files import upload
 from tests.markets import FLAT, TODAY
+from tests.oracle.cds import Curve, Pillar, bootstrap
+from tests.oracle.indices import Member, forward_upfront
 from tests.support import shared
 
 MARKET = {"valuation_date": TODAY, "discount_curve": FLAT}
@@ -127,23 +132,25 @@ def test_parity_implied_volatility_and_each_greek_against_fresh_requests(api, se
 
 
 def test_pedersens_integral_against_conversions_on_the_expiry(api):
-    """On a flat rate, the forward discount curve is the same flat curve."""
+    """On a flat rate, the forward discount curve is the same flat curve. The forward is the oracle's."""
+    today, maturity = date.fromisoformat(TODAY), date(2031, 12, 20)
+    rates = Curve.flat(today, FLAT["rate"])
+    index = Member("index", 1.0, 0.4, bootstrap([Pillar(maturity, 0.01, 0.0)], 0.4, rates))
+    forward = forward_upfront([index], date.fromisoformat(OPTION["expiry"]), maturity, 0.01, rates)
     reply = api.ok("/v1/options/price", MARKET | quoted(100) | {"option": OPTION, "volatility": 0.6})
-    contract, deviation = TRADE | {"maturity": reply["maturity"], "coupon_bp": 100}, 0.6 * np.sqrt(89 / 365)
+    contract, deviation = TRADE | {"maturity": str(maturity), "coupon_bp": 100}, 0.6 * np.sqrt(89 / 365)
     body = MARKET | {"valuation_date": OPTION["expiry"], "recovery": 0.4, "contract": contract}
     spreads = np.append(np.geomspace(15, 900, 60), 110)
     *upfronts, strike = (
         api.ok("/v1/cds/convert", body | {"quoted_spread_bp": each})["points_upfront"] / 100 for each in spreads
     )
-    from scipy.interpolate import CubicSpline
-    from scipy.optimize import brentq
-
     z, curve = np.linspace(-6, 6, 20_001), CubicSpline(spreads[:-1], upfronts)
     masses = np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()
-    level = brentq(lambda m: masses @ curve(m * np.exp(deviation * z)) - (1 - reply["forward_price"] / 100), 50, 200)
+    level = brentq(lambda m: masses @ curve(m * np.exp(deviation * z)) - forward, 50, 200)
     expected = (
         1e8 * np.exp(-FLAT["rate"] * 94 / 365) * masses @ np.maximum(curve(level * np.exp(deviation * z)) - strike, 0)
     )
+    assert reply["forward_price"] == pytest.approx(100 * (1 - forward), abs=1e-8)
     assert reply["pv"] == pytest.approx(expected, abs=2)
 
 
