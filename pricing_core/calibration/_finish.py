@@ -1,9 +1,13 @@
 """Newton's method from near a fit's optimum onto it, to the digits that a difference of two fits needs.
 
-A sum of absolute errors is least on a kink, where some errors are exactly zero, and a search that smooths the kinks
-stalls beside it. Here each step minimises a quadratic model with the kinks and bounds kept exact, and a second solve
-brings the step back onto the kinks, which are curved (sequential quadratic programming with a second-order
-correction: Fletcher, Practical Methods of Optimization, 14.4).
+The *cost* is Σ weight × residual², or Σ weight × |residual|, and the search stays inside a box. A *kink* is a surface
+on which the cost's slope jumps: where an absolute residual is zero, or on a side of the box. A kink is *active* if a
+step ends on it.
+
+A sum of absolute residuals is least on a kink, and a search that smooths the kinks stalls beside it. Here each step
+minimises a quadratic model with the kinks kept exact, and a second solve brings the step back onto the kinks, which
+are curved (sequential quadratic programming with a second-order correction: Fletcher, Practical Methods of
+Optimization, 14.4).
 """
 
 from collections.abc import Callable
@@ -12,177 +16,324 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.arrays import Floats, floats
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration._descent import Optimum
 
+# From points (rows) to their residuals (rows).
 Residuals = Callable[[Floats], Floats]
-# An error that is zero at the optimum could as well not be, if its weight exceeds the others' pull by less than this.
-TIE = 1.005
+# A residual that is zero at the optimum could as well not be, if its weight is below this multiple of the pull of the
+# other residuals. The optimum is then tied with another.
+TIE_RATIO = 1.005
 _MAX_STEPS = 150
-# The slope of the cost outside a bound, which no pull of the errors matches.
+_MAX_CORRECTIONS = 3
+# The slope of the cost outside a bound, which no pull of the residuals matches.
 _WALL = 1e30
+_FIRST_DAMPING = 1e-6
+_MIN_DAMPING = 1e-13
+_MAX_DAMPING = 1e9
+# A cost below these is an exact fit.
+_EXACT_ABSOLUTE_COST = 1e-9
+_EXACT_SQUARED_COST = 1e-18
+# A gain below this share of the cost is lost in rounding.
+_RESOLUTION = 1e-12
+
+
+class _Problem(NamedTuple):
+    """What is minimised, and where. `free` lists the axes whose bounds differ."""
+
+    residuals: Residuals
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    absolute: bool
+    free: Ints
+
+    @property
+    def residual_kinks(self) -> int:
+        """How many kinks belong to residuals. Those come first, then the lower bounds, and then the upper bounds."""
+        return len(self.weights) if self.absolute else 0
+
+    def cost(self, residuals: Floats) -> float:
+        return float(self.weights @ (np.abs(residuals) if self.absolute else residuals**2))
+
+
+class _Derivatives(NamedTuple):
+    """The residuals at a point, their slopes (residuals × free axes), and their second derivatives."""
+
+    residuals: Floats
+    slopes: Floats
+    curvatures: Floats
 
 
 class _Kinks(NamedTuple):
-    """A cost that is linear in each of `values` + `rows` @ step, with the slope `below` zero or `above` it."""
+    """A cost that is piecewise linear in each element of `values` + `rows` @ move.
+
+    The cost's slope is `slope_below` where that element is negative, and `slope_above` where it is positive.
+    """
 
     values: Floats
     rows: Floats
-    below: Floats
-    above: Floats
+    slope_below: Floats
+    slope_above: Floats
+
+
+class _LocalModel(NamedTuple):
+    """The cost around `point`, on axes that are stretched by `scales` so that a unit move changes residuals by one.
+
+    `gradient` is the slope of the smooth part of the cost. `damping_unit` is the size of a natural curvature.
+    """
+
+    point: Floats
+    cost: float
+    scales: Floats
+    residuals: Floats
+    slopes: Floats
+    curvatures: Floats
+    kinks: _Kinks
+    gradient: Floats
+    damping_unit: float
 
 
 class _Step(NamedTuple):
-    """`held` are the kinks that the step ends on, and `slopes` the cost's slope in each kink's value there."""
+    """A `move` on the scaled axes, the kinks that it ends on, and the cost's slope in each kink's value there."""
 
     move: Floats
-    held: list[int]
-    slopes: Floats
+    active: list[int]
+    kink_slopes: Floats
+
+
+class _Trial(NamedTuple):
+    """The point that a step leads to, with the fall in cost that the model predicted and the fall that occurred."""
+
+    step: _Step
+    point: Floats
+    predicted_gain: float
+    gain: float
 
 
 def finish(
     residuals: Residuals, start: Optimum, lower: Floats, upper: Floats, weights: Floats, absolute: bool
 ) -> Optimum:
-    """Minimise Σ weight × residual² (or × |residual|) inside the box, from a point near the least."""
-    free, count = np.flatnonzero(upper > lower), len(weights)
-    point, damping, step = start.point, 1e-6, None
-    size, axes = len(free), np.eye(len(free))
-
-    def cost_of(errors: Floats) -> float:
-        return float(weights @ (np.abs(errors) if absolute else errors**2))
-
-    def moved(move: Floats, held: list[int]) -> Floats:
-        trial = point.copy()
-        trial[free] = np.clip(point[free] + move / scales, lower[free], upper[free])
-        for bound in (kink - kinked for kink in held if kink >= kinked):
-            trial[free[bound % size]] = (lower if bound < size else upper)[free[bound % size]]
-        return trial
-
-    kinked = count if absolute else 0
+    """Minimise Σ weight × residual², or Σ weight × |residual| if `absolute`, from a `start` near the minimum."""
+    problem = _Problem(residuals, lower, upper, weights, absolute, np.flatnonzero(upper > lower))
+    point = start.point
+    damping = _FIRST_DAMPING
+    last_step = None
     for _ in range(_MAX_STEPS):
-        errors, slopes, bends = _derivatives(residuals, point, free, upper)
-        cost = cost_of(errors)
-        if not np.isfinite(bends).all():
+        derivatives = _derivatives(problem, point)
+        cost = problem.cost(derivatives.residuals)
+        if not np.isfinite(derivatives.curvatures).all():
             # A constraint that is not a side of the box lies within a difference step, and blocks any search.
-            return Optimum(point, cost, False)
-        if cost < (1e-9 if absolute else 1e-18):
-            return Optimum(point, cost, True)
-        # On these axes a unit step moves the errors by about one.
-        scales = np.sqrt(weights @ slopes**2) + 1e-9
-        slopes, bends = slopes / scales, bends / np.outer(scales, scales)
-        kinks = _Kinks(
-            np.concatenate([errors[:kinked], *((point - end)[free] * scales for end in (lower, upper))]),
-            np.concatenate([slopes[:kinked], axes, axes]),
-            np.concatenate([-weights[:kinked], np.full(size, -_WALL), np.zeros(size)]),
-            np.concatenate([weights[:kinked], np.zeros(size), np.full(size, _WALL)]),
-        )
-        unit = 1 / cost if absolute else 1.0
-        gradient = np.zeros(size) if absolute else 2 * (weights * errors) @ slopes
-        step = step or _least(kinks, gradient, 1e-3 * unit * axes)
-        if absolute:
-            hessian = np.tensordot(step.slopes[:count], bends, 1)
-        else:
-            hessian = 2 * ((slopes.T * weights) @ slopes + np.tensordot(weights * errors, bends, 1))
-        hessian = _positive_along(hessian, kinks.rows[step.held], 0.0 if absolute else 2.0)
+            return Optimum(point, cost, converged=False)
+        if cost < (_EXACT_ABSOLUTE_COST if absolute else _EXACT_SQUARED_COST):
+            return Optimum(point, cost, converged=True)
+        model = _local_model(problem, point, cost, derivatives)
+        hessian = _hessian(problem, model, last_step)
         while True:
-            damped = hessian + damping * unit * axes
-            step = _least(kinks, gradient, damped)
-            linear = errors + slopes @ step.move
-            promised = (
-                cost - cost_of(linear) if absolute else -gradient @ step.move
-            ) - step.move @ hessian @ step.move / 2
-            trial = moved(*step[:2])
-            found = residuals(trial[None])[0]
-            for _ in range(3 if np.isfinite(found).all() and promised > 1e-12 * cost else 0):
-                # What the linear model missed is added to it, and the step is solved again.
-                missed = found - errors - slopes @ ((trial - point)[free] * scales)
-                if absolute:
-                    again = _least(
-                        kinks._replace(values=kinks.values + np.pad(missed, (0, 2 * size))), gradient, damped
-                    )
-                else:
-                    again = _least(kinks, gradient + 2 * (weights * missed) @ slopes, damped)
-                better = residuals((corrected := moved(*again[:2]))[None])[0]
-                if not cost_of(better) < cost_of(found):
-                    break
-                trial, found = corrected, better
-                if cost - cost_of(found) > 0.75 * promised:
-                    break
-            gain = cost - cost_of(found)
-            # A gain too small to show in the cost is taken on trust, and ends the search.
-            if promised < 1e-12 * cost + 1e-13:
-                tied = any(kink < kinked and abs(step.slopes[kink]) * TIE > weights[kink] > 0 for kink in step.held)
-                return Optimum(
-                    trial if gain > -1e-10 * cost - 1e-11 else point, cost, True, True, tied and len(step.held) == size
-                )
-            if gain > 0:
+            trial = _try_step(problem, model, hessian, damping)
+            if trial.predicted_gain < _RESOLUTION * cost + 1e-13:
+                return _settled(problem, model, trial)
+            if trial.gain > 0:
                 break
             damping *= 8
-            if damping > 1e9:
-                return Optimum(point, cost, bool(promised < 1e-9 * cost))
-        point = trial
-        damping = max(damping * (0.03 if gain > 0.7 * promised else 1.0 if gain > 0.2 * promised else 3.0), 1e-13)
-    return Optimum(point, cost, False)
+            if damping > _MAX_DAMPING:
+                return Optimum(point, cost, converged=bool(trial.predicted_gain < 1e-9 * cost))
+        point = trial.point
+        last_step = trial.step
+        damping = max(damping * _damping_factor(trial), _MIN_DAMPING)
+    return Optimum(point, cost, converged=False)
 
 
-def _derivatives(residuals: Residuals, point: Floats, free: np.ndarray, upper: Floats) -> tuple[Floats, Floats, Floats]:
-    """The errors, their slopes (errors × axes) and their second derivatives, by differences that stay in the box."""
-    size, pairs = len(free), list(combinations(range(len(free)), 2))
+def _damping_factor(trial: _Trial) -> float:
+    """The damping falls after a step that the model predicted well, and rises after one that it predicted badly."""
+    if trial.gain > 0.7 * trial.predicted_gain:
+        return 0.03
+    return 1.0 if trial.gain > 0.2 * trial.predicted_gain else 3.0
+
+
+def _settled(problem: _Problem, model: _LocalModel, trial: _Trial) -> Optimum:
+    """The optimum, once the predicted gain is too small to show in the cost. That last step is taken on trust."""
+    step = trial.step
+    is_vertex = len(step.active) == len(problem.free)
+    has_weak_kink = any(
+        abs(step.kink_slopes[kink]) * TIE_RATIO > problem.weights[kink] > 0
+        for kink in step.active
+        if kink < problem.residual_kinks
+    )
+    is_no_worse = trial.gain > -1e-10 * model.cost - 1e-11
+    point = trial.point if is_no_worse else model.point
+    return Optimum(point, model.cost, converged=True, settled=True, tied=is_vertex and has_weak_kink)
+
+
+def _derivatives(problem: _Problem, point: Floats) -> _Derivatives:
+    """Differentiate the residuals by one-sided differences, which stay inside the box."""
+    free = problem.free
+    size = len(free)
+    pairs = list(combinations(range(size), 2))
     steps = 1e-4 * np.maximum(np.abs(point[free]), 3e-2)
-    steps = np.where(point[free] + 2 * steps <= upper[free], steps, -steps)
-    one = np.diag(steps)
+    steps = np.where(point[free] + 2 * steps <= problem.upper[free], steps, -steps)
+    # The probes are the point, one step along each axis, two steps along each, and one step along each pair.
+    moves = np.diag(steps)
     probes = np.tile(point, (1 + 2 * size + len(pairs), 1))
-    probes[1:, free] += floats([*one, *(2 * one), *(one[i] + one[j] for i, j in pairs)])
-    values = residuals(probes)
-    rises = values[1:] - values[0]
-    near, far = rises[:size], rises[size : 2 * size]
-    bends = np.empty((values.shape[1], size, size))
-    bends[:, range(size), range(size)] = (far - 2 * near).T
-    for (i, j), both in zip(pairs, rises[2 * size :], strict=True):
-        bends[:, i, j] = bends[:, j, i] = both - near[i] - near[j]
-    return values[0], (2 * near - far / 2).T / steps, bends / np.outer(steps, steps)
+    probes[1:, free] += floats([*moves, *(2 * moves), *(moves[i] + moves[j] for i, j in pairs)])
+    values = problem.residuals(probes)
+
+    changes = values[1:] - values[0]
+    one_step = changes[:size]
+    two_steps = changes[size : 2 * size]
+    second_differences = np.empty((values.shape[1], size, size))
+    second_differences[:, range(size), range(size)] = (two_steps - 2 * one_step).T
+    for (i, j), both_axes in zip(pairs, changes[2 * size :], strict=True):
+        second_differences[:, i, j] = second_differences[:, j, i] = both_axes - one_step[i] - one_step[j]
+    slopes = (2 * one_step - two_steps / 2).T / steps
+    return _Derivatives(values[0], slopes, second_differences / np.outer(steps, steps))
 
 
-def _positive_along(hessian: Floats, held: Floats, across: float) -> Floats:
-    """The curvature along the `held` kinks, with any negative part turned round, and `across` in other directions."""
-    basis = np.linalg.svd(held)[2] if len(held) else np.eye(len(hessian))
-    crossing, along = basis[: len(held)].T, basis[len(held) :].T
-    sizes, directions = np.linalg.eigh(along.T @ hessian @ along)
-    directions = along @ directions
-    return floats((directions * np.abs(sizes)) @ directions.T + across * crossing @ crossing.T)
+def _local_model(problem: _Problem, point: Floats, cost: float, derivatives: _Derivatives) -> _LocalModel:
+    _, lower, upper, weights, absolute, free = problem
+    size = len(free)
+    kinked = problem.residual_kinks
+    residuals = derivatives.residuals
+    scales = np.sqrt(weights @ derivatives.slopes**2) + 1e-9
+    slopes = derivatives.slopes / scales
+    curvatures = derivatives.curvatures / np.outer(scales, scales)
+    axes = np.eye(size)
+    kinks = _Kinks(
+        values=np.concatenate([residuals[:kinked], (point - lower)[free] * scales, (point - upper)[free] * scales]),
+        rows=np.concatenate([slopes[:kinked], axes, axes]),
+        slope_below=np.concatenate([-weights[:kinked], np.full(size, -_WALL), np.zeros(size)]),
+        slope_above=np.concatenate([weights[:kinked], np.zeros(size), np.full(size, _WALL)]),
+    )
+    gradient = np.zeros(size) if absolute else 2 * (weights * residuals) @ slopes
+    damping_unit = 1 / cost if absolute else 1.0
+    return _LocalModel(point, cost, scales, residuals, slopes, curvatures, kinks, gradient, damping_unit)
 
 
-def _least(kinks: _Kinks, gradient: Floats, hessian: Floats) -> _Step:
-    """The least of gradient·d + d·hessian·d / 2 + the kinks' cost, by active sets from d = 0."""
+def _hessian(problem: _Problem, model: _LocalModel, last_step: _Step | None) -> Floats:
+    """The cost's curvature along the kinks that the last step ended on, made positive."""
+    weights = problem.weights
+    if last_step is None:
+        # A lightly damped step shows which kinks are active.
+        light_damping = 1e-3 * model.damping_unit * np.eye(len(problem.free))
+        last_step = _minimise_model(model.kinks, model.gradient, light_damping)
+    active_rows = model.kinks.rows[last_step.active]
+    if problem.absolute:
+        hessian = np.tensordot(last_step.kink_slopes[: len(weights)], model.curvatures, 1)
+        return _positive_along(hessian, active_rows, curvature_across=0.0)
+    gauss_newton = (model.slopes.T * weights) @ model.slopes
+    hessian = 2 * (gauss_newton + np.tensordot(weights * model.residuals, model.curvatures, 1))
+    return _positive_along(hessian, active_rows, curvature_across=2.0)
+
+
+def _positive_along(hessian: Floats, kink_rows: Floats, curvature_across: float) -> Floats:
+    """The curvature along some kinks, with any negative part turned round, and `curvature_across` across them."""
+    basis = np.linalg.svd(kink_rows).Vh if len(kink_rows) else np.eye(len(hessian))
+    across = basis[: len(kink_rows)].T
+    along = basis[len(kink_rows) :].T
+    eigenvalues, eigenvectors = np.linalg.eigh(along.T @ hessian @ along)
+    directions = along @ eigenvectors
+    return floats((directions * np.abs(eigenvalues)) @ directions.T + curvature_across * across @ across.T)
+
+
+def _try_step(problem: _Problem, model: _LocalModel, hessian: Floats, damping: float) -> _Trial:
+    """Step to the minimum of the damped model, and correct that step for as long as corrections lower the cost."""
+    damped = hessian + damping * model.damping_unit * np.eye(len(problem.free))
+    step = _minimise_model(model.kinks, model.gradient, damped)
+    if problem.absolute:
+        linear_gain = model.cost - problem.cost(model.residuals + model.slopes @ step.move)
+    else:
+        linear_gain = -model.gradient @ step.move
+    predicted_gain = linear_gain - step.move @ hessian @ step.move / 2
+
+    point = _point_after(problem, model, step)
+    residuals = problem.residuals(point[None])[0]
+    if np.isfinite(residuals).all() and predicted_gain > _RESOLUTION * model.cost:
+        for _ in range(_MAX_CORRECTIONS):
+            corrected = _corrected_point(problem, model, damped, point, residuals)
+            corrected_residuals = problem.residuals(corrected[None])[0]
+            if not problem.cost(corrected_residuals) < problem.cost(residuals):
+                break
+            point = corrected
+            residuals = corrected_residuals
+            if model.cost - problem.cost(residuals) > 0.75 * predicted_gain:
+                break
+    return _Trial(step, point, predicted_gain, model.cost - problem.cost(residuals))
+
+
+def _corrected_point(
+    problem: _Problem, model: _LocalModel, hessian: Floats, point: Floats, residuals: Floats
+) -> Floats:
+    """Add to the linear model what it missed of the `residuals` at `point`, and solve for the step again."""
+    missed = residuals - model.residuals - model.slopes @ ((point - model.point)[problem.free] * model.scales)
+    kinks = model.kinks
+    gradient = model.gradient
+    if problem.absolute:
+        kinks = kinks._replace(values=kinks.values + np.pad(missed, (0, 2 * len(problem.free))))
+    else:
+        gradient = gradient + 2 * (problem.weights * missed) @ model.slopes
+    return _point_after(problem, model, _minimise_model(kinks, gradient, hessian))
+
+
+def _point_after(problem: _Problem, model: _LocalModel, step: _Step) -> Floats:
+    """The point that a step leads to. It lies exactly on each bound that is active."""
+    free = problem.free
+    point = model.point.copy()
+    point[free] = np.clip(point[free] + step.move / model.scales, problem.lower[free], problem.upper[free])
+    for kink in step.active:
+        if kink >= problem.residual_kinks:
+            is_upper, free_index = divmod(kink - problem.residual_kinks, len(free))
+            bounds = problem.upper if is_upper else problem.lower
+            point[free[free_index]] = bounds[free[free_index]]
+    return point
+
+
+def _minimise_model(kinks: _Kinks, gradient: Floats, hessian: Floats) -> _Step:
+    """Minimise gradient·d + d·hessian·d / 2 + the kinks' cost over moves d, by active sets from d = 0."""
     size = len(gradient)
-    move, held = np.zeros(size), list[int]()
-    # A point on a bound is inside it.
-    positive = np.where(kinks.values == 0, kinks.above < _WALL, kinks.values > 0)
-    slopes = np.where(positive, kinks.above, kinks.below)
+    move = np.zeros(size)
+    active: list[int] = []
+    # A point on a bound counts as inside the box.
+    is_above = np.where(kinks.values == 0, kinks.slope_above < _WALL, kinks.values > 0)
+    slopes = np.where(is_above, kinks.slope_above, kinks.slope_below)
     for _ in range(4 * len(kinks.values)):
-        values, rows = kinks.values + kinks.rows @ move, kinks.rows[held]
-        slopes = np.where(positive, kinks.above, kinks.below)
-        slopes[held] = 0.0
-        system = np.zeros((size + len(held),) * 2)
-        system[:size, :size], system[size:, :size], system[:size, size:] = hessian, rows, rows.T
+        values = kinks.values + kinks.rows @ move
+        slopes = np.where(is_above, kinks.slope_above, kinks.slope_below)
+        slopes[active] = 0.0
+        downhill = -gradient - hessian @ move - slopes @ kinks.rows
         try:
-            solved = np.linalg.solve(system, np.append(-gradient - hessian @ move - slopes @ kinks.rows, -values[held]))
+            direction, multipliers = _solve_on_kinks(hessian, downhill, kinks.rows[active], values[active])
         except np.linalg.LinAlgError:
             break
-        rates = kinks.rows @ solved[:size]
-        crossing = np.where(positive, rates < 0, rates > 0) & (kinks.above > kinks.below) & (len(held) < size)
-        crossing[held] = False
-        reaches = np.where(crossing, -values / rates, np.inf)
-        first = int(reaches.argmin())
-        if reaches[first] < 1:
-            move = move + max(reaches[first], 0.0) * solved[:size]
-            held.append(first)
+
+        # Stop at the first kink on the way, and make it active.
+        rates = kinks.rows @ direction
+        is_ahead = np.where(is_above, rates < 0, rates > 0) & (kinks.slope_above > kinks.slope_below)
+        is_ahead[active] = False
+        distances = np.where(is_ahead, -values / rates, np.inf)
+        nearest = int(distances.argmin())
+        if distances[nearest] < 1 and len(active) < size:
+            move = move + max(distances[nearest], 0.0) * direction
+            active.append(nearest)
             continue
-        move, slopes[held] = move + solved[:size], solved[size:]
-        excess = np.maximum(slopes - kinks.above, kinks.below - slopes)
-        worst = int(excess.argmax())
-        if excess[worst] <= 1e-13:
+
+        # An active kink holds only while the pull on it lies between its two slopes.
+        move = move + direction
+        slopes[active] = multipliers
+        excess_pulls = np.maximum(slopes - kinks.slope_above, kinks.slope_below - slopes)
+        weakest = int(excess_pulls.argmax())
+        if excess_pulls[weakest] <= 1e-13:
             break
-        held.remove(worst)
-        positive[worst] = slopes[worst] > kinks.above[worst]
-    return _Step(move, held, slopes)
+        active.remove(weakest)
+        is_above[weakest] = slopes[weakest] > kinks.slope_above[weakest]
+    return _Step(move, active, slopes)
+
+
+def _solve_on_kinks(hessian: Floats, downhill: Floats, rows: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The Newton direction d for which `values` + `rows` @ d is zero, and the Lagrange multiplier of each row."""
+    size = len(downhill)
+    system = np.zeros((size + len(rows), size + len(rows)))
+    system[:size, :size] = hessian
+    system[size:, :size] = rows
+    system[:size, size:] = rows.T
+    solution = np.linalg.solve(system, np.append(downhill, -values))
+    return solution[:size], solution[size:]

@@ -1,7 +1,8 @@
-"""CDS legs as linear maps of the survival curve, which makes a trial in a fit one small matrix product.
+"""CDS legs as linear maps of the survival curve S(t), which makes a trial in a fit one small matrix product.
 
-With independent rates both legs are linear in S. A smooth S is fixed by its values at a few Chebyshev points on
-panels that double in length, so the legs of those points' cardinal polynomials are all that a search needs.
+When default is independent of rates, both legs are linear in S. A smooth S is fixed by its values at a few Chebyshev
+*nodes* on *panels* of time that grow in length. A node's *cardinal polynomial* is one at that node and zero at all the
+others. So the legs of the cardinal polynomials are all that a search needs, and they are computed once.
 """
 
 from functools import lru_cache
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from pricing_core.arrays import Floats, floats
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.conventions.schedules import Strip
 from pricing_core.instruments.cds import deliverable_years, sum_legs
 from pricing_core.models.recovery import Recovery, RecoveryOf
@@ -18,14 +19,19 @@ from pricing_core.rates.curve import DiscountCurve
 
 _DEGREE = 11
 _PANEL_ENDS = np.array([1 / 128, 1 / 32, 1 / 8, 1 / 2, 1.5, 4, 10, 32, 64])
-_POINTS = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
-_CARDINAL = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
+# The nodes of one panel, on a coordinate that runs from −1 to 1.
+_NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
+# The Chebyshev coefficients of each node's cardinal polynomial (columns), and those of its derivative.
+_CARDINAL = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _CARDINAL_SLOPES = chebyshev.chebder(_CARDINAL)
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(7)
 
 
 class SpreadMap(NamedTuple):
-    """With D = S(`times`) − 1, the protection legs and then the clean annuities are D @ `weights` + `riskless`."""
+    """The legs of several contracts, per unit notional, as (S(`times`) − 1) @ `weights` + `riskless`.
+
+    The result holds each contract's protection leg, and then each contract's risky annuity net of accrued premium.
+    """
 
     times: Floats
     weights: Floats
@@ -34,50 +40,103 @@ class SpreadMap(NamedTuple):
 
 @lru_cache(maxsize=32)
 def spread_map(strip: Strip, rates: DiscountCurve, recovery: Recovery) -> SpreadMap:
-    times, default, annuity, at_maturity = _cardinal_legs(strip, rates)
+    """The map from a survival curve to the legs of the contracts in `strip`."""
+    legs = _cardinal_legs(strip, rates)
     if recovery.of is RecoveryOf.PAR:
-        protection = (1 - recovery.rate) * default
+        protection = (1 - recovery.rate) * legs.default_values
     else:
-        deliverable = rates.discount(deliverable_years(recovery, float(strip.maturities[-1])))
-        protection = default + recovery.rate * deliverable * at_maturity
-    clean = annuity.sum(axis=0) - rates.discount(strip.settlement) * strip.accrued
-    return SpreadMap(times, np.hstack([protection, annuity]), np.append(np.zeros(len(clean)), clean))
+        deliverable_price = rates.discount(deliverable_years(recovery, float(strip.maturities[-1])))
+        protection = legs.default_values + recovery.rate * deliverable_price * legs.survival_at_maturity
+    # The cardinal polynomials add up to S = 1, at which nothing defaults.
+    riskless_annuities = legs.annuities.sum(axis=0) - rates.discount(strip.settlement) * strip.accrued
+    riskless = np.append(np.zeros(len(riskless_annuities)), riskless_annuities)
+    return SpreadMap(legs.times, np.hstack([protection, legs.annuities]), riskless)
+
+
+class _Panels(NamedTuple):
+    """The panels' boundaries in years, from zero, and half of each panel's length."""
+
+    edges: Floats
+    half_widths: Floats
+
+    @classmethod
+    def up_to(cls, horizon: float) -> "_Panels":
+        # The margin avoids a very short last panel.
+        edges = np.concatenate([[0.0], _PANEL_ENDS[horizon > 1.1 * _PANEL_ENDS], [horizon]])
+        return cls(edges, np.diff(edges) / 2)
+
+    @property
+    def node_times(self) -> Floats:
+        """The nodes of all the panels. Neighbouring panels share an end node, which keeps S continuous."""
+        all_but_last = self.edges[:-1, None] + self.half_widths[:, None] * (_NODES[:-1] + 1)
+        return np.append(all_but_last.ravel(), self.edges[-1])
+
+    def locate(self, times: Floats) -> tuple[Ints, Floats]:
+        """The panel that holds each time, and the time's coordinate from −1 to 1 in that panel."""
+        panel = np.clip(self.edges.searchsorted(times) - 1, 0, len(self.half_widths) - 1)
+        return panel, (times - self.edges[panel]) / self.half_widths[panel] - 1
+
+
+def _nodes_of(panel: Ints) -> Ints:
+    """The indices of the nodes (columns) of each given panel (rows)."""
+    return np.asarray(panel[:, None] * _DEGREE + np.arange(_DEGREE + 1))
+
+
+class _CardinalLegs(NamedTuple):
+    """The nodes' `times`, and figures by cardinal polynomial (rows) and contract (columns).
+
+    A default value is today's value of one unit that is paid at default.
+    """
+
+    times: Floats
+    default_values: Floats
+    annuities: Floats
+    survival_at_maturity: Floats
 
 
 @lru_cache(maxsize=32)
-def _cardinal_legs(strip: Strip, rates: DiscountCurve) -> tuple[Floats, Floats, Floats, Floats]:
-    """The points; for the polynomial of each (rows), the value of default, the annuity and S at each maturity."""
-    edges = strip.layout.edges
-    panels = np.concatenate([[0.0], _PANEL_ENDS[edges[-1] > 1.1 * _PANEL_ENDS], edges[-1:]])
-    halves = np.diff(panels) / 2
+def _cardinal_legs(strip: Strip, rates: DiscountCurve) -> _CardinalLegs:
+    period_edges = strip.layout.edges
+    panels = _Panels.up_to(period_edges[-1])
+    node_times = panels.node_times
 
-    def locate(t: Floats) -> tuple[np.ndarray, Floats]:
-        panel = np.clip(panels.searchsorted(t) - 1, 0, len(halves) - 1)
-        return panel, (t - panels[panel]) / halves[panel] - 1
+    panel, coordinates = panels.locate(period_edges)
+    survival = np.zeros((len(node_times), len(period_edges)))
+    edge_columns = np.arange(len(period_edges))[:, None]
+    survival[_nodes_of(panel), edge_columns] = chebyshev.chebvander(coordinates, _DEGREE) @ _CARDINAL
 
-    def rows(panel: np.ndarray) -> np.ndarray:
-        # Neighbouring panels share an end point, which keeps S continuous.
-        return np.asarray(panel[:, None] * _DEGREE + np.arange(_DEGREE + 1))
-
-    count = len(halves) * _DEGREE + 1
-    panel, x = locate(edges)
-    survival = np.zeros((count, len(edges)))
-    survival[rows(panel), np.arange(len(edges))[:, None]] = chebyshev.chebvander(x, _DEGREE) @ _CARDINAL
-
-    cuts = np.union1d(edges, np.append(panels, rates.knots[rates.knots < edges[-1]]))
-    middles, widths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
-    panel, x = locate(middles)
-    t = middles[:, None] + widths[:, None] * _GAUSS_POINTS
-    scale = (widths / halves[panel])[:, None]
-    slopes = chebyshev.chebvander(x[:, None] + scale * _GAUSS_POINTS, _DEGREE - 1) @ _CARDINAL_SLOPES
-    weights = -scale * _GAUSS_WEIGHTS * rates.discount(t.ravel()).reshape(t.shape)
-    cells = (rows(panel) * (len(edges) - 1) + (edges.searchsorted(middles) - 1)[:, None]).ravel()
-    mass, moment = (
-        np.bincount(cells, np.einsum("pg,pgk->pk", w, slopes).ravel(), count * (len(edges) - 1)).reshape(count, -1)
-        for w in (weights, weights * t)
-    )
-
+    masses, first_moments = _default_integrals(panels, len(node_times), period_edges, rates)
     discounts = rates.discount(strip.layout.discount_times)
-    default, annuity = sum_legs(strip, discounts, survival * rates.discount(edges), floats(mass), floats(moment))
-    times = np.append((panels[:-1, None] + halves[:, None] * (_POINTS[:-1] + 1)).ravel(), edges[-1])
-    return times, default, annuity, survival[:, edges.searchsorted(strip.maturities)]
+    risky_discounts = survival * rates.discount(period_edges)
+    default_values, annuities = sum_legs(strip, discounts, risky_discounts, masses, first_moments)
+    survival_at_maturity = survival[:, period_edges.searchsorted(strip.maturities)]
+    return _CardinalLegs(node_times, default_values, annuities, survival_at_maturity)
+
+
+def _default_integrals(
+    panels: _Panels, node_count: int, period_edges: Floats, rates: DiscountCurve
+) -> tuple[Floats, Floats]:
+    """∫ P (−dS) and ∫ t P (−dS), by cardinal polynomial S (rows) and interval between `period_edges` (columns).
+
+    P is the riskless discount factor. Gauss's rule is applied to pieces on which both P and S are smooth.
+    """
+    cuts = np.union1d(period_edges, np.append(panels.edges, rates.knots[rates.knots < period_edges[-1]]))
+    middles = (cuts[1:] + cuts[:-1]) / 2
+    half_widths = np.diff(cuts) / 2
+    panel, coordinates = panels.locate(middles)
+    times = middles[:, None] + half_widths[:, None] * _GAUSS_POINTS
+    share_of_panel = (half_widths / panels.half_widths[panel])[:, None]
+    gauss_coordinates = coordinates[:, None] + share_of_panel * _GAUSS_POINTS
+    slopes = chebyshev.chebvander(gauss_coordinates, _DEGREE - 1) @ _CARDINAL_SLOPES
+    weights = -share_of_panel * _GAUSS_WEIGHTS * rates.discount(times.ravel()).reshape(times.shape)
+
+    interval_count = len(period_edges) - 1
+    interval = period_edges.searchsorted(middles) - 1
+    cells = (_nodes_of(panel) * interval_count + interval[:, None]).ravel()
+
+    def integrate(gauss_weights: Floats) -> Floats:
+        # The subscripts are the piece, the Gauss point and the node.
+        by_piece = np.einsum("pg,pgk->pk", gauss_weights, slopes)
+        return floats(np.bincount(cells, by_piece.ravel(), node_count * interval_count).reshape(node_count, -1))
+
+    return integrate(weights), integrate(weights * times)

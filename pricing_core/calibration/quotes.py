@@ -1,4 +1,13 @@
-"""CDS quotes, and the conversion between quoted spreads and upfronts."""
+"""CDS quotes, tables of them, and the conversion between quoted spreads and upfronts.
+
+A *pillar* is the maturity of a quote. A *name* is a reference entity. A CDS is quoted in one of three ways:
+
+- A *par spread* is the running premium at which the contract is worth nothing.
+- An *upfront* is what the buyer of protection pays, per unit notional, for a contract with a fixed coupon.
+- A *quoted spread* stands for an upfront. It is the par spread of the one flat hazard that gives that upfront.
+
+Spreads, coupons and upfronts are all decimals here: 0.01 is 100 bp, or one point upfront.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,8 +29,19 @@ from pricing_core.instruments._step_legs import StepGrid, shared_grid
 from pricing_core.instruments.bond_schedule import BondFlows
 from pricing_core.rates.curve import DiscountCurve
 
+_CDS_KIND_NAMES = ["par_spread", "quoted_spread", "upfront"]
+_REQUEST_FIELDS = ("par_spread_bp", "quoted_spread_bp", "points_upfront", "bond")
+# The values that `Quote` accepts, as decimals.
+_UPFRONT_RANGE = (-10, 1)
+_SPREAD_RANGE = (0, 10)
+_COUPON_RANGE = (0, 5)
+# The flat hazard behind a quoted spread is never negative.
+_FLAT_HAZARD_FLOOR = 0.0
+
 
 class QuoteKind(IntEnum):
+    """What the value of a quote means."""
+
     PAR_SPREAD = 0
     QUOTED_SPREAD = 1
     UPFRONT = 2
@@ -30,15 +50,16 @@ class QuoteKind(IntEnum):
 
     @property
     def field(self) -> str:
-        return ("par_spread_bp", "quoted_spread_bp", "points_upfront", "bond")[self]
+        """The field of a request that holds a quote of this kind."""
+        return _REQUEST_FIELDS[self]
 
     def format(self, value: float) -> str:
-        """A decimal in the unit that the market quotes."""
+        """Write a decimal `value` in the unit that the market quotes: points for an upfront, else basis points."""
         return f"{value * 100:.7g} points" if self is QuoteKind.UPFRONT else f"{value / BP:.7g} bp"
 
 
 class QuoteTerms(NamedTuple):
-    """A `Quote` as it is, for a caller that has checked it by limits of its own."""
+    """The fields of a `Quote`, unchecked. This is for a caller that has already applied its own limits."""
 
     maturity: Maturity
     value: float
@@ -47,7 +68,11 @@ class QuoteTerms(NamedTuple):
 
 
 class Quote(QuoteTerms):
-    """All decimals. `coupon` is the running coupon that goes with a quoted spread or an upfront."""
+    """One CDS quote, checked when it is made.
+
+    `maturity` is a tenor such as "5Y", or a date. `kind` is "par_spread", "quoted_spread" or "upfront". `value` and
+    `coupon` are decimals. `coupon` is the running coupon that goes with a quoted spread or an upfront.
+    """
 
     __slots__ = ()
 
@@ -55,17 +80,20 @@ class Quote(QuoteTerms):
         cls, maturity: MaturityLike, value: float, kind: QuoteKind | str = QuoteKind.PAR_SPREAD, coupon: float = 0.0
     ) -> Self:
         if not (isinstance(kind, int) and 0 <= kind < QuoteKind.BOND):
-            kind = QuoteKind[as_word(kind, "kind", [each.name.lower() for each in QuoteKind][:-1]).upper()]
-        value = as_decimal(value, "value", *((-10, 1) if kind == QuoteKind.UPFRONT else (0, 10)))
-        return cls._make(
-            (as_maturity(maturity, "maturity"), value, QuoteKind(kind), as_decimal(coupon, "coupon", 0, 5))
-        )
+            kind = QuoteKind[as_word(kind, "kind", _CDS_KIND_NAMES).upper()]
+        value_range = _UPFRONT_RANGE if kind == QuoteKind.UPFRONT else _SPREAD_RANGE
+        value = as_decimal(value, "value", *value_range)
+        maturity = as_maturity(maturity, "maturity")
+        coupon = as_decimal(coupon, "coupon", *_COUPON_RANGE)
+        return cls._make((maturity, value, QuoteKind(kind), coupon))
 
 
 class Pillars(NamedTuple):
-    """Quote maturities in time order, with where each stood in the caller's list.
+    """The maturities of a set of quotes, in time order.
 
-    `day` is that of the quotes. Where some are of bonds, `bonds` has each pillar's flows or None.
+    `positions` gives each pillar's index in the list that the caller gave. `strip` holds the CDS contract of each
+    pillar, and `labels` its name in messages, such as "5Y". `day` is the date of the quotes. `bonds` is empty unless
+    some quotes are bond prices; it then holds each pillar's cash flows, or None for a CDS.
     """
 
     maturities: tuple[Maturity, ...]
@@ -77,34 +105,44 @@ class Pillars(NamedTuple):
 
     @property
     def years(self) -> list[float]:
-        """Each one's tenor, or the time to its date. A tenor's standard maturity, as an index's is, counts as it."""
-        return [each.years if isinstance(each, Tenor) else self._years_to(each) for each in self.maturities]
+        """Each pillar's tenor in years, or the time to its date.
+
+        A date that is the standard maturity of a tenor, as an index's maturity is, counts as that tenor.
+        """
+        return [
+            maturity.years if isinstance(maturity, Tenor) else self._years_to(maturity) for maturity in self.maturities
+        ]
 
     def _years_to(self, maturity: date) -> float:
-        first = roll_maturity(self.day, Tenor(6))
-        months = 6 + 12 * (maturity.year - first.year) + maturity.month - first.month
-        is_standard = maturity.day == first.day and months > 0 and months % 6 == 0 and not self.bonds
+        six_months = roll_maturity(self.day, Tenor(6))
+        months = 6 + 12 * (maturity.year - six_months.year) + maturity.month - six_months.month
+        is_standard = maturity.day == six_months.day and months > 0 and months % 6 == 0 and not self.bonds
         return months / 12 if is_standard else (maturity - self.day).days / 365
 
 
 @lru_cache(maxsize=1024)
 def sort_pillars(schedule: CdsSchedule, maturities: tuple[Maturity, ...]) -> Pillars:
+    """Put `maturities` in time order, and resolve their contracts on the schedule's valuation date."""
     _, order = schedule.in_order(maturities, "quotes")
     ordered = tuple(maturities[index] for index in order)
-    return Pillars(
-        ordered, np.array(order), schedule.strip(ordered), tuple(map(str, ordered)), (), schedule.valuation_date
-    )
+    labels = tuple(map(str, ordered))
+    return Pillars(ordered, np.array(order), schedule.strip(ordered), labels, day=schedule.valuation_date)
 
 
 class InfeasibleQuote(InputError):
-    """A quote that the model cannot meet. `pillar` is its place in time order."""
+    """The error for a quote that the model cannot reproduce. `pillar` is the quote's index in time order."""
 
     pillar = 0
 
 
 @dataclass(frozen=True, eq=False)
 class QuoteTable:
-    """The quotes of one or more names (rows) on the same pillars (columns). `kinds` is None for all par spreads."""
+    """The quotes of one or more names (rows) on the same pillars (columns).
+
+    `kinds` holds each quote's `QuoteKind`, and `coupons` its running coupon. Both are None if all are par spreads.
+
+    Several methods take a `grid`, which the method `grid` gives, and `losses`, each name's 1 − recovery.
+    """
 
     pillars: Pillars
     values: Floats
@@ -113,9 +151,10 @@ class QuoteTable:
 
     @classmethod
     def of(cls, schedule: CdsSchedule, names: Sequence[Sequence[QuoteTerms]]) -> "QuoteTable":
-        """Each name must list the same maturities in the same order."""
+        """Build a table from each name's quotes. Every name must list the same maturities in the same order."""
         pillars = sort_pillars(schedule, tuple([quote.maturity for quote in names[0]]))
         values = floats([[quote.value for quote in quotes] for quotes in names]).take(pillars.positions, axis=1)
+        # A par spread is the kind zero.
         if not any(quote.kind for quotes in names for quote in quotes):
             return cls(pillars, values)
         kinds = np.array([[quote.kind for quote in quotes] for quotes in names], np.int64)
@@ -126,57 +165,13 @@ class QuoteTable:
     def of_par_spreads(
         cls, schedule: CdsSchedule, maturities: tuple[Maturity, ...], spreads: ArrayLike
     ) -> "QuoteTable":
-        """Par spreads as decimals, with a row for each name."""
+        """Build a table from par spreads as decimals, with a row for each name and a column for each maturity."""
         pillars = sort_pillars(schedule, maturities)
         return cls(pillars, floats(spreads).take(pillars.positions, axis=1))
 
-    def of_name(self, name: int) -> "QuoteTable":
-        row = slice(name, name + 1)
-        if self.kinds is None or self.coupons is None:
-            return QuoteTable(self.pillars, self.values[row])
-        return QuoteTable(self.pillars, self.values[row], self.kinds[row], self.coupons[row])
-
-    def kind(self, pillar: int) -> QuoteKind:
-        """The kind of the first name's quote."""
-        return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
-
-    def error_at(self, pillar: int, message: str) -> InfeasibleQuote:
-        field = f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}"
-        error = InfeasibleQuote(message, field, "infeasible_quote")
-        error.pillar = pillar
-        return error
-
-    def keeping(self, kept: list[int]) -> "QuoteTable":
-        """The table with only these pillars, which must be in time order."""
-        maturities, positions, strip, labels, bonds, day = self.pillars
-        contracts = strip.contracts[kept]
-        pillars = Pillars(
-            tuple(maturities[i] for i in kept),
-            positions[kept],
-            Strip(strip.periods[: contracts["full_periods"].max()], contracts, strip.settlement),
-            tuple(labels[i] for i in kept),
-            tuple(bonds[i] for i in kept) if any(bonds) else (),
-            day,
-        )
-        if self.kinds is None or self.coupons is None:
-            return QuoteTable(pillars, self.values.take(kept, axis=1))
-        return QuoteTable(pillars, self.values.take(kept, 1), self.kinds.take(kept, 1), self.coupons.take(kept, 1))
-
-    def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule, after: date) -> "QuoteTable | None":
-        """Those that mature `after` a day, on a later schedule and each at the date that it had. None if none does."""
-        days = [quoted_on.date_at(years) for years in self.pillars.strip.maturities.tolist()]
-        bonds = self.pillars.bonds or [None] * len(days)
-        ends = [bond.end if bond else day for bond, day in zip(bonds, days, strict=True)]
-        kept = [pillar for pillar, day in enumerate(ends) if day > after]
-        if not kept:
-            return None
-        table = self.keeping(kept)
-        strip = schedule.strip(tuple(days[pillar] for pillar in kept))
-        return replace(table, pillars=table.pillars._replace(strip=strip, day=schedule.valuation_date))
-
     @classmethod
     def stacked(cls, tables: Sequence["QuoteTable"]) -> "QuoteTable":
-        """One table of several on the same pillars."""
+        """Join the rows of several tables that have the same pillars."""
         values = np.concatenate([table.values for table in tables])
         if all(table.kinds is None for table in tables):
             return cls(tables[0].pillars, values)
@@ -184,41 +179,109 @@ class QuoteTable:
         coupons = [np.zeros(table.values.shape) if table.coupons is None else table.coupons for table in tables]
         return cls(tables[0].pillars, values, np.concatenate(kinds), np.concatenate(coupons))
 
+    def of_name(self, name: int) -> "QuoteTable":
+        """The table that holds only row number `name`."""
+        row = slice(name, name + 1)
+        if self.kinds is None or self.coupons is None:
+            return QuoteTable(self.pillars, self.values[row])
+        return QuoteTable(self.pillars, self.values[row], self.kinds[row], self.coupons[row])
+
+    def kind(self, pillar: int) -> QuoteKind:
+        """The kind of the first name's quote at a pillar."""
+        return QuoteKind.PAR_SPREAD if self.kinds is None else QuoteKind(self.kinds[0, pillar])
+
+    def error_at(self, pillar: int, message: str) -> InfeasibleQuote:
+        """The error for the first name's quote at a pillar. Its field points into the list that the caller gave.
+
+        `message` must name the pillar by its label, since a reader of the message alone does not see the field.
+        """
+        field = f"quotes.{self.pillars.positions[pillar]}.{self.kind(pillar).field}"
+        error = InfeasibleQuote(message, field, "infeasible_quote")
+        error.pillar = pillar
+        return error
+
+    def keeping(self, kept: list[int]) -> "QuoteTable":
+        """The table with only the pillars whose indices are in `kept`, which must be increasing."""
+        maturities, positions, strip, labels, bonds, day = self.pillars
+        contracts = strip.contracts[kept]
+        pillars = Pillars(
+            tuple(maturities[pillar] for pillar in kept),
+            positions[kept],
+            Strip(strip.periods[: contracts["full_periods"].max()], contracts, strip.settlement),
+            tuple(labels[pillar] for pillar in kept),
+            tuple(bonds[pillar] for pillar in kept) if any(bonds) else (),
+            day,
+        )
+        values = self.values.take(kept, axis=1)
+        if self.kinds is None or self.coupons is None:
+            return QuoteTable(pillars, values)
+        return QuoteTable(pillars, values, self.kinds.take(kept, axis=1), self.coupons.take(kept, axis=1))
+
+    def requoted(self, quoted_on: CdsSchedule, schedule: CdsSchedule, after: date) -> "QuoteTable | None":
+        """Move the quotes from the schedule `quoted_on` to a later `schedule`. Each keeps its maturity date.
+
+        Only the quotes that mature later than the day `after` are kept. The result is None if there is no such quote.
+        """
+        pillar_dates = [quoted_on.date_at(years) for years in self.pillars.strip.maturities.tolist()]
+        bonds = self.pillars.bonds or [None] * len(pillar_dates)
+        end_dates = [bond.end if bond else day for bond, day in zip(bonds, pillar_dates, strict=True)]
+        kept = [pillar for pillar, end_date in enumerate(end_dates) if end_date > after]
+        if not kept:
+            return None
+        table = self.keeping(kept)
+        strip = schedule.strip(tuple(pillar_dates[pillar] for pillar in kept))
+        return replace(table, pillars=table.pillars._replace(strip=strip, day=schedule.valuation_date))
+
     def grid(self, rates: DiscountCurve) -> StepGrid:
+        """The time grid on which the closed-form kernels price these pillars' contracts. It is cached."""
         return shared_grid(self.pillars.strip, self.pillars.strip.maturities, rates)
 
     def targets(self, grid: StepGrid, losses: Floats) -> tuple[Floats, Floats]:
-        """Each quote as a coupon and today's clean value to a buyer. NaN marks a spread that no flat hazard fits."""
-        nothing = np.zeros(self.values.shape)
+        """Restate every quote as a running coupon, and today's clean value of that contract to a buyer of protection.
+
+        The result is the coupons and then the values, each by name and pillar. A par spread is a coupon with a value
+        of zero. The value is NaN for a quoted spread that no flat hazard fits.
+        """
+        zeros = np.zeros(self.values.shape)
         if self.kinds is None or self.coupons is None:
-            return self.values, nothing
-        quoted = self.kinds == QuoteKind.QUOTED_SPREAD
-        _, protection, annuity = flat_rows(grid.pieces, grid.tails, self.values, nothing, losses, quoted, 0.0)
-        paid = np.where(self.kinds == QuoteKind.UPFRONT, self.values * grid.settlement_discount, 0.0)
-        coupons = np.where(
-            (self.kinds == QuoteKind.PAR_SPREAD) | (self.kinds == QuoteKind.BOND), self.values, self.coupons
+            return self.values, zeros
+        is_quoted = self.kinds == QuoteKind.QUOTED_SPREAD
+        is_running = (self.kinds == QuoteKind.PAR_SPREAD) | (self.kinds == QuoteKind.BOND)
+        _, protection, annuity = flat_rows(
+            grid.pieces, grid.tails, self.values, zeros, losses, is_quoted, _FLAT_HAZARD_FLOOR
         )
-        return coupons, np.where(quoted, protection - self.coupons * annuity, paid)
+        upfront_values = np.where(self.kinds == QuoteKind.UPFRONT, self.values * grid.settlement_discount, 0.0)
+        coupons = np.where(is_running, self.values, self.coupons)
+        return coupons, np.where(is_quoted, protection - self.coupons * annuity, upfront_values)
 
     def as_spreads(self, grid: StepGrid, losses: Floats, pillar: int | None = None) -> "QuoteTable":
-        """The table with upfronts restated as quoted spreads: all of them, or one pillar's. NaN where none fits."""
+        """The table with its upfronts restated as quoted spreads, which are NaN where no flat hazard fits.
+
+        If `pillar` is given, only the upfronts of that pillar are restated.
+        """
         if self.kinds is None or self.coupons is None:
             return self
-        upfront = self.kinds == QuoteKind.UPFRONT
+        is_restated = self.kinds == QuoteKind.UPFRONT
         if pillar is not None:
-            upfront &= np.arange(upfront.shape[1]) == pillar
-        paid = self.values * grid.settlement_discount
-        _, protection, annuity = flat_rows(grid.pieces, grid.tails, self.coupons, paid, losses, upfront, 0.0)
+            is_restated &= np.arange(is_restated.shape[1]) == pillar
+        clean_values = self.values * grid.settlement_discount
+        _, protection, annuity = flat_rows(
+            grid.pieces, grid.tails, self.coupons, clean_values, losses, is_restated, _FLAT_HAZARD_FLOOR
+        )
         return replace(
             self,
-            values=np.where(upfront, protection / annuity, self.values),
-            kinds=np.where(upfront, QuoteKind.QUOTED_SPREAD.value, self.kinds),
+            values=np.where(is_restated, protection / annuity, self.values),
+            kinds=np.where(is_restated, QuoteKind.QUOTED_SPREAD.value, self.kinds),
         )
 
     def as_upfronts(self, grid: StepGrid, losses: Floats) -> "QuoteTable":
-        """The table with quoted spreads restated as upfronts. NaN where no flat hazard fits."""
+        """The table with its quoted spreads restated as upfronts, which are NaN where no flat hazard fits."""
         if self.kinds is None:
             return self
-        quoted = self.kinds == QuoteKind.QUOTED_SPREAD
-        values = np.where(quoted, self.targets(grid, losses)[1] / grid.settlement_discount, self.values)
-        return replace(self, values=values, kinds=np.where(quoted, QuoteKind.UPFRONT.value, self.kinds))
+        is_quoted = self.kinds == QuoteKind.QUOTED_SPREAD
+        _, clean_values = self.targets(grid, losses)
+        return replace(
+            self,
+            values=np.where(is_quoted, clean_values / grid.settlement_discount, self.values),
+            kinds=np.where(is_quoted, QuoteKind.UPFRONT.value, self.kinds),
+        )
