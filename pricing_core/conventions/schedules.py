@@ -129,7 +129,7 @@ class CdsSchedule(ABC):
         """Contracts to each maturity. Protection begins now, or at the end of `start` for a forward contract."""
         return _cached_strip(self, maturities, start) if len(maturities) <= 128 else self._strip(maturities, start)
 
-    def own_strip(
+    def custom_strip(
         self, maturity: Maturity, start: Maturity | None, frequency: int, accrual_start: date | None
     ) -> Strip:
         """One contract whose coupon dates count back from its maturity."""
@@ -225,7 +225,7 @@ class StandardSchedule(CdsSchedule):
         unmoved = (first + 3 * np.arange(_QUARTERS)).astype("datetime64[D]") + 19
         return (self.calendar.move_all(unmoved) - np.datetime64(today)).astype(np.int64)
 
-    def own_strip(
+    def custom_strip(
         self, maturity: Maturity, start: Maturity | None, frequency: int, accrual_start: date | None
     ) -> Strip:
         today, end, months = self.valuation_date, self.pin(maturity), 12 // frequency

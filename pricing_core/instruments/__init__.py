@@ -1,1 +1,4 @@
-"""Terms and legs of the instruments. Each is written once, against the model interface."""
+"""The instruments: CDS, constant-maturity CDS, bonds and options on credit.
+
+Each instrument is priced through the `CreditModel` interface, so it is written once and works on every model.
+"""

@@ -1,10 +1,15 @@
-"""From a bond's terms to the one schedule of flows that pricers and the yield solver take."""
+"""Turning a bond's terms into `BondFlows`, the one schedule of cash flows that the pricers and the yield solver take.
+
+Dates in arrays are ordinals, as `date.toordinal` gives them. An odd period is one that is shorter or longer than a
+regular coupon period. A plain bond has a fixed coupon and is repaid at 100 at maturity. Every bond is first scheduled
+as if it were plain, and its other terms are applied afterwards.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import lru_cache
-from itertools import pairwise, starmap
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,26 +17,45 @@ from pricing_core._jit import kernel
 from pricing_core.arrays import Floats, floats
 from pricing_core.conventions.arguments import DateLike, as_date, as_instance
 from pricing_core.conventions.payment_calendars import business_days_before, payment_dates
-from pricing_core.conventions.tenors import LONGEST_DAYS, LONGEST_YEARS, monthly_ordinals
+from pricing_core.conventions.tenors import monthly_ordinals
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.bond_terms import Bond
+from pricing_core.instruments._bond_checks import check_dated_terms, check_dates
+from pricing_core.instruments.bond_terms import Bond, Floating
 
-_DAY = timedelta(1)
-_THIRTY = ("30/360", "30E/360", "30/360-US")
-_EQUAL_COUPONS = ("ACT/ACT-ICMA", "30/360-US", "ACT/365-CAD")
 # A date on which the bond is repaid early, and the price.
 Call = tuple[date, float]
-# From times in years to discount factors.
+# A function from times in ACT/365F years to discount factors.
 Discount = Callable[[Floats], Floats]
+
+_THIRTY_360_DAY_COUNTS = ("30/360", "30E/360", "30/360-US")
+# Under these day counts every regular period pays the same coupon, whatever its length in days.
+_EQUAL_COUPON_DAY_COUNTS = ("ACT/ACT-ICMA", "30/360-US", "ACT/365-CAD")
+# A floor that keeps the length of a period, in years, from being a zero divisor.
+_MIN_FRACTION = 1e-9
 
 
 @dataclass(eq=False, slots=True)
 class BondFlows:
     """What is left of a bond after a settlement date, per 100 of the face that is then outstanding.
 
-    Coupon i accrues `fractions[i]` of a year from `days[i]` to `days[i + 1]` and is paid on `payment_days[i]`, all as
-    ordinals. It is on the share `faces[i]` of that face. `amounts` are coupons plus `repayments`. `periods` count
-    coupon periods from settlement to each unmoved date. `factor` is the share of the original face that is left.
+    Every array but `days` has one entry for each remaining payment.
+
+    Attributes:
+        bond: The bond's terms.
+        settlement: The settlement date.
+        days: The boundaries of the coupon periods, as ordinals. Coupon i accrues from `days[i]` to `days[i + 1]`.
+        payment_days: The ordinal of each payment, after any move to a business day.
+        fractions: The length of each coupon period, in years by the bond's day count.
+        amounts: Each coupon plus any repayment.
+        periods: The number of coupon periods from settlement to each unmoved coupon date. A yield discounts over these.
+        repayments: The part of each amount that repays principal.
+        faces: The share of the face at settlement on which each coupon accrues.
+        accrued_fraction: The years, by the bond's day count, from the start of the current period to settlement.
+        in_last_period: Whether settlement is in the last coupon period, where the market's yield is simple.
+        accrued: The accrued interest. It is negative while the bond trades ex-dividend.
+        factor: The share of the original face that is outstanding at settlement.
+        ex_dividend: Whether the next coupon goes to the seller.
+        call: The date and the price of the call at which the flows end, or None if they run to maturity.
     """
 
     bond: Bond
@@ -50,15 +74,20 @@ class BondFlows:
     ex_dividend: bool = False
     call: Call | None = None
 
+    def __repr__(self) -> str:
+        end = f"call on {self.end}" if self.call else self.end
+        return f"<BondFlows from {self.settlement} to {end}, payments={len(self.amounts)}, accrued={self.accrued:.6g}>"
+
     @property
     def end(self) -> date:
-        """Maturity, or the date of the call."""
+        """The date of the call if there is one, and otherwise the maturity."""
         return self.call[0] if self.call else self.bond.maturity
 
 
 def bond_flows(bond: Bond, settlement: DateLike) -> BondFlows:
-    """A coupon that falls on the settlement date goes to the seller."""
-    if as_instance(bond, "bond", Bond, "build one from its terms").floating:
+    """Return a fixed-rate bond's cash flows to maturity. A coupon due on the settlement date goes to the seller."""
+    as_instance(bond, "bond", Bond, "build one from its terms")
+    if bond.floating:
         raise InputError("a floater's coupons come from a discount curve; give one", "floating")
     return scheduled_flows(bond, as_date(settlement, "settlement"))
 
@@ -66,192 +95,221 @@ def bond_flows(bond: Bond, settlement: DateLike) -> BondFlows:
 def flows_on(
     bond: Bond, settlement: date, today: date, discount: Discount | None, call: Call | None = None
 ) -> BondFlows:
-    """The flows to maturity or to a call. A floater's coupons are the simple forwards of `discount` plus its margin."""
+    """Return the cash flows of any bond, to maturity or to a call.
+
+    A floater's coupons are its margin plus the simple forward rates of `discount`, whose times count from `today`.
+    """
+    # The cache of `scheduled_flows` would take an explicit None for a different call from one that leaves it out.
     flows = scheduled_flows(bond, settlement, call) if call else scheduled_flows(bond, settlement)
     if bond.floating is None:
         return flows
-    (margin, current), start = bond.floating, date.fromordinal(int(flows.days[0]))
     if discount is None:
         raise InputError("a floater's coupons come from a discount curve; give discount_curve", "floating")
-    if current is None and start < today:
-        raise InputError(f"give the whole rate of the period that began on {start}", "floating.current_rate")
-    # A period that a call cuts short keeps the rate of the whole one.
-    whole, count = scheduled_flows(bond, settlement), len(flows.amounts)
-    factors = discount(np.maximum(whole.days - today.toordinal(), 0) / 365)
-    rates = ((factors[:-1] / factors[1:] - 1) / np.maximum(whole.fractions, 1e-9) + margin)[:count]
-    rates[0] = rates[0] if current is None else current
-    return _with_rates(flows, rates)
+    margin, current_rate = bond.floating
+    period_start = date.fromordinal(int(flows.days[0]))
+    if current_rate is None and period_start < today:
+        raise InputError(f"give the whole rate of the period that began on {period_start}", "floating.current_rate")
+    # The rates come from the flows to maturity, because a period that a call cuts short keeps its whole period's rate.
+    to_maturity = scheduled_flows(bond, settlement)
+    factors = discount(np.maximum(to_maturity.days - today.toordinal(), 0) / 365)
+    forwards = (factors[:-1] / factors[1:] - 1) / np.maximum(to_maturity.fractions, _MIN_FRACTION)
+    rates = forwards[: len(flows.amounts)] + margin
+    if current_rate is not None:
+        rates[0] = current_rate
+    return _with_coupon_rates(flows, rates)
 
 
 def flows_later(flows: BondFlows, settlement: date, today: date, discount: Discount) -> BondFlows:
-    """The same bond on another curve or a later day.
-
-    A floater's running period keeps its rate once that is set. One set since `flows` has the rate that they project.
-    """
+    """Return the cash flows of the same bond, to the same end, on another discount curve or for a later settlement."""
     bond = flows.bond
     if bond.floating and settlement != flows.settlement:
-        period = min(int(flows.days.searchsorted(settlement.toordinal(), "right")), len(flows.amounts)) - 1
-        rate = bond.floating.current_rate if period <= 0 else None
-        if rate is None and flows.days[period := max(period, 0)] < today.toordinal():
-            coupon = flows.amounts.item(period) - flows.repayments.item(period)
-            rate = coupon / 100 / flows.fractions.item(period) / flows.faces.item(period)
-        bond = bond._replace(floating=bond.floating._replace(current_rate=rate))
+        current_rate = _later_current_rate(flows, bond.floating, settlement, today)
+        bond = bond._replace(floating=bond.floating._replace(current_rate=current_rate))
     return flows_on(bond, settlement, today, discount, flows.call)
 
 
-def _with_rates(flows: BondFlows, rates: Floats) -> BondFlows:
-    coupons = 100 * rates * flows.fractions * flows.faces
-    accrued = 100 * rates.item(0) * flows.accrued_fraction
-    if flows.ex_dividend:
-        coupons[0], accrued = 0.0, accrued - coupons.item(0)
-    return replace(flows, amounts=coupons + flows.repayments, accrued=accrued)
+def _later_current_rate(flows: BondFlows, floating: Floating, settlement: date, today: date) -> float | None:
+    """Return the rate of a floater's period that runs at a later settlement, or None if that rate is not yet set.
+
+    A rate that was given stays as it is. A rate that has been set since `flows` is the one that `flows` projected.
+    """
+    periods_begun = int(flows.days.searchsorted(settlement.toordinal(), "right"))
+    period = max(min(periods_begun, len(flows.amounts)) - 1, 0)
+    if period == 0 and floating.current_rate is not None:
+        return floating.current_rate
+    if flows.days[period] >= today.toordinal():
+        return None
+    coupon: float = flows.amounts.item(period) - flows.repayments.item(period)
+    return coupon / 100 / float(flows.fractions[period]) / float(flows.faces[period])
 
 
 @lru_cache(maxsize=4096)
 def scheduled_flows(bond: Bond, settlement: date, call: Call | None = None) -> BondFlows:
-    """A floater's have no coupons yet."""
-    total, left, frequency = _coupon_count(bond, settlement), max(bond.periods_left(settlement), 0), bond.frequency
-    days = monthly_ordinals(bond.last_regular_date, 12 // frequency, min(left, total) + 1, bond.on_month_ends)
-    odd_first, odd_last = left >= total and days[0] != bond.issue_date.toordinal(), bool(bond.last_coupon_date)
-    if odd_first:
-        days[0] = bond.issue_date.toordinal()
-    if odd_last:
-        days, left = np.append(days, bond.maturity.toordinal()), left + 1
-    if call:
-        odd_last = call[0].toordinal() not in days[: len(days) - odd_last]
-        days = np.append(days[days < call[0].toordinal()], call[0].toordinal())
-    start, end = date.fromordinal(int(days[0])), date.fromordinal(int(days[1]))
-    thirty = bond.day_count in _THIRTY
-    if bond.day_count in _EQUAL_COUPONS or (thirty and bond.last_regular_date.day < 28):
-        fractions = np.empty(len(days) - 1)
-        fractions.fill(1 / frequency)
-        if odd_first:
-            fractions[0] = bond.fraction(start, end)
-        if odd_last:
-            fractions[-1] = bond.fraction(*as_dates(days[-2:]))
+    """Return the cash flows that a bond's terms fix, to maturity or to a call. A floater's coupons are left at zero."""
+    check_dates(bond, settlement)
+    regular_dates_left = max(bond.periods_left(settlement), 0)
+    days, odd_first, odd_last = _period_boundaries(bond, regular_dates_left, call)
+    fractions = _year_fractions(bond, days, odd_first, odd_last)
+    accrued_fraction = _accrued_fraction(bond, settlement, days, fractions)
+
+    # A yield measures time by the day count under 30/360, and otherwise by actual days within each coupon period.
+    is_thirty_360 = bond.day_count in _THIRTY_360_DAY_COUNTS
+    if is_thirty_360:
+        periods_to_first = (fractions.item(0) - accrued_fraction) * bond.frequency
     else:
-        fractions = floats(list(starmap(bond.fraction, pairwise(as_dates(days)))))
-    accrued = bond.fraction(start, settlement)
-    if bond.day_count == "ACT/365-CAD" and accrued * frequency >= 1 and fractions[0] == 1 / frequency:
-        accrued = 1 / frequency - bond.fraction(settlement, end)
-    first = (fractions.item(0) - accrued) * frequency if thirty else bond.periods_between(settlement, end)
+        periods_to_first = bond.periods_between(settlement, date.fromordinal(int(days[1])))
     rate = float(bond.coupon_rate)
-    amounts, periods, repayments, faces = _bullet(fractions, rate, first, frequency if thirty else 0)
-    if odd_last and not thirty and len(periods) > 1:
+    amounts, periods, repayments, faces = _plain_flows(fractions, rate, periods_to_first, bond.frequency, is_thirty_360)
+    if odd_last and not is_thirty_360 and len(periods) > 1:
         periods[-1] = periods[-2] + bond.periods_between(*as_dates(days[-2:]))
-    paid = days[1:]
-    if bond.payment_calendar:
-        with within("payment_calendar"):
-            paid = floats([day.toordinal() for day in payment_dates(bond.payment_calendar, as_dates(paid))])
-    last = len(amounts) == 1 and (left == 1 or first <= 1)
+
+    # One long period can be all that is left. Its yield compounds until at most a regular period remains.
+    dates_left = regular_dates_left + 1 if bond.last_coupon_date else regular_dates_left
+    in_last_period = len(amounts) == 1 and (dates_left == 1 or periods_to_first <= 1)
     flows = BondFlows(
         bond,
         settlement,
         days,
-        paid,
+        _payment_days(bond, days[1:]),
         fractions,
         amounts,
         periods,
         repayments,
         faces,
-        accrued,
-        last,
-        100 * rate * accrued,
+        accrued_fraction,
+        in_last_period,
+        accrued=100 * rate * accrued_fraction,
         call=call,
     )
     return flows if bond.is_plain else _with_other_terms(flows)
 
 
+def _period_boundaries(bond: Bond, regular_dates_left: int, call: Call | None) -> tuple[Floats, bool, bool]:
+    """Return the ordinals that bound the remaining periods, and whether the first period and the last are odd.
+
+    `regular_dates_left` counts the regular coupon dates after settlement, including any that a long first period skips.
+    """
+    if bond.first_coupon_date is None:
+        regular_coupons = bond.periods_left(bond.issue_date)
+    else:
+        regular_coupons = bond.periods_left(bond.first_coupon_date) + 1
+    count = min(regular_dates_left, regular_coupons) + 1
+    days = monthly_ordinals(bond.last_regular_date, 12 // bond.frequency, count, bond.on_month_ends)
+
+    odd_first = regular_dates_left >= regular_coupons and days[0] != bond.issue_date.toordinal()
+    if odd_first:
+        days[0] = bond.issue_date.toordinal()
+    if call:
+        call_day = call[0].toordinal()
+        return np.append(days[days < call_day], call_day), odd_first, call_day not in days
+    if bond.last_coupon_date:
+        return np.append(days, bond.maturity.toordinal()), odd_first, True
+    return days, odd_first, False
+
+
+def _year_fractions(bond: Bond, days: Floats, odd_first: bool, odd_last: bool) -> Floats:
+    """Return the length of each period between `days`, in years by the bond's day count."""
+    # The other 30/360 counts also give equal coupons, unless the coupon dates can meet the end of February.
+    equal_coupons = bond.day_count in _EQUAL_COUPON_DAY_COUNTS or (
+        bond.day_count in _THIRTY_360_DAY_COUNTS and bond.last_regular_date.day < 28
+    )
+    if not equal_coupons:
+        return floats([bond.fraction(start, end) for start, end in pairwise(as_dates(days))])
+    fractions = np.empty(len(days) - 1)
+    fractions.fill(1 / bond.frequency)
+    if odd_first:
+        fractions[0] = bond.fraction(*as_dates(days[:2]))
+    if odd_last:
+        fractions[-1] = bond.fraction(*as_dates(days[-2:]))
+    return fractions
+
+
+def _accrued_fraction(bond: Bond, settlement: date, days: Floats, fractions: Floats) -> float:
+    """Return the years of interest that have accrued in the current period by settlement."""
+    accrued = bond.fraction(date.fromordinal(int(days[0])), settlement)
+    if bond.day_count == "ACT/365-CAD" and accrued * bond.frequency >= 1 and fractions[0] == 1 / bond.frequency:
+        # Late in a regular period ACT/365 would accrue more than the coupon, so Canada counts back from its end.
+        return 1 / bond.frequency - bond.fraction(settlement, date.fromordinal(int(days[1])))
+    return accrued
+
+
+def _payment_days(bond: Bond, coupon_days: Floats) -> Floats:
+    """Return the ordinal on which each coupon is paid: the following business day, if the bond has a calendar."""
+    if not bond.payment_calendar:
+        return coupon_days
+    with within("payment_calendar"):
+        return floats([day.toordinal() for day in payment_dates(bond.payment_calendar, as_dates(coupon_days))])
+
+
 @kernel
-def _bullet(fractions: Floats, rate: float, first: float, frequency: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """With a `frequency`, a period is as long as its fraction makes it: under 30/360, not one around February's end."""
-    amounts, periods, repayments = np.empty(len(fractions)), np.empty(len(fractions)), np.zeros(len(fractions))
-    for i in range(len(fractions)):
+def _plain_flows(
+    fractions: Floats, rate: float, periods_to_first: float, frequency: int, is_thirty_360: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the `amounts`, `periods`, `repayments` and `faces` of a plain bond's `BondFlows`.
+
+    Under 30/360 a period counts as long as its fraction makes it, which is not exactly one around February's end.
+    """
+    count = len(fractions)
+    amounts = np.empty(count)
+    periods = np.empty(count)
+    for i in range(count):
         amounts[i] = 100 * rate * fractions[i]
-        periods[i] = periods[i - 1] + (fractions[i] * frequency if frequency else 1.0) if i else first
+        if i == 0:
+            periods[i] = periods_to_first
+        else:
+            periods[i] = periods[i - 1] + (fractions[i] * frequency if is_thirty_360 else 1.0)
     amounts[-1] += 100
+    repayments = np.zeros(count)
     repayments[-1] = 100
-    return amounts, periods, repayments, np.ones(len(fractions))
+    return amounts, periods, repayments, np.ones(count)
 
 
 def _with_other_terms(flows: BondFlows) -> BondFlows:
-    bond, starts = flows.bond, flows.days[:-1]
-    _check_dated_terms(bond)
-    rates, faces = np.full(len(starts), 0.0 if bond.floating else bond.coupon_rate), np.full(len(starts), 100.0)
+    """Apply coupon steps, a sinking fund, a call or redemption price and ex-dividend days to a plain bond's flows."""
+    bond = flows.bond
+    check_dated_terms(bond)
+    period_starts = flows.days[:-1]
+    rates = np.full(len(period_starts), 0.0 if bond.floating else bond.coupon_rate)
     for day, rate in sorted(bond.coupon_steps):
-        rates[starts >= day.toordinal()] = rate
+        rates[period_starts >= day.toordinal()] = rate
+
+    outstanding = np.full(len(period_starts), 100.0)
     for day, amount in bond.sinking:
-        faces[starts >= day.toordinal()] -= amount
-    factor, faces = faces.item(0) / 100, faces / faces[0]
-    repayments = np.append(-100 * np.diff(faces), faces[-1] * (flows.call[1] if flows.call else bond.redemption))
-    if flows.call and (due := dict(bond.sinking).get(flows.call[0], 0.0) / factor):
-        # What sinks on the day of the call does so at par.
-        repayments[-1] += due * (1 - flows.call[1] / 100)
+        outstanding[period_starts >= day.toordinal()] -= amount
+    factor = outstanding.item(0) / 100
+    faces = outstanding / outstanding[0]
+
+    final_price = flows.call[1] if flows.call else bond.redemption
+    repayments = np.append(-100 * np.diff(faces), faces[-1] * final_price)
+    if flows.call:
+        # What sinks on the day of the call does so at par, and not at the call price.
+        sunk_at_call = dict(bond.sinking).get(flows.end, 0.0) / factor
+        repayments[-1] += sunk_at_call * (1 - final_price / 100)
+    flows = replace(flows, repayments=repayments, faces=faces, factor=factor, ex_dividend=_is_ex_dividend(flows))
+    return _with_coupon_rates(flows, rates)
+
+
+def _is_ex_dividend(flows: BondFlows) -> bool:
+    """Return whether settlement comes after the last day on which a buyer receives the next coupon."""
+    bond = flows.bond
+    if not bond.ex_dividend_days:
+        return False
     coupon_date = date.fromordinal(int(flows.days[1]))
     with within("payment_calendar"):
-        ex = bool(bond.ex_dividend_days) and flows.settlement > business_days_before(
-            bond.payment_calendar, coupon_date, bond.ex_dividend_days
-        )
-    return _with_rates(replace(flows, repayments=repayments, faces=faces, factor=factor, ex_dividend=ex), rates)
+        return flows.settlement > business_days_before(bond.payment_calendar, coupon_date, bond.ex_dividend_days)
 
 
-def _check_dated_terms(bond: Bond) -> None:
-    for field in ("coupon_steps", "sinking", "calls"):
-        days = [day for day, _ in getattr(bond, field)]
-        for index, day in enumerate(days):
-            if not bond.issue_date <= day <= bond.maturity:
-                message = f"{day} must lie from the issue date, {bond.issue_date}, to maturity, {bond.maturity}"
-                raise InputError(message, f"{field}.{index}.date")
-            if field == "sinking" and day != bond.maturity:
-                _check_coupon_date(bond, day, f"sinking.{index}.date")
-        if len(set(days)) < len(days):
-            raise InputError("two of these have one date; keep one", field)
-    if bond.floating and bond.coupon_steps:
-        raise InputError("a floater has no fixed rate to step; leave this or floating out", "coupon_steps")
-    early = sum(amount for day, amount in bond.sinking if day < bond.maturity)
-    if early > 100 - 1e-6 or sum(amount for _, amount in bond.sinking) > 100 + 1e-6:
-        raise InputError("these must add up to at most 100, and leave something to repay at maturity", "sinking")
-    if bond.maturity in dict(bond.sinking) and sum(amount for _, amount in bond.sinking) < 99.9:
-        raise InputError("with a payment at maturity these must add up to 100; they are per 100 of face", "sinking")
-
-
-def _check_coupon_date(bond: Bond, day: date, field: str) -> int:
-    left = max(bond.periods_left(day), 0)
-    if bond.roll_date(left) != day or day < (bond.first_coupon_date or day) or day <= bond.issue_date:
-        raise InputError(
-            f"{day} is not a coupon date counted back from maturity: the nearest are {bond.roll_date(left)} and "
-            f"{bond.roll_date(left - 1)}; check frequency and end_of_month",
-            field,
-        )
-    return left
+def _with_coupon_rates(flows: BondFlows, rates: Floats) -> BondFlows:
+    """Return the flows with the coupons and the accrued interest that one rate for each period gives."""
+    coupons = 100 * rates * flows.fractions * flows.faces
+    accrued = 100 * rates.item(0) * flows.accrued_fraction
+    if flows.ex_dividend:
+        # The seller keeps the next coupon, and so owes the buyer the interest from settlement to the coupon date.
+        accrued -= coupons.item(0)
+        coupons[0] = 0.0
+    return replace(flows, amounts=coupons + flows.repayments, accrued=accrued)
 
 
 def as_dates(ordinals: Floats) -> list[date]:
+    """Convert an array of ordinals to dates."""
     return [date.fromordinal(int(day)) for day in ordinals.tolist()]
-
-
-def _coupon_count(bond: Bond, settlement: date) -> int:
-    """The number of coupons up to the last regular date, once its dates are found to agree."""
-    if bond.maturity <= bond.issue_date:
-        raise InputError(f"{bond.maturity} must be after the issue date, {bond.issue_date}", "maturity")
-    if bond.maturity <= settlement:
-        message = f"the bond has matured: {bond.maturity} must be after the settlement date, {settlement}"
-        raise InputError(message, "maturity", "matured")
-    if (bond.maturity - settlement).days > LONGEST_DAYS:
-        raise InputError(f"the limit is {LONGEST_YEARS} years from settlement", "maturity", "limit_exceeded")
-    if settlement < bond.issue_date:
-        raise InputError(f"{bond.issue_date} is after settlement, {settlement}; settle on or after it", "issue_date")
-    last, first = bond.last_regular_date, bond.first_coupon_date
-    if bond.last_coupon_date and not bond.issue_date < last < bond.maturity:
-        raise InputError(f"{last} must be after the issue date, and before maturity", "last_coupon_date")
-    if bond.end_of_month and (last + _DAY).day != 1:
-        raise InputError(
-            f"the {'last coupon date' if bond.last_coupon_date else 'maturity'}, {last}, is not a month end; "
-            "leave this out",
-            "end_of_month",
-        )
-    if first is None:
-        return bond.periods_left(bond.issue_date)
-    if not bond.issue_date < first <= last:
-        raise InputError(f"{first} must be after the issue date, and not after maturity", "first_coupon_date")
-    return _check_coupon_date(bond, first, "first_coupon_date") + 1

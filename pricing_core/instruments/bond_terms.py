@@ -1,5 +1,11 @@
-"""A bond's terms, and its coupon dates and day counts. Amounts and prices are per 100."""
+"""A bond's terms, and the coupon dates and day counts that follow from them.
 
+Amounts and prices are per 100 of face, and rates are decimals a year. The last regular date is the last coupon date if
+the terms give one, and otherwise the maturity. Roll dates lie whole coupon periods before or after it. They are the
+coupon dates of a regular bond, and the notional dates against which an odd first or last period is measured.
+"""
+
+import inspect
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import Literal, NamedTuple, Self, get_args
@@ -15,22 +21,37 @@ from pricing_core.errors import InputError
 BondDayCount = Literal[
     "30/360", "30E/360", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "ACT/360", "ACT/365F", "30/360-US", "ACT/365-CAD"
 ]
-_DAY_COUNT_NAMES = get_args(BondDayCount)
-_DAY = timedelta(1)
-_DAY_COUNTS = {each.value: each for each in DayCount} | {"ACT/365-CAD": DayCount.ACT_365F}
-# Pairs of a date and a figure.
+# Pairs of a date and a figure, as they are stored and as a caller may write them.
 Dated = tuple[tuple[date, float], ...]
 DatedLike = Mapping[DateLike, float] | Iterable[tuple[DateLike, float]]
 
+_DAY = timedelta(1)
+_DAY_COUNT_NAMES = get_args(BondDayCount)
+# The day counts that need no coupon dates. The Canadian one differs from ACT/365F only in coupons and accrued interest.
+_PLAIN_DAY_COUNTS = {day_count.value: day_count for day_count in DayCount} | {"ACT/365-CAD": DayCount.ACT_365F}
+
+# Limits on the terms. An upper limit is itself out of range.
+_EX_DIVIDEND_DAYS_LIMIT = 21
+_PRICE_LIMIT = 1e4
+_SINKING_LIMIT = 100 + 1e-9
+_MIN_MARGIN = -0.1
+_MIN_FLOATING_RATE = -0.2
+
 
 class Floating(NamedTuple):
-    """Decimals. `current_rate` is the whole rate of the period that runs at settlement."""
+    """The terms of a floating coupon, as decimals a year.
+
+    `margin` is added to each period's forward rate. `current_rate` is the whole rate, margin included, of the period
+    that runs at settlement.
+    """
 
     margin: float
     current_rate: float | None = None
 
 
-class _Terms(NamedTuple):
+class _BondFields(NamedTuple):
+    """The fields of `Bond`. They are declared apart because a NamedTuple cannot define `__new__` itself."""
+
     coupon_rate: float
     issue_date: date
     maturity: date
@@ -48,15 +69,27 @@ class _Terms(NamedTuple):
     floating: Floating | None
 
 
-class Bond(_Terms):
-    """`coupon_rate` is a decimal a year, paid `frequency` times a year and accruing from `issue_date`.
+class Bond(_BondFields):
+    """The terms of a bond. A date may be ISO text, and a list of dated figures may be a mapping.
 
-    Coupon dates count back from maturity: on month ends if `end_of_month`, which by default holds when the maturity
-    is one, and `first_coupon_date` too if given. The first period is short, or long if that date skips one. With a
-    `last_coupon_date` they count back from that, and an odd period follows it.
-
-    `coupon_steps` give the rate of periods that start on or after each date, `sinking` what is repaid on coupon dates
-    per 100 of original face, and `calls` the prices at which the issuer may repay.
+    Attributes:
+        coupon_rate: The coupon, as a decimal a year: 0.05 is 5%.
+        issue_date: The day from which interest accrues.
+        maturity: The day of the last repayment. Coupon dates count back from it.
+        frequency: The number of coupons a year.
+        day_count: The name of the day count, such as "30/360-US" or "ACT/ACT-ICMA".
+        first_coupon_date: The end of the first period. Without it an odd first period is short. The first period is
+            long if this date skips a coupon date.
+        end_of_month: Whether coupons fall on month ends. By default they do if the maturity is a month end, and so is
+            `first_coupon_date` if that is given.
+        payment_calendar: The calendar on which a payment moves to the following business day, such as "XSIF".
+        last_coupon_date: If given, coupon dates count back from this date, and an odd period follows it.
+        ex_dividend_days: A trade that settles fewer than this many business days before a coupon does not receive it.
+        redemption: The price at which the bond is repaid at maturity.
+        coupon_steps: Dates, each with the coupon rate of the periods that start on or after it.
+        sinking: Coupon dates, each with the amount then repaid per 100 of original face.
+        calls: Dates, each with the price at which the issuer may then repay the bond.
+        floating: The terms of a floating coupon, which replaces `coupon_rate`.
     """
 
     __slots__ = ()
@@ -92,86 +125,139 @@ class Bond(_Terms):
                 as_word(day_count, "day_count", _DAY_COUNT_NAMES),
                 None if first_coupon_date is None else as_date(first_coupon_date, "first_coupon_date"),
                 None if end_of_month is None else bool(end_of_month),
-                payment_calendar and as_word(payment_calendar, "payment_calendar", get_args(PaymentCalendar)),
+                _as_payment_calendar(payment_calendar) if payment_calendar else None,
                 None if last_coupon_date is None else as_date(last_coupon_date, "last_coupon_date"),
-                ex_dividend_days and int(as_number(ex_dividend_days, "ex_dividend_days", 0, 21)),
-                as_number(redemption, "redemption", 1, 1e4, "It is per 100"),
-                _dated(coupon_steps, "coupon_steps", 1),
-                _dated(sinking, "sinking", 100 + 1e-9),
-                _dated(calls, "calls", 1e4),
-                floating and _floating(floating),
+                _as_ex_dividend_days(ex_dividend_days) if ex_dividend_days else 0,
+                as_number(redemption, "redemption", 1, _PRICE_LIMIT, "It is per 100"),
+                _as_dated(coupon_steps, "coupon_steps", 1),
+                _as_dated(sinking, "sinking", _SINKING_LIMIT),
+                _as_dated(calls, "calls", _PRICE_LIMIT),
+                _as_floating(floating) if floating else None,
             )
         )
 
+    def __repr__(self) -> str:
+        """Show the call that builds the bond, without the terms that have their default."""
+        parameters = inspect.signature(Bond).parameters
+        terms = [
+            f"{name}={_with_iso_dates(value)!r}"
+            for name, value in self._asdict().items()
+            if value != parameters[name].default
+        ]
+        return f"Bond({', '.join(terms)})"
+
     @property
     def is_plain(self) -> bool:
-        """Whether it has a fixed coupon and is repaid at 100 at maturity, with no other terms."""
-        return self[8:] == (None, 0, 100.0, (), (), (), None)
+        """Whether the bond has a fixed coupon and is repaid at 100 at maturity, with no other terms."""
+        return self.redemption == 100 and not (
+            self.last_coupon_date
+            or self.ex_dividend_days
+            or self.coupon_steps
+            or self.sinking
+            or self.calls
+            or self.floating
+        )
 
     @property
     def last_regular_date(self) -> date:
+        """The date from which coupon dates count back."""
         return self.last_coupon_date or self.maturity
 
     @property
     def on_month_ends(self) -> bool:
-        last = self.last_regular_date
-        if last.day < 28 or self.end_of_month is False or (last + _DAY).day != 1:
+        """Whether the roll dates are the last days of their months."""
+        last_date = self.last_coupon_date or self.maturity
+        # No month ends before the 28th, so that test saves the arithmetic on dates for most bonds.
+        if last_date.day < 28 or self.end_of_month is False or not is_month_end(last_date):
             return False
-        return bool(self.end_of_month) or self.first_coupon_date is None or (self.first_coupon_date + _DAY).day == 1
+        return bool(self.end_of_month) or self.first_coupon_date is None or is_month_end(self.first_coupon_date)
 
     def roll_date(self, periods_back: int) -> date:
-        """The coupon date, real or notional, that many periods before the last regular one."""
+        """Return the coupon date, real or notional, that lies `periods_back` periods before the last regular date."""
         months = -periods_back * (12 // self.frequency)
         if self.on_month_ends:
             return add_months(self.last_regular_date + _DAY, months) - _DAY
         return add_months(self.last_regular_date, months)
 
     def periods_left(self, day: date) -> int:
-        """The number of roll dates after `day`, up to the last regular one."""
-        last = self.last_regular_date
-        count = ((last.year - day.year) * 12 + last.month - day.month) * self.frequency // 12
-        # That roll date is in the day's month or a later one, and only in the same month can it come first.
-        later_month = (last.month - day.month) % (12 // self.frequency)
-        return count + (bool(later_month) or self.roll_date(count) > day)
+        """Return the number of roll dates after `day`, up to and including the last regular date."""
+        last_date = self.last_regular_date
+        months = (last_date.year - day.year) * 12 + last_date.month - day.month
+        whole_periods, extra_months = divmod(months, 12 // self.frequency)
+        # The roll date `whole_periods` back lies `extra_months` after the day's month. Only in the same month can
+        # that roll date fail to be after the day.
+        if extra_months or self.roll_date(whole_periods) > day:
+            return whole_periods + 1
+        return whole_periods
 
     def periods_between(self, start: date, end: date) -> float:
-        """Whole and part coupon periods, by actual days within each (ICMA Rule 251)."""
+        """Return the coupon periods between two dates, counting part of a period by actual days (ICMA Rule 251)."""
+        return self._position(end) - self._position(start)
 
-        def position(day: date) -> float:
-            left = self.periods_left(day)
-            before, after = self.roll_date(left), self.roll_date(left - 1)
-            return (day - before) / (after - before) - left
-
-        return position(end) - position(start)
+    def _position(self, day: date) -> float:
+        """Return the coupon periods from the last regular date to `day`. They are negative for an earlier day."""
+        periods_left = self.periods_left(day)
+        period_start = self.roll_date(periods_left)
+        period_end = self.roll_date(periods_left - 1)
+        return (day - period_start) / (period_end - period_start) - periods_left
 
     def fraction(self, start: date, end: date) -> float:
+        """Return the years from `start` to `end` by the bond's day count."""
         if self.day_count == "ACT/ACT-ICMA":
             return self.periods_between(start, end) / self.frequency
         if self.day_count == "30/360-US":
-            # On a month-end bond, February's last day counts as the 30th where it starts a period.
-            first, last = (day.month == 2 and (day + _DAY).day == 1 and self.on_month_ends for day in (start, end))
-            if not first:
-                return DayCount.THIRTY_360.fraction(start, end)
-            days = (30 if last else min(end.day, 30)) - 30
-            return end.year - start.year + (30 * (end.month - 2) + days) / 360
-        return _DAY_COUNTS[self.day_count].fraction(start, end)
+            return self._thirty_360_us(start, end)
+        return _PLAIN_DAY_COUNTS[self.day_count].fraction(start, end)
+
+    def _thirty_360_us(self, start: date, end: date) -> float:
+        """Count as 30/360 does, except that on a month-end bond a start on February's last day counts as the 30th."""
+        if not (start.month == 2 and is_month_end(start) and self.on_month_ends):
+            return DayCount.THIRTY_360.fraction(start, end)
+        end_day = 30 if end.month == 2 and is_month_end(end) else min(end.day, 30)
+        days = 30 * (end.month - start.month) + end_day - 30
+        return end.year - start.year + days / 360
 
 
-def _dated(pairs: DatedLike, field: str, below: float) -> Dated:
+def is_month_end(day: date) -> bool:
+    """Return whether a date is the last day of its month."""
+    return (day + _DAY).day == 1
+
+
+def _as_payment_calendar(name: str) -> PaymentCalendar:
+    names: tuple[PaymentCalendar, ...] = get_args(PaymentCalendar)
+    return as_word(name, "payment_calendar", names)
+
+
+def _as_ex_dividend_days(days: int) -> int:
+    return int(as_number(days, "ex_dividend_days", 0, _EX_DIVIDEND_DAYS_LIMIT))
+
+
+def _as_dated(pairs: DatedLike, field: str, below: float) -> Dated:
+    """Read pairs of a date and a figure, or a mapping. Each figure must be at least zero and less than `below`."""
     if not pairs:
         return ()
     try:
-        listed = [(day, value) for day, value in (pairs.items() if isinstance(pairs, Mapping) else pairs)]
+        entries = [(day, value) for day, value in (pairs.items() if isinstance(pairs, Mapping) else pairs)]
     except (TypeError, ValueError):
         raise InputError("give pairs of a date and a figure, or a mapping", field) from None
     return tuple(
-        (as_date(day, f"{field}.{n}"), as_number(value, f"{field}.{n}", 0, below))
-        for n, (day, value) in enumerate(listed)
+        (as_date(day, f"{field}.{index}"), as_number(value, f"{field}.{index}", 0, below))
+        for index, (day, value) in enumerate(entries)
     )
 
 
-def _floating(terms: Floating) -> Floating:
-    margin, rate = as_instance(terms, "floating", Floating, "build one from a margin and the current rate")
-    return Floating(
-        as_decimal(margin, "margin", -0.1), None if rate is None else as_decimal(rate, "current_rate", -0.2)
-    )
+def _as_floating(terms: Floating) -> Floating:
+    margin, current_rate = as_instance(terms, "floating", Floating, "build one from a margin and the current rate")
+    margin = as_decimal(margin, "margin", _MIN_MARGIN)
+    if current_rate is not None:
+        current_rate = as_decimal(current_rate, "current_rate", _MIN_FLOATING_RATE)
+    return Floating(margin, current_rate)
+
+
+def _with_iso_dates(term: object) -> object:
+    """Return a term with its dates as ISO text, which is shorter to read and which `Bond` accepts."""
+    if isinstance(term, date):
+        return term.isoformat()
+    if type(term) is tuple:
+        return [(day.isoformat(), value) for day, value in term]
+    return term

@@ -1,4 +1,9 @@
-"""A bond at a market quote of any kind, and the date to which it then trades."""
+"""A bond at a market quote of any kind, and the date to which it then trades.
+
+A workout is a date on which the bond may end: its maturity, or one of its calls. At a given price the worst workout is
+the one with the lowest yield, and the market quotes a callable bond's spreads to that date. Prices are per 100, and
+yields and spreads are decimals.
+"""
 
 import math
 from datetime import date
@@ -15,16 +20,23 @@ QuotedBy = Literal[
     "z_spread_compounded", "discount_margin",
 ]  # fmt: skip
 
+# Yields that are this close differ only by rounding.
+_YIELD_TOLERANCE = 1e-12
+
 
 class BondMarket(NamedTuple):
-    """A price per 100, or a yield or a spread as a decimal."""
+    """A bond's market quote. `value` is a price per 100, or a yield or a spread as a decimal, as `kind` says."""
 
     kind: QuotedBy
     value: float
 
 
 class Workouts(NamedTuple):
-    """The `flows` to maturity and then to each call after settlement, and the market's `quotes` on each, if any."""
+    """A bond's cash flows to each of its workouts, and its market price as a quote to each.
+
+    `flows[0]` runs to maturity, and the others run to each call after settlement, in order of date. `quotes` is in the
+    same order, and is empty if the bond has no market quote.
+    """
 
     flows: list[BondFlows]
     quotes: list[BondQuote]
@@ -39,18 +51,28 @@ class Workouts(NamedTuple):
         market: BondMarket | None = None,
         compound: bool = False,
     ) -> "Workouts":
+        """Build the workouts of a bond for a settlement date.
+
+        `discount` gives discount factors at times in years from `today`. Only a floater or a quoted spread needs it.
+        `compound` makes yields compound in the last coupon period too, where they are otherwise simple.
+        """
         with within("bond"):
-            calls = [call for call in sorted(bond.calls) if settlement < call[0] < bond.maturity]
-            flows = [flows_on(bond, settlement, today, discount, call) for call in (None, *calls)]
-        # A call on the next day may lie no time ahead under 30/360.
-        flows[1:] = [each for each in flows[1:] if each.periods[-1] > 0]
+            flows = [flows_on(bond, settlement, today, discount)]
+            for call_date, call_price in sorted(bond.calls):
+                if settlement < call_date < bond.maturity:
+                    to_call = flows_on(bond, settlement, today, discount, (call_date, call_price))
+                    # Under 30/360 a call on the next day may lie no time ahead, and then it has no yield.
+                    if to_call.periods[-1] > 0:
+                        flows.append(to_call)
         if market is None:
             return cls(flows, [])
         with within("market"):
             price = _dirty_price(flows, market, today, discount, compound)
             if not 0 < price < math.inf:
-                raise InputError(f"this gives a dirty price of {price:.6g}, which must be above zero; check its unit")
-            quotes = [quote_at_model_price(each, price, compound) for each in flows]
+                message = f"the quote gives a dirty price of {price:.6g}, which must be above zero; check its unit"
+                raise InputError(message)
+            quotes = [quote_at_model_price(workout, price, compound) for workout in flows]
+            # The figure that was quoted is returned as it was given, free of the rounding of a round trip.
             if market.kind == "yield":
                 quotes[0] = quote_at_yield(flows[0], market.value, compound)
         if market.kind == "clean_price":
@@ -59,44 +81,56 @@ class Workouts(NamedTuple):
 
     @property
     def worst(self) -> int:
-        """The place of the lowest yield; of equal ones, maturity's or the first."""
-        return _lowest([quote.rate for quote in self.quotes])
+        """The index of the workout with the lowest yield. A tie goes to maturity, or else to the earliest call."""
+        return _index_of_lowest([quote.rate for quote in self.quotes])
 
 
-def _lowest(values: list[float]) -> int:
-    least = min(values)
-    return next(index for index, value in enumerate(values) if value <= least + 1e-12)
+def _index_of_lowest(yields: list[float]) -> int:
+    lowest = min(yields)
+    return next(index for index, rate in enumerate(yields) if rate <= lowest + _YIELD_TOLERANCE)
 
 
 def _dirty_price(
     flows: list[BondFlows], market: BondMarket, today: date, discount: Discount | None, compound: bool
 ) -> float:
+    """Convert a market quote of any kind to a dirty price. `flows` run to each workout, with maturity first."""
     kind, value = market
-    if kind in ("clean_price", "dirty_price"):
-        return value + flows[0].accrued * (kind == "clean_price")
-    if kind in ("yield", "yield_to_worst"):
-        return min(
-            quote_at_yield(each, value, compound).dirty_price for each in flows[: 1 if kind == "yield" else None]
-        )
+    to_maturity = flows[0]
+    if kind == "clean_price":
+        return value + to_maturity.accrued
+    if kind == "dirty_price":
+        return float(value)
+    if kind == "yield":
+        return quote_at_yield(to_maturity, value, compound).dirty_price
+    if kind == "yield_to_worst":
+        return min(quote_at_yield(workout, value, compound).dirty_price for workout in flows)
     if kind in ("money_market_yield", "discount_yield"):
-        return price_at_short_yield(flows[0], kind, value)
+        return price_at_short_yield(to_maturity, kind, value)
+    return _price_at_spread(flows, market, today, discount, compound)
+
+
+def _price_at_spread(
+    flows: list[BondFlows], market: BondMarket, today: date, discount: Discount | None, compound: bool
+) -> float:
+    """Return the dirty price at which the spread to the worst workout is the quoted spread."""
+    kind, spread = market
     if discount is None:
         raise InputError("a spread is over a discount curve; give discount_curve", f"{kind}_bp")
     if kind == "discount_margin" and not flows[0].bond.floating:
-        raise InputError("this is for a floater; give z_spread_bp", "discount_margin_bp")
-    prices: list[float] = [getattr(SpreadPricer(each, today, discount), kind)(value) for each in flows]
+        raise InputError("a discount margin is for a floater; give z_spread_bp", "discount_margin_bp")
+    prices = [SpreadPricer(workout, today, discount).price_at(kind, spread) for workout in flows]
     if len(prices) == 1 or not all(0 < price < math.inf for price in prices):
         return prices[0]
-    # A spread is to the workout, so the price is one whose own worst date it was priced to.
-    own = [
+    # The spread gives one price to each workout. A price is valid only if that same workout is the worst at that price.
+    valid_prices = [
         price
         for index, price in enumerate(prices)
-        if _lowest([yield_of(each, price, compound) for each in flows]) == index
+        if _index_of_lowest([yield_of(workout, price, compound) for workout in flows]) == index
     ]
-    if not own:
+    if not valid_prices:
         raise InputError(
-            f"no price has this spread to its own worst date; to each date it gives {min(prices):.6g} to "
+            f"no price has this spread to its own worst date; to each date the spread gives {min(prices):.6g} to "
             f"{max(prices):.6g}. Give a price or a yield",
             f"{kind}_bp",
         )
-    return min(own)
+    return min(valid_prices)

@@ -1,21 +1,56 @@
-"""The credit default swap: its terms, its two legs on any model, and its value."""
+"""The credit default swap (CDS): its terms, its value and its remaining coupons.
+
+The buyer of protection pays a coupon until maturity or default. At a default the seller pays the notional less the
+recovery. A strip holds a contract's premium periods as arrays of times, and `Legs` holds the value of its two legs per
+unit of notional. This module turns those into money.
+"""
 
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from pricing_core.arrays import Floats, Records, floats
 from pricing_core.conventions.arguments import as_date, as_decimal, as_instance, as_maturity, as_number, as_word
-from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, CdsSchedule, Strip, as_schedule
+from pricing_core.conventions.schedules import CdsSchedule, Strip, as_schedule
 from pricing_core.conventions.tenors import Maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments._step_legs import par_spreads_with_extra, shared_grid
-from pricing_core.models.hazard_curve import HazardCurve
+from pricing_core.instruments.legs import (
+    Legs,
+    cds_legs,
+    deliverable_years,
+    integrated_legs,
+    par_spreads_with_extra_hazard,
+    sum_legs,
+)
 from pricing_core.models.interface import CreditModel, as_model
-from pricing_core.models.recovery import Recovery, RecoveryOf, as_recovery
+from pricing_core.models.recovery import Recovery, as_recovery
+
+__all__ = [
+    "NO_ANNUITY",
+    "Cds",
+    "CdsValue",
+    "Legs",
+    "PremiumFlows",
+    "Side",
+    "as_notional",
+    "cds_legs",
+    "deliverable_years",
+    "integrated_legs",
+    "par_spreads_with_extra_hazard",
+    "premium_flows",
+    "sum_legs",
+    "value_cds",
+    "value_on_legs",
+]
+
+NO_ANNUITY = (
+    "the premium leg is worth nothing on these curves, so the contract has no par spread; "
+    "check the size of the hazards and rates, or use another maturity"
+)
+# A coupon of 500% a year or more was meant as percent or basis points.
+_MAX_COUPON = 5
+_STANDARD_FREQUENCY = 4
 
 
 class Side(StrEnum):
@@ -26,19 +61,31 @@ class Side(StrEnum):
 
     @property
     def sign(self) -> int:
+        """The factor that turns the buyer's value into this side's: 1 for the buyer and −1 for the seller."""
         return 1 if self is Side.BUY else -1
 
 
 def as_notional(value: object) -> float:
+    """Read a notional. A notional is never negative, because the side gives a position its sign."""
     return as_number(value, "notional", hint='To sell protection, give side="sell"')
 
 
 @dataclass(frozen=True)
 class Cds:
-    """`coupon` is a decimal a year. With a `start`, protection begins at its end, and an earlier default cancels.
+    """The terms of a credit default swap.
 
-    A `frequency` or an `accrual_start` gives it its own schedule, counted back from maturity. With a `fixed_recovery`
-    protection pays one less that, whatever the curve's recovery.
+    Attributes:
+        maturity: The last day of protection, as a date or as a tenor such as "5Y".
+        coupon: The premium, as a decimal a year: 0.01 is 100 bp.
+        notional: The amount protected. It is not negative.
+        side: Whether the holder buys or sells protection.
+        start: For a forward contract, the date or tenor at whose end protection begins. An earlier default cancels
+            the contract.
+        frequency: The number of coupons a year. Giving it, or `accrual_start`, replaces the standard quarterly dates
+            with dates counted back from maturity.
+        accrual_start: The first day on which premium accrues.
+        fixed_recovery: If given, protection pays one less this decimal, whatever the credit curve's recovery is.
+        accrued_on_default: Whether the buyer pays the premium that has accrued when a default occurs.
     """
 
     maturity: Maturity
@@ -52,9 +99,10 @@ class Cds:
     accrued_on_default: bool = True
 
     def __post_init__(self) -> None:
+        # The class is frozen, so the checked values are written straight to the instance's dictionary.
         vars(self).update(
             maturity=as_maturity(self.maturity, "maturity"),
-            coupon=as_decimal(self.coupon, "coupon", below=5),
+            coupon=as_decimal(self.coupon, "coupon", below=_MAX_COUPON),
             notional=as_notional(self.notional),
             side=as_word(self.side, "side", Side),
             start=None if self.start is None else as_maturity(self.start, "start"),
@@ -67,151 +115,69 @@ class Cds:
 
     @property
     def has_own_schedule(self) -> bool:
+        """Whether the coupon dates count back from maturity, instead of being the standard quarterly dates."""
         return self.frequency is not None or self.accrual_start is not None
 
     @property
     def has_standard_legs(self) -> bool:
+        """Whether a default pays what it does in a standard contract: the actual loss, and the accrued premium."""
         return self.fixed_recovery is None and self.accrued_on_default
 
-    def legs(self, model: CreditModel, recovery: Recovery, strip: Strip) -> "Legs":
-        """`strip` is this contract's."""
-        legs = cds_legs(model, recovery if self.fixed_recovery is None else Recovery(self.fixed_recovery), strip)
+    def strip(self, schedule: CdsSchedule) -> Strip:
+        """Return the contract's premium periods on the schedule's valuation date, as a strip of one contract."""
+        if self.start is not None:
+            _check_forward_start(self.start, self.maturity, schedule)
+        # The standard strip comes first in any case, so that a bad maturity is reported under its field.
+        with within("maturity"):
+            standard_strip = schedule.strip((self.maturity,), self.start)
+        if not self.has_own_schedule:
+            return standard_strip
+        frequency = int(self.frequency or _STANDARD_FREQUENCY)
+        with within("frequency" if self.accrual_start is None else "accrual_start"):
+            return schedule.custom_strip(self.maturity, self.start, frequency, self.accrual_start)
+
+    def legs(self, model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
+        """Return the contract's legs per unit of notional. `strip` must come from this contract's `strip` method."""
+        if self.fixed_recovery is not None:
+            recovery = Recovery(self.fixed_recovery)
+        legs = cds_legs(model, recovery, strip)
         if self.accrued_on_default:
             return legs
         periods = strip.periods_of(0)
-        return legs._replace(annuity=floats(periods["fraction"] @ _coupon_discounts(periods, model)[1]))
-
-    def strip(self, schedule: CdsSchedule) -> Strip:
-        if self.start is not None:
-            with within("start"):
-                if isinstance(self.start, date) and self.start <= schedule.valuation_date:
-                    raise InputError(
-                        f"{self.start} is not after the valuation date, {schedule.valuation_date}; "
-                        "for a contract that has begun, leave this field out"
-                    )
-                start = schedule.years(self.start)
-            with within("maturity"):
-                end = schedule.years(self.maturity)
-            if start >= end:
-                message = (
-                    f"{self.start} must be before the maturity, {self.maturity}; both count from the valuation date"
-                )
-                raise InputError(message, "start")
-        with within("maturity"):
-            strip = schedule.strip((self.maturity,), self.start)
-        if not self.has_own_schedule:
-            return strip
-        with within("frequency" if self.accrual_start is None else "accrual_start"):
-            return schedule.own_strip(self.maturity, self.start, int(self.frequency or 4), self.accrual_start)
+        _, risky_discounts = _coupon_discounts(periods, model)
+        return legs._replace(annuity=floats(periods["fraction"] @ risky_discounts))
 
 
-class Legs(NamedTuple):
-    """Today's values per unit notional, one entry for each contract.
-
-    `annuity` is the premium leg per unit coupon, with accrual on default and the whole of the first coupon.
-    `accrued` is the fraction of a year that the seller hands back at cash settlement.
-    """
-
-    protection: Floats
-    annuity: Floats
-    accrued: Floats
-    settlement_discount: float
-
-    @property
-    def risky_annuity(self) -> Floats:
-        """The annuity net of accrued: the clean risky PV01, in years."""
-        return self.annuity - self.settlement_discount * self.accrued
-
-    @property
-    def par_spread(self) -> Floats:
-        return self.protection / self.risky_annuity
-
-    def upfront(self, coupon: Floats | float) -> Floats:
-        """The clean amount that the buyer pays at cash settlement."""
-        return (self.protection - coupon * self.annuity) / self.settlement_discount + coupon * self.accrued
-
-    def take(self, contracts: np.ndarray) -> "Legs":
-        return Legs(
-            self.protection[contracts], self.annuity[contracts], self.accrued[contracts], self.settlement_discount
-        )
-
-
-def cds_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
-    """The legs of each contract of a strip: in closed form for a step hazard, else by quadrature."""
-    if isinstance(model, HazardCurve) and recovery.of is RecoveryOf.PAR and not strip.start:
-        steps = model.steps
-        if steps is not None:
-            grid = shared_grid(strip, steps[0], model.rates)
-            default, annuity = grid.legs(steps[1][None])
-            return Legs((1 - recovery.rate) * default[0], annuity[0], strip.accrued, grid.settlement_discount)
-    return integrated_legs(model, recovery, strip)
-
-
-def par_spreads_with_extra_hazard(
-    model: CreditModel, recovery: Recovery, strip: Strip, extra: float
-) -> tuple[float, float]:
-    """A spot contract's par spread, and what it becomes with `extra` added to the hazard (NaN for NaN)."""
-    if isinstance(model, HazardCurve) and recovery.of is RecoveryOf.PAR and (steps := model.steps):
-        plain, shifted = par_spreads_with_extra(strip, steps, model.rates, extra)
-        return (1 - recovery.rate) * plain, (1 - recovery.rate) * shifted
-    plain = cds_legs(model, recovery, strip).par_spread.item()
-    return plain, extra if np.isnan(extra) else cds_legs(
-        model.with_extra_hazard(extra), recovery, strip
-    ).par_spread.item()
-
-
-def integrated_legs(model: CreditModel, recovery: Recovery, strip: Strip) -> Legs:
-    """The legs from Z and q alone, so on any model."""
-    layout = strip.layout
-    discounts = model.discount(layout.discount_times)
-    default, annuity = sum_legs(
-        strip, discounts, model.risky_discount(layout.edges), *model.default_integrals(layout.edges)
-    )
-    if recovery.of is RecoveryOf.PAR:
-        protection = (1 - recovery.rate) * default
-    else:
-        deliverable = deliverable_years(recovery, float(layout.edges[-1]))
-        alive = model.deferred_discount(np.append(strip.start, strip.maturities), deliverable)
-        protection = default - recovery.rate * (alive[0] - alive[1:])
-    return Legs(protection, annuity, strip.accrued, float(discounts[-1]))
-
-
-def deliverable_years(recovery: Recovery, last_maturity: float) -> float:
-    """When the bond that a CDS delivers ends, under recovery of treasury."""
-    if recovery.deliverable_years is None or recovery.deliverable_years < last_maturity - 1e-9:
-        raise InputError(
-            "under recovery of treasury a CDS needs the credit curve's deliverable_maturity, on or after the last day "
-            f"of protection ({last_maturity:.2f} years from now)",
-            code="deliverable_maturity",
-        )
-    return max(recovery.deliverable_years, last_maturity)
-
-
-def sum_legs(strip: Strip, discounts: Floats, risky: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats]:
-    """Each contract's value of one unit at default, and its annuity (Entrop, Schiemert and Wilkens, 3.3 to 3.5).
-
-    The inputs are P at the layout's discount times, Z at its edges, and ∫ q and ∫ t q between its edges. The result
-    is linear in the last three, which may have leading axes.
-    """
-    layout = strip.layout
-    count, shared = len(layout.starts), len(strip.periods)
-    default, first_moment = _running(mass), _running(moment)
-    in_period = default[..., layout.ends] - default[..., layout.starts]
-    accrual = first_moment[..., layout.ends] - first_moment[..., layout.starts] - layout.origins * in_period
-    coupons = layout.fractions * discounts[:count] / discounts[count : 2 * count] * risky[..., layout.ends]
-    annuities = coupons + ACCRUAL_PER_YEAR * accrual
-    earlier = _running(annuities[..., :shared])[..., strip.contracts["full_periods"]]
-    return default[..., layout.ends[shared:]], earlier + annuities[..., shared:]
-
-
-def _running(values: Floats) -> Floats:
-    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
-    return sums
+def _check_forward_start(start: Maturity, maturity: Maturity, schedule: CdsSchedule) -> None:
+    """Raise an `InputError` unless protection starts after the valuation date and before maturity."""
+    with within("start"):
+        if isinstance(start, date) and start <= schedule.valuation_date:
+            raise InputError(
+                f"{start} is not after the valuation date, {schedule.valuation_date}; "
+                "for a contract that has begun, leave this field out"
+            )
+        start_years = schedule.years(start)
+    with within("maturity"):
+        maturity_years = schedule.years(maturity)
+    if start_years >= maturity_years:
+        message = f"{start} must be before the maturity, {maturity}; both count from the valuation date"
+        raise InputError(message, "start")
 
 
 class CdsValue(NamedTuple):
-    """Money is the position's value to its holder. `par_spread` and `upfront` are decimals and do not flip."""
+    """The value of a CDS. Amounts of money are positive when the holder receives them.
+
+    Attributes:
+        par_spread: The coupon, as a decimal, at which the upfront would be zero. It is the same for both sides.
+        upfront: The clean price of protection, as a share of notional. It is the same for both sides.
+        principal: The upfront in money: the position's clean value at cash settlement.
+        accrued: The premium that has accrued in the current period. It is negative for the buyer.
+        cash_amount: The principal plus the accrued premium: the position's value at cash settlement.
+        pv: The cash amount discounted to the valuation date. It equals the sum of the two legs.
+        protection_leg: The present value of the payment at default.
+        premium_leg: The present value of the coupons, including the whole of the current one.
+        risky_annuity: The premium leg per unit of coupon and notional, net of accrued premium, in years.
+    """
 
     par_spread: float
     upfront: float
@@ -225,43 +191,45 @@ class CdsValue(NamedTuple):
 
 
 def value_cds(contract: Cds, model: CreditModel, recovery: Recovery | float, schedule: CdsSchedule) -> CdsValue:
-    """Value one contract."""
-    strip = as_instance(contract, "contract", Cds, "build one from its terms").strip(as_schedule(schedule))
+    """Value a CDS on a credit model, as of the schedule's valuation date. A bare `recovery` is a share of par."""
+    as_instance(contract, "contract", Cds, "build one from its terms")
+    strip = contract.strip(as_schedule(schedule))
     legs = contract.legs(as_model(model, schedule.valuation_date), as_recovery(recovery), strip)
     return value_on_legs(contract, legs)
 
 
 def value_on_legs(contract: Cds, legs: Legs) -> CdsValue:
-    protection, annuity, fraction = legs.protection.item(), legs.annuity.item(), legs.accrued.item()
-    size, coupon, discount = contract.side.sign * contract.notional, contract.coupon, legs.settlement_discount
-    risky_annuity = annuity - discount * fraction
+    """Value a CDS from its legs per unit of notional, which must be those of this one contract."""
+    protection = legs.protection.item()
+    annuity = legs.annuity.item()
+    accrued_fraction = legs.accrued.item()
+    discount = legs.settlement_discount
+    risky_annuity = annuity - discount * accrued_fraction
     if not risky_annuity > 0:
         raise InputError(NO_ANNUITY, code="not_finite")
-    # The order of operations is that of `Legs.upfront`, so that a book's rows equal these to the last bit.
-    upfront = (protection - coupon * annuity) / discount + coupon * fraction
-    principal, accrued = size * upfront, -size * coupon * fraction
-    cash = principal + accrued
+
+    coupon = contract.coupon
+    signed_notional = contract.side.sign * contract.notional
+    par_spread = protection / risky_annuity
+    # The order of operations is that of `Legs.upfront`, so that a book's rows equal these figures to the last bit.
+    upfront = (protection - coupon * annuity) / discount + coupon * accrued_fraction
+    principal = signed_notional * upfront
+    accrued = -signed_notional * coupon * accrued_fraction
+    cash_amount = principal + accrued
+    pv = cash_amount * discount
+    protection_leg = signed_notional * protection
+    premium_leg = -signed_notional * coupon * annuity
     return CdsValue(
-        protection / risky_annuity,
-        upfront,
-        principal,
-        accrued,
-        cash,
-        cash * discount,
-        size * protection,
-        -size * coupon * annuity,
-        risky_annuity,
+        par_spread, upfront, principal, accrued, cash_amount, pv, protection_leg, premium_leg, risky_annuity
     )
 
 
-NO_ANNUITY = (
-    "the premium leg is worth nothing on these curves, so the contract has no par spread; "
-    "check the size of the hazards and rates, or use another maturity"
-)
-
-
 class PremiumFlows(NamedTuple):
-    """A contract's remaining coupons. `amounts` are money to the holder; `values` leave out accrual on default."""
+    """The remaining coupons of a CDS, with one entry in each array for each coupon.
+
+    `periods` are the strip's records of the premium periods, and `amounts` are money to the holder.
+    `discount_factors` run to each payment. `risky_discount_factors` also require survival to the period's end.
+    """
 
     periods: Records
     amounts: Floats
@@ -270,15 +238,21 @@ class PremiumFlows(NamedTuple):
 
     @property
     def values(self) -> Floats:
+        """The present value of each coupon, without the premium that accrues up to a default."""
         return self.amounts * self.risky_discount_factors
 
 
-def _coupon_discounts(periods: Records, model: CreditModel) -> tuple[Floats, Floats]:
-    discounts = model.discount(periods["payment"])
-    return discounts, model.risky_discount(periods["end"]) * discounts / model.discount(periods["end"])
-
-
 def premium_flows(contract: Cds, model: CreditModel, schedule: CdsSchedule) -> PremiumFlows:
+    """Return the coupons that remain after the schedule's valuation date, with their discount factors."""
     periods = contract.strip(schedule).periods_of(0)
     amounts = -contract.side.sign * contract.notional * contract.coupon * periods["fraction"]
-    return PremiumFlows(periods, amounts, *_coupon_discounts(periods, model))
+    discounts, risky_discounts = _coupon_discounts(periods, model)
+    return PremiumFlows(periods, amounts, discounts, risky_discounts)
+
+
+def _coupon_discounts(periods: Records, model: CreditModel) -> tuple[Floats, Floats]:
+    """Return the riskless and the risky discount factor of each period's coupon."""
+    discounts = model.discount(periods["payment"])
+    # Default matters only until the period's end. From then until the payment, the discount is riskless.
+    risky_discounts = model.risky_discount(periods["end"]) * discounts / model.discount(periods["end"])
+    return discounts, risky_discounts
