@@ -1,4 +1,7 @@
-"""The terms of a bond and its market quote, which a price and a credit curve both take."""
+"""The schemas of a bond's terms and of its market quote, which both a bond's price and a credit curve take.
+
+A schema's docstring is also its description in the API docs.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +14,7 @@ from pricing_core.instruments.bond_workout import BondMarket
 
 Price = Annotated[float, Field(gt=0, le=1e5, description="Per 100 of face value")]
 _CouponRate = Annotated[float, Field(ge=0, lt=1, description="A decimal a year: 0.045 is 4.5%")]
-_Repaid = Annotated[float, Field(ge=1, lt=1e4, description="Per 100 of face value")]
+_RedemptionPrice = Annotated[float, Field(ge=1, lt=1e4, description="Per 100 of face value")]
 _Yield = Annotated[float, Field(gt=-1, lt=3, description="A decimal")]
 _Spread = Annotated[float, Field(ge=-5000, le=1e5, description="Over the discount curve, to the workout")]
 
@@ -30,7 +33,7 @@ class SinkingPayment(Schema):
 
 class BondCall(Schema):
     date: Day
-    price: _Repaid
+    price: _RedemptionPrice
 
 
 class FloatingTerms(Schema):
@@ -59,16 +62,22 @@ class BondTerms(Schema):
     )
     last_coupon_date: Day | None = Field(None, description="The last regular one, before an odd final period")
     ex_dividend_days: Annotated[int, Field(ge=0, le=20, description="Business days before a coupon; 7 for a gilt")] = 0
-    redemption: _Repaid = 100.0
+    redemption: _RedemptionPrice = 100.0
     coupon_steps: Annotated[list[CouponStep], Field(max_length=400)] = []
     sinking: Annotated[list[SinkingPayment], Field(max_length=400)] = []
     calls: Annotated[list[BondCall], Field(max_length=200)] = []
     floating: FloatingTerms | None = None
 
     def terms(self) -> Bond:
-        *simple, steps, sinking, calls, floating = (getattr(self, name) for name in Bond._fields)
-        dated = (tuple([tuple(vars(each).values()) for each in terms]) for terms in (steps, sinking, calls))
-        return Bond._make((*simple, *dated, floating and Floating(floating.margin_bp / 1e4, floating.current_rate)))
+        """Return the bond as the core takes it. The schema has checked the fields, so `Bond` does not do so again."""
+        floating = Floating(self.floating.margin_bp / 1e4, self.floating.current_rate) if self.floating else None
+        fields = vars(self) | {
+            "coupon_steps": tuple([(step.date, step.coupon_rate) for step in self.coupon_steps]),
+            "sinking": tuple([(payment.date, payment.amount) for payment in self.sinking]),
+            "calls": tuple([(call.date, call.price) for call in self.calls]),
+            "floating": floating,
+        }
+        return Bond._make([fields[name] for name in Bond._fields])
 
 
 class MarketQuote(Schema):
@@ -76,6 +85,7 @@ class MarketQuote(Schema):
 
     clean_price: Price | None = None
     dirty_price: Price | None = None
+    # `yield` is a keyword of Python, so the field has another name here.
     rate: _Yield | None = Field(None, alias="yield", description="To maturity; a decimal")
     yield_to_worst: _Yield | None = None
     money_market_yield: _Yield | None = Field(None, description="Simple, on ACT/360, for paper within a year")
@@ -85,7 +95,7 @@ class MarketQuote(Schema):
     discount_margin_bp: _Spread | None = None
 
     @model_validator(mode="after")
-    def _one_quote(self) -> Self:
+    def _require_one_quote(self) -> Self:
         if sum(value is not None for value in vars(self).values()) != 1:
             raise ValueError(
                 "give exactly one of clean_price, dirty_price and yield, or of the spreads and other yields"
@@ -93,6 +103,7 @@ class MarketQuote(Schema):
         return self
 
     def terms(self) -> BondMarket:
-        name, value = next(pair for pair in vars(self).items() if pair[1] is not None)
+        """Return the one quote that is given, with a spread as a decimal."""
+        name, value = next((name, value) for name, value in vars(self).items() if value is not None)
         kind: Any = "yield" if name == "rate" else name.removesuffix("_bp")
         return BondMarket(kind, value / 1e4 if name.endswith("_bp") else value)

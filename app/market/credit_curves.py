@@ -1,41 +1,39 @@
-"""The schemas of `credit_curve`, one for each model."""
+"""The schemas of `credit_curve`: one for each model in the core's catalog, and their unions.
 
-from collections.abc import Sequence
+The piecewise model's schema is written out here, because it has options of its own. Every other model's schema is
+made from the model's declaration.
+"""
+
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
-from pydantic import Field, model_validator, with_config
+from pydantic import Field, create_model, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.http.fields import STRICT, Caseless, MaturityText, Schema
-from app.market.curve_spec import MAX_QUOTES, CdsQuote, CurveSpec, FittedSpec, QuotedSpec
+from app.http.fields import STRICT, AnyCase, Caseless, MaturityText, Schema
+from app.market.curve_quotes import MAX_QUOTES
+from app.market.curve_spec import CurveSpec, FittedSpec, QuotedSpec, QuotesToFit
+from app.market.parameter_schemas import group_schema, number_field
 from app.market.references import DatasetCurve
-from app.market.stochastic_curves import FirstPassageCurve, LeverageIntensityCurve, MultiCirCurve
+from app.market.stochastic_curves import OwnRatesSpec
 from app.market.unions import StoredCurve, tagged_union
 from pricing_core.calibration.best_effort import BestEffort
 from pricing_core.calibration.bootstrap import Bootstrap
-from pricing_core.calibration.calibrator import Calibrator, given_rates
-from pricing_core.calibration.credit_curve import Market
-from pricing_core.conventions.tenors import parse_each, parse_maturity
-from pricing_core.models.cir import Cir
-from pricing_core.models.flat_hazard import FlatHazard
-from pricing_core.models.interface import CreditModel
-from pricing_core.models.nelson_siegel import NelsonSiegel
-from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from pricing_core.models.piecewise import HIGHEST_HAZARD, Piecewise
-
-Hazard = Annotated[float, Field(ge=0, le=2 * HIGHEST_HAZARD, description="Defaults per year")]
+from pricing_core.models import catalog
+from pricing_core.models.declared import DeclaredModel
+from pricing_core.models.hazard_curve import ParametricCurve
+from pricing_core.models.piecewise import DEFAULT_PROBABILITY, HAZARD, Piecewise
 
 
 @with_config(STRICT)
 class HazardStep(TypedDict):
     maturity: MaturityText
-    hazard: Hazard
+    hazard: Annotated[float, number_field(HAZARD)]
 
 
 @with_config(STRICT)
 class DefaultProbability(TypedDict):
     maturity: MaturityText
-    probability: Annotated[float, Field(ge=0, lt=1, description="Cumulative, as a decimal")]
+    probability: Annotated[float, number_field(DEFAULT_PROBABILITY)]
 
 
 class PiecewiseParameters(Schema):
@@ -48,7 +46,7 @@ class PiecewiseParameters(Schema):
     ] = []
 
     @model_validator(mode="after")
-    def _one_list(self) -> Self:
+    def _require_one_list(self) -> Self:
         if bool(self.hazards) == bool(self.default_probabilities):
             raise ValueError("give either hazards or default_probabilities")
         return self
@@ -66,111 +64,55 @@ class PiecewiseCurve(QuotedSpec):
     model: Caseless[Literal["piecewise"]]
     parameters: PiecewiseParameters | None = None
     best_effort: BestEffortText | None = None
+
+    curve_type = Piecewise
     parameters_type = PiecewiseParameters
 
-    def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
-        return (
-            None
-            if self.quotes is None
-            else (self.quotes, BestEffort(self.best_effort) if self.best_effort else Bootstrap())
-        )
+    def to_fit(self) -> QuotesToFit | None:
+        if self.quotes is None:
+            return None
+        return QuotesToFit(self.quotes, BestEffort(self.best_effort) if self.best_effort else Bootstrap())
 
     @property
     def is_standard(self) -> bool:
-        """Whether it is the plain bootstrap of quotes."""
+        """Whether the curve is the plain bootstrap of its quotes, with no option that changes it."""
         return (
             bool(self.quotes)
             and not (self.best_effort or self.deliverable_maturity or self.credit_event or self.match)
             and self.recovery_of == "par"
         )
 
-    def build_model(self, parameters: PiecewiseParameters, market: Market) -> CreditModel:
-        if points := parameters.default_probabilities:
-            dates = parse_each(
-                parse_maturity, [each["maturity"] for each in points], "default_probabilities", "maturity"
-            )
-            chances = [each["probability"] for each in points]
-            return Piecewise.from_probabilities(market.schedule, dates, chances, given_rates(market.discount_curve))
-        steps = parameters.hazards
-        maturities = parse_each(parse_maturity, [step["maturity"] for step in steps], "hazards", "maturity")
-        hazards = [step["hazard"] for step in steps]
-        return Piecewise.on_schedule(market.schedule, maturities, hazards, given_rates(market.discount_curve))
 
-    def describe(self, model: Piecewise, market: Market) -> dict[str, Any]:
-        steps = zip(model.times.tolist(), model.hazards.tolist(), strict=True)
-        return {"hazards": [{"maturity": str(market.schedule.maturity_at(t)), "hazard": h} for t, h in steps]}
-
-
-class FlatHazardParameters(Schema):
-    hazard: Hazard
-
-
-class FlatHazardCurve(FittedSpec):
-    model: Caseless[Literal["flat_hazard"]]
-    parameters: FlatHazardParameters | None = None
-    parameters_type = FlatHazardParameters
-    curve_type = FlatHazard
+def curve_schema(model_type: type[DeclaredModel]) -> type[CurveSpec]:
+    """Make the schema of a model from its declaration. The schema of the class `Cir` is named `CirCurve`."""
+    parameters_type = group_schema(model_type.declared_parameters)
+    base: type[CurveSpec]
+    parameters_field: Any
+    if issubclass(model_type, ParametricCurve):
+        base = FittedSpec
+        parameters_field = (parameters_type | None, None)
+    else:
+        base = OwnRatesSpec if model_type.brings_rates else CurveSpec
+        parameters_field = (parameters_type, ...)
+    name_type: Any = Literal[model_type.name]
+    schema = create_model(
+        f"{model_type.__name__}Curve",
+        __base__=base,
+        __doc__=model_type.summary,
+        __module__=__name__,
+        model=(Annotated[name_type, AnyCase()], ...),
+        parameters=parameters_field,
+    )
+    schema.curve_type = model_type
+    schema.parameters_type = parameters_type
+    return schema
 
 
-Intensity = Annotated[float, Field(ge=-1000, le=1000, description="Defaults per year, as a decimal")]
-Speed = Annotated[float, Field(ge=-4, le=1000, description="Of mean reversion, per year; it may be zero or negative")]
-Volatility = Annotated[float, Field(ge=0, le=5, description="A decimal, per √year")]
+_WRITTEN_SCHEMAS: dict[str, type[CurveSpec]] = {Piecewise.name: PiecewiseCurve}
+# The schema of each model, by the model's name.
+MODELS = {name: _WRITTEN_SCHEMAS.get(name) or curve_schema(model_type) for name, model_type in catalog.MODELS.items()}
 
-
-class NelsonSiegelParameters(Schema):
-    """hazard = level + slope × e^(−t / decay_years)"""
-
-    level: Intensity
-    slope: Annotated[float, Field(ge=-2000, le=2000)]
-    decay_years: Annotated[float, Field(ge=1e-4, le=1e4)]
-
-
-class NelsonSiegelCurve(FittedSpec):
-    model: Caseless[Literal["nelson_siegel"]]
-    parameters: NelsonSiegelParameters | None = None
-    parameters_type = NelsonSiegelParameters
-    curve_type = NelsonSiegel
-
-
-class OrnsteinUhlenbeckParameters(Schema):
-    """dλ = (drift − speed λ) dt + volatility dW"""
-
-    drift: Intensity
-    speed: Speed
-    volatility: Volatility
-    initial_hazard: Intensity
-
-
-class OrnsteinUhlenbeckCurve(FittedSpec):
-    model: Caseless[Literal["ornstein_uhlenbeck"]]
-    parameters: OrnsteinUhlenbeckParameters | None = None
-    parameters_type = OrnsteinUhlenbeckParameters
-    curve_type = OrnsteinUhlenbeck
-
-
-class CirParameters(OrnsteinUhlenbeckParameters):
-    """dλ = (drift − speed λ) dt + volatility √λ dW"""
-
-    initial_hazard: Annotated[float, Field(ge=0, le=1000)]
-
-
-class CirCurve(FittedSpec):
-    model: Caseless[Literal["cir"]]
-    parameters: CirParameters | None = None
-    parameters_type = CirParameters
-    curve_type = Cir
-
-
-MODELS: dict[str, type[CurveSpec]] = {
-    "piecewise": PiecewiseCurve,
-    "flat_hazard": FlatHazardCurve,
-    "nelson_siegel": NelsonSiegelCurve,
-    "ornstein_uhlenbeck": OrnsteinUhlenbeckCurve,
-    "cir": CirCurve,
-    "multi_cir": MultiCirCurve,
-    "leverage_intensity": LeverageIntensityCurve,
-    "first_passage": FirstPassageCurve,
-}
+# A type checker cannot follow unions that are built at run time, so it gets their base classes.
 if TYPE_CHECKING:
     ModelName = str
     ModelParameters = dict[str, Any]
@@ -184,6 +126,8 @@ else:
         Union[tuple(spec.parameters_type for spec in MODELS.values())],  # noqa: UP007
         Field(description="Those of the `model`, as a request would give them. Rates are decimals a year"),
     ]
+    # A curve that is written out in the request.
     InlineCreditCurve = tagged_union("model", MODELS)
+    # A curve that can be stored: it is written out, or comes from a dataset.
     NewCreditCurve = tagged_union("model", MODELS, dataset=DatasetCurve)
     AnyCreditCurve = tagged_union("model", MODELS, StoredCurve, DatasetCurve)

@@ -1,90 +1,30 @@
-"""What the schemas of all credit models share: recovery, quotes, and the options of a fit."""
+"""The bases of the credit models' schemas, and how a validated schema becomes the core's `CreditCurve`.
 
-from abc import abstractmethod
-from collections.abc import Sequence
+A spec is a `credit_curve` that a request writes out. `CurveSpec` has the fields of every model, `QuotedSpec` adds
+quotes, and `FittedSpec` adds the options of a fit.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal, NotRequired, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator, with_config
-from typing_extensions import TypedDict
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from app.http.fields import STRICT, BasisPoints, Caseless, MaturityText, Points, RecoveryRate, Schema, ValuationDate
-from app.market.bond_terms import BondTerms, Price
+from app.http.fields import Caseless, MaturityText, RecoveryRate, Schema, ValuationDate
+from app.market.curve_quotes import MAX_QUOTES as MAX_QUOTES
+from app.market.curve_quotes import CdsQuote, CdsQuotes, read_quotes
 from app.market.references import DatasetBonds
-from pricing_core.arrays import Floats
-from pricing_core.calibration.bond_quotes import BondPrice, quote_table
-from pricing_core.calibration.calibrator import Calibrator, given_rates
+from pricing_core.calibration.calibrator import Calibrator
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.curve_fit import CurveFit, Objective
-from pricing_core.calibration.quotes import QuoteKind, QuoteTable, QuoteTerms
 from pricing_core.calibration.state_match import StateMatch
-from pricing_core.conventions.tenors import parse_each, parse_maturity
+from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.bond_workout import BondMarket, QuotedBy
 from pricing_core.instruments.credit_event import CreditEvent
+from pricing_core.models.declared import DeclaredModel
 from pricing_core.models.hazard_curve import ParametricCurve
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.recovery import Recovery, RecoveryOf
-
-MAX_QUOTES = 100
-_BondYield = TypedDict("_BondYield", {"yield": NotRequired[Annotated[float, Field(gt=-1, lt=3)]]})
-_BOND_QUOTES: tuple[QuotedBy, ...] = ("clean_price", "dirty_price", "yield")
-
-
-@with_config(STRICT)
-class CdsQuote(_BondYield):
-    """One of `par_spread_bp`, `quoted_spread_bp` with `coupon_bp`, or `points_upfront` with `coupon_bp`, each with its
-    `maturity`. Or a `bond` with its `clean_price`, `dirty_price` or `yield`, for settlement on the valuation date.
-    """
-
-    maturity: NotRequired[MaturityText]
-    par_spread_bp: NotRequired[BasisPoints]
-    quoted_spread_bp: NotRequired[BasisPoints]
-    points_upfront: NotRequired[Points]
-    coupon_bp: NotRequired[BasisPoints]
-    bond: NotRequired[BondTerms]
-    clean_price: NotRequired[Price]
-    dirty_price: NotRequired[Price]
-
-
-CdsQuotes = Annotated[list[CdsQuote], Field(min_length=1, max_length=MAX_QUOTES)]
-
-
-def read_quotes(quotes: Sequence[CdsQuote], market: Market) -> QuoteTable:
-    spreads = [
-        quote["par_spread_bp"] / 1e4
-        for quote in quotes
-        if len(quote) == 2 and "par_spread_bp" in quote and "maturity" in quote
-    ]
-    if len(spreads) == len(quotes):
-        maturities = parse_each(parse_maturity, [quote["maturity"] for quote in quotes], "quotes", "maturity")
-        return QuoteTable.of_par_spreads(market.schedule, maturities, [spreads])
-    read = []
-    for index, quote in enumerate(quotes):
-        with within("quotes", index):
-            read.append(_quote(quote))
-    return quote_table(read, market.schedule, market.discount_curve)
-
-
-def _quote(quote: CdsQuote) -> QuoteTerms | BondPrice:
-    if "bond" in quote:
-        kinds = [kind for kind in _BOND_QUOTES if kind in quote]
-        if len(quote) != 2 or not kinds:
-            raise InputError("give a bond with exactly one of clean_price, dirty_price and yield")
-        return BondPrice(quote["bond"].terms(), BondMarket(kinds[0], quote[kinds[0]]))  # type: ignore[typeddict-item]
-    with within("maturity"):
-        if "maturity" not in quote:
-            raise InputError("this field is required, unless the quote is a bond's")
-        maturity = parse_maturity(quote["maturity"])
-    if len(quote) == 2 and "par_spread_bp" in quote:
-        return QuoteTerms(maturity, quote["par_spread_bp"] / 1e4)
-    if len(quote) == 3 and "coupon_bp" in quote and "quoted_spread_bp" in quote:
-        return QuoteTerms(maturity, quote["quoted_spread_bp"] / 1e4, QuoteKind.QUOTED_SPREAD, quote["coupon_bp"] / 1e4)
-    if len(quote) == 3 and "coupon_bp" in quote and "points_upfront" in quote:
-        return QuoteTerms(maturity, quote["points_upfront"] / 100, QuoteKind.UPFRONT, quote["coupon_bp"] / 1e4)
-    raise InputError(
-        "give exactly one of par_spread_bp, quoted_spread_bp with coupon_bp, or points_upfront with coupon_bp"
-    )
 
 
 class CreditEventTerms(Schema):
@@ -96,11 +36,19 @@ class CreditEventTerms(Schema):
     )
 
     def terms(self) -> CreditEvent:
+        """Return the event as the core takes it."""
         return CreditEvent(self.date, self.final_price)
 
 
+class QuotesToFit(NamedTuple):
+    """A spec's quotes, and the calibrator that turns them into a model."""
+
+    quotes: Sequence[CdsQuote]
+    calibrator: Calibrator
+
+
 class CurveSpec(Schema):
-    """The base of a model's schema. A subclass narrows `model` and `parameters`."""
+    """The base of a model's schema. A subclass narrows `model` and `parameters`, and sets the class attributes."""
 
     model: str
     recovery: RecoveryRate
@@ -112,63 +60,75 @@ class CurveSpec(Schema):
     match: CdsQuote | None = Field(None, description="Solve the state in `parameters` so that this quote is met")
     credit_event: CreditEventTerms | None = None
 
+    # The model's class in the core, the schema of its `parameters`, and whether it has its own interest rates.
+    curve_type: ClassVar[type[DeclaredModel]]
     parameters_type: ClassVar[type[Schema]]
     brings_rates: ClassVar[bool] = False
 
-    @abstractmethod
-    def build_model(self, parameters: Any, market: Market) -> CreditModel: ...
-
-    @abstractmethod
-    def describe(self, model: Any, market: Market) -> dict[str, Any]:
-        """The `parameters` that give this model back."""
-
     @property
     def own_currency(self) -> str | None:
-        """That of a model's own rates."""
+        """The currency of a model that brings its own rates, if the request names one."""
         return None
 
-    def warnings(self, model: Any) -> list[str]:
+    def build_model(self, parameters: Schema, market: Market) -> CreditModel:
+        """Build the core's model from an instance of `parameters_type`."""
+        return self.curve_type.from_parameters(self._as_mapping(parameters), market.schedule, market.discount_curve)
+
+    @staticmethod
+    def _as_mapping(parameters: Schema) -> Mapping[str, Any]:
+        return parameters.model_dump()
+
+    def describe(self, model: CreditModel, market: Market) -> dict[str, Any]:
+        """Return the `parameters` with which a request gets this model back."""
+        assert isinstance(model, DeclaredModel)
+        return model.describe(market.schedule)
+
+    def warnings(self, model: CreditModel) -> list[str]:
+        """Return the model's warnings about its parameters."""
         return list(model.warnings())
 
-    def more_columns(self, model: Any, times: Floats) -> dict[str, Floats]:
-        """What this model can say of each time, beyond what all do."""
-        return {}
-
-    def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
-        """The quotes and how to fit them, for a model that has quotes."""
+    def to_fit(self) -> QuotesToFit | None:
+        """Return the quotes and their calibrator, or None if the model is given by its parameters."""
         return None
 
     def read_recovery(self, market: Market) -> Recovery:
+        """Return the recovery as the core takes it."""
         if self.deliverable_maturity is None:
             return Recovery(self.recovery, RecoveryOf.PAR if self.recovery_of == "par" else RecoveryOf.TREASURY)
         with within("deliverable_maturity"):
             if self.recovery_of == "par":
                 raise InputError('this has no effect under recovery of par; add "recovery_of": "treasury"')
-            return Recovery(
-                self.recovery, RecoveryOf.TREASURY, market.schedule.years(parse_maturity(self.deliverable_maturity))
-            )
+            years = market.schedule.years(parse_maturity(self.deliverable_maturity))
+            return Recovery(self.recovery, RecoveryOf.TREASURY, years)
 
-    def build(self, market: Market, fitted: Any = None) -> CreditCurve:
-        """The curve. `fitted` are the parameters of an earlier fit, which is then not run again."""
-        curve = self._build(market, fitted)
+    def build(self, market: Market, fitted: Schema | None = None) -> CreditCurve:
+        """Build the curve. `fitted` are the parameters that an earlier fit or match found, which is then not rerun."""
+        recovery = self.read_recovery(market)
+        to_fit = self.to_fit()
+        if to_fit is None:
+            curve = self._from_parameters(market, recovery, fitted)
+        else:
+            source = Source(market, read_quotes(to_fit.quotes, market), recovery, to_fit.calibrator)
+            model = source.calibration.model if fitted is None else self.build_model(fitted, market)
+            curve = CreditCurve.from_source(source, model)
         return replace(curve, event=self.credit_event.terms()) if self.credit_event else curve
 
-    def _build(self, market: Market, fitted: Any) -> CreditCurve:
-        recovery, fit = self.read_recovery(market), self.to_fit()
-        if fit is not None:
-            source = Source(market, read_quotes(fit[0], market), recovery, fit[1])
-            model = source.calibration.model if fitted is None else self.build_model(fitted, market)
-            return CreditCurve.from_source(source, model)
+    def _from_parameters(self, market: Market, recovery: Recovery, fitted: Schema | None) -> CreditCurve:
+        """Build the curve from given parameters, and solve its state if there is a quote to `match`."""
         with within("parameters"):
             model = self.build_model(fitted or self.parameters, market)
         if self.match is None:
             return CreditCurve(market, model, recovery, quoted_to=model.last_pillar)
         if "bond" in self.match:
-            raise InputError("this takes a CDS quote; to build a curve on bonds, give them as quotes", "match.bond")
+            raise InputError(
+                "this field takes a CDS quote; to build a curve on bonds, give them as quotes", "match.bond"
+            )
         try:
             source = Source(market, read_quotes([self.match], market), recovery, StateMatch(model))
-            model = source.calibration.model if fitted is None else model
+            if fitted is None:
+                model = source.calibration.model
         except InputError as error:
+            # The core saw a list of one quote, which the request calls `match`.
             error.field = error.field.replace("quotes.0", "match")
             raise
         return CreditCurve(market, model, recovery, source, model.last_pillar)
@@ -181,12 +141,17 @@ class QuotedSpec(CurveSpec):
     bonds: DatasetBonds | None = Field(None, description="In place of `quotes`: an issuer's bonds, with their `prices`")
 
     @model_validator(mode="after")
-    def _quotes_or_parameters(self) -> Self:
+    def _require_quotes_or_parameters(self) -> Self:
         if [self.quotes, self.bonds, self.parameters].count(None) != 2:
             raise ValueError("give either quotes to fit, or parameters to use as they are")
         if self.parameters is None and self.match is not None:
             raise ValueError("match solves the state of given parameters; with quotes, add it to them")
         return self
+
+    @staticmethod
+    def _as_mapping(parameters: Schema) -> Mapping[str, Any]:
+        # These models' parameters hold no nested schema, and a book loads thousands of them, so nothing is copied.
+        return vars(parameters)
 
 
 class FittedSpec(QuotedSpec):
@@ -203,35 +168,30 @@ class FittedSpec(QuotedSpec):
 
     @field_validator("weights", mode="wrap")
     @classmethod
-    def _weights(cls, value: object, read: Any) -> Any:
+    def _validate_weights(cls, value: object, validate: ValidatorFunctionWrapHandler) -> Any:
+        """Give one error in place of one for each branch of the union."""
         try:
-            return read(value)
+            return validate(value)
         except ValueError:
             raise ValueError('give "equal", "liquidity", or a list with one non-negative number a quote') from None
 
     @field_validator("fixed")
     @classmethod
-    def _in_range(cls, fixed: dict[str, float]) -> dict[str, float]:
+    def _check_fixed_bounds(cls, fixed: dict[str, float]) -> dict[str, float]:
+        """Check each fixed value against its parameter's bounds. The fit itself reports an unknown name."""
         blank = cls.parameters_type.model_construct()
         for name in fixed.keys() & cls.parameters_type.model_fields:
             cls.parameters_type.__pydantic_validator__.validate_assignment(blank, name, fixed[name])
         return fixed
 
     @model_validator(mode="after")
-    def _options_need_quotes(self) -> Self:
+    def _require_quotes_for_options(self) -> Self:
         if self.parameters is not None and (self.fixed or self.weights != "equal" or self.objective != "squared"):
             raise ValueError("objective, weights and fixed apply to a fit; give quotes, or leave them out")
         return self
 
-    def to_fit(self) -> tuple[Sequence[CdsQuote], Calibrator] | None:
+    def to_fit(self) -> QuotesToFit | None:
         if self.quotes is None:
             return None
         weights = tuple(self.weights) if isinstance(self.weights, list) else self.weights
-        return self.quotes, CurveFit(self.curve_type, Objective(self.objective), weights, self.fixed)
-
-    def build_model(self, parameters: Any, market: Market) -> CreditModel:
-        values = (getattr(parameters, name) for name in self.curve_type.parameter_names)
-        return self.curve_type(*values, rates=given_rates(market.discount_curve))
-
-    def describe(self, model: ParametricCurve, market: Market) -> dict[str, Any]:
-        return model.parameters
+        return QuotesToFit(self.quotes, CurveFit(self.curve_type, Objective(self.objective), weights, self.fixed))

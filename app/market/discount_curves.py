@@ -1,8 +1,10 @@
-"""The schemas of `discount_curve`."""
+"""The schemas of `discount_curve`, one for each `type`, and their unions.
+
+Each schema turns into the core's `RateInputs`, from which the core builds the curve of a valuation date. A schema's
+docstring is also its description in the API docs.
+"""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
@@ -38,6 +40,11 @@ Years = Annotated[float, Field(ge=0.01, le=1000)]
 # Svensson's humps often come as a large pair that nearly cancels.
 Hump = Annotated[float, Field(gt=-100, lt=100, description="A decimal")]
 
+# A swap curve is small if it has at most this many fixed periods. Each quote costs as much as two more years of them.
+_MAX_SMALL_PERIODS = 600
+_MONTHS_PER_QUOTE = 24
+
+# A type checker cannot follow a type that is built at run time, so it gets a plain one.
 if TYPE_CHECKING:
     ConventionName = str
 else:
@@ -45,18 +52,23 @@ else:
 
 
 class DiscountSpec(Schema):
+    """The base of a discount curve that a request writes out. A subclass narrows `type`."""
+
     type: str
     currency: Currency | None = None
 
     @abstractmethod
-    def inputs(self) -> RateInputs: ...
+    def inputs(self) -> RateInputs:
+        """Return the curve's inputs as the core takes them."""
 
     @cached_property
     def rate_inputs(self) -> RateInputs:
+        """The result of `inputs`, which is kept because many requests share one validated curve."""
         return self.inputs()
 
     @property
     def implied_currency(self) -> str | None:
+        """The currency that the curve names, or that its convention implies."""
         return self.currency
 
 
@@ -77,7 +89,7 @@ class RateQuote(TypedDict):
     rate: Rate
 
 
-def _rate_tenor(text: str) -> Tenor | ShortDate:
+def _parse_rate_tenor(text: str) -> Tenor | ShortDate:
     return short_date(text) or parse_tenor(text)
 
 
@@ -91,7 +103,7 @@ class SwapCurve(DiscountSpec):
     holidays: Holidays | None = Field(None, description="Replaces the default: TYO for yen, else weekends only")
 
     @model_validator(mode="after")
-    def _one_currency(self) -> Self:
+    def _check_currency(self) -> Self:
         if self.currency not in (None, self.implied_currency):
             raise ValueError(f"currency is {self.currency}, but {self.convention} is in {self.implied_currency}")
         return self
@@ -102,15 +114,18 @@ class SwapCurve(DiscountSpec):
 
     @cached_property
     def is_small(self) -> bool:
-        """Whether it builds in about a millisecond, as a day's usual quotes do."""
-        with suppress(InputError):
-            months = sum(getattr(_rate_tenor(quote["tenor"]), "months", 0) + 24 for quote in self.quotes)
-            return self.holidays is None and months <= 600 * SWAP_CONVENTIONS[self.convention].fixed_months
-        return False
+        """Whether the curve builds in about a millisecond, as a day's usual quotes do."""
+        try:
+            tenors = [_parse_rate_tenor(quote["tenor"]) for quote in self.quotes]
+        except InputError:
+            # Building the curve reports the error, with the quote's index.
+            return False
+        months = sum(tenor.months for tenor in tenors if isinstance(tenor, Tenor)) + _MONTHS_PER_QUOTE * len(tenors)
+        return self.holidays is None and months <= _MAX_SMALL_PERIODS * SWAP_CONVENTIONS[self.convention].fixed_months
 
     def inputs(self) -> RateInputs:
         quotes = self.quotes
-        tenors = parse_each(_rate_tenor, [quote["tenor"] for quote in quotes], "quotes", "tenor")
+        tenors = parse_each(_parse_rate_tenor, [quote["tenor"] for quote in quotes], "quotes", "tenor")
         return SwapQuotes(
             self.convention,
             tuple(zip([quote["instrument"] for quote in quotes], tenors, strict=True)),
@@ -132,9 +147,9 @@ class FactorPoint(TypedDict):
     discount_factor: Annotated[float, Field(gt=0, le=10)]
 
 
-def _by_maturity(points: Sequence[RatePoint | FactorPoint], field: str) -> Any:
-    """The core reads the maturities, and names the one that it cannot."""
-    return [(point["maturity"], dict(point)[field]) for point in points]
+def _rates_by_maturity(points: list[RatePoint]) -> Any:
+    """Return each maturity with its rate. The maturities stay text: the core parses them, and names a bad one."""
+    return [(point["maturity"], point["rate"]) for point in points]
 
 
 class ZeroRateCurve(DiscountSpec):
@@ -145,7 +160,7 @@ class ZeroRateCurve(DiscountSpec):
     compounding: CompoundingText = "continuous"
 
     def inputs(self) -> RateInputs:
-        return ZeroRates(_by_maturity(self.points, "rate"), Compounding(self.compounding))
+        return ZeroRates(_rates_by_maturity(self.points), Compounding(self.compounding))
 
 
 class DiscountFactorCurve(DiscountSpec):
@@ -153,7 +168,8 @@ class DiscountFactorCurve(DiscountSpec):
     points: CurvePoints[FactorPoint]
 
     def inputs(self) -> RateInputs:
-        return DiscountFactors(_by_maturity(self.points, "discount_factor"))
+        factors: Any = [(point["maturity"], point["discount_factor"]) for point in self.points]
+        return DiscountFactors(factors)
 
 
 class ParYieldCurve(DiscountSpec):
@@ -163,7 +179,7 @@ class ParYieldCurve(DiscountSpec):
     points: CurvePoints[RatePoint]
 
     def inputs(self) -> RateInputs:
-        return ParYields(_by_maturity(self.points, "rate"))
+        return ParYields(_rates_by_maturity(self.points))
 
 
 class SvenssonCurve(DiscountSpec):
@@ -181,7 +197,7 @@ class SvenssonCurve(DiscountSpec):
         return Svensson(self.beta0, self.beta1, self.beta2, self.beta3, self.tau1, self.tau2)
 
 
-_TYPES = {
+_SCHEMAS_BY_TYPE = {
     "flat": FlatCurve,
     "swap_curve": SwapCurve,
     "zero_rates": ZeroRateCurve,
@@ -194,6 +210,7 @@ if TYPE_CHECKING:
     InlineDiscountCurve = DiscountSpec
     AnyDiscountCurve = DiscountSpec | StoredCurve | DatasetRates
 else:
-    DiscountType = Literal[tuple(_TYPES)]
-    InlineDiscountCurve = tagged_union("type", _TYPES)
-    AnyDiscountCurve = Annotated[tagged_union("type", _TYPES, StoredCurve, DatasetRates), remembered(128)]
+    DiscountType = Literal[tuple(_SCHEMAS_BY_TYPE)]
+    InlineDiscountCurve = tagged_union("type", _SCHEMAS_BY_TYPE)
+    # A desk sends the same rates all day, so the last 128 validated curves are remembered.
+    AnyDiscountCurve = Annotated[tagged_union("type", _SCHEMAS_BY_TYPE, StoredCurve, DatasetRates), remembered(128)]

@@ -1,17 +1,26 @@
-"""The schemas by which a request names a dataset in place of an inline curve or list."""
+"""The schemas by which a request names a dataset in place of an inline curve or list.
 
-from typing import Annotated, Any, Literal
+A dataset is a file that was uploaded before. A schema's docstring is also its description in the API docs.
+"""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from app.http.fields import Caseless, Currency, Day, Id, Name, RecoveryRate, Schema
+from pricing_core.models.catalog import MODELS
 
-QuotedModel = Caseless[Literal["piecewise", "flat_hazard", "nelson_siegel", "ornstein_uhlenbeck", "cir"]]
+# The name of a model that can be built from one day's quotes. A type checker cannot follow a computed Literal.
+if TYPE_CHECKING:
+    QuotedModel = str
+else:
+    QuotedModel = Caseless[Literal[tuple(name for name, model_type in MODELS.items() if model_type.fits_quotes)]]
 FitOptions = Annotated[
     dict[Literal["objective", "weights", "fixed", "best_effort"], Any], Field(description="As on an inline curve")
 ]
 
 
+# The base of every reference. `dataset` is the id or the name of the dataset.
 class DatasetReference(Schema):
     dataset: Id
 

@@ -1,7 +1,10 @@
-"""The route that reads a credit curve at given times."""
+"""The route that reads a credit curve: survival and discount factors at given times, and par spreads by maturity.
 
-from contextlib import suppress
-from datetime import date
+The core computes the figures as columns of decimals. This module reads the request, and writes the columns as rows
+with spreads in basis points.
+"""
+
+from collections.abc import Mapping
 from typing import Annotated, Any, NotRequired
 
 import numpy as np
@@ -18,29 +21,38 @@ from app.market.resolved import FitReport, Provenance
 from app.market.resolver import resolve
 from app.pricing.simulation import SimulatedPoint, SimulatedSpread, SimulationOptions
 from app.storage.database import Call
+from pricing_core.arrays import Floats
 from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.calibration.curve_report import point_figures, risk_premium, spread_figures, years_until
 from pricing_core.conventions.schedules import CdsSchedule, Strip
-from pricing_core.conventions.tenors import days_until, parse_each, parse_maturity
+from pricing_core.conventions.tenors import parse_each, parse_maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import cds_legs
 from pricing_core.models.first_passage import FirstPassage
-from pricing_core.models.multi_cir import MultiCir
+from pricing_core.models.interface import CreditModel
 
 router = feature_router("curves")
 
+# The paper's recursion is solved anew for each point.
+_MAX_RECURSION_POINTS = 50
+# The core's figures that a reply gives in basis points, with `_bp` after their names.
+_SPREAD_FIGURES = frozenset({"par_spread", "physical_par_spread", "spread_risk_premium"})
 
-def _one_message(value: object, read: ValidatorFunctionWrapHandler) -> Any:
+
+def _validate_time(value: object, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Give one error in place of one for each branch of the union."""
     try:
-        return read(value)
+        return validate(value)
     except ValueError:
         raise ValueError("give years from 0 to 100, a date or a tenor") from None
 
 
-When = Annotated[Annotated[float, Field(ge=0, le=100.5)] | MaturityText, WrapValidator(_one_message)]
+YearsOrMaturity = Annotated[Annotated[float, Field(ge=0, le=100.5)] | MaturityText, WrapValidator(_validate_time)]
 
 
 class EvaluateRequest(CurveRequest):
-    at: Annotated[list[When], Field(max_length=5000, description="Years (ACT/365F), dates or credit tenors")] = []
+    at: Annotated[
+        list[YearsOrMaturity], Field(max_length=5000, description="Years (ACT/365F), dates or credit tenors")
+    ] = []
     maturities: Annotated[
         list[MaturityText], Field(max_length=400, description="CDS maturities for which to give `spreads`")
     ] = []
@@ -76,7 +88,7 @@ class SpreadPoint(TypedDict):
     simulation: NotRequired[SimulatedSpread]
 
 
-class _Figures(TypedDict):
+class _CurveFigures(TypedDict):
     model: str
     points: list[CurvePoint]
     spreads: NotRequired[list[SpreadPoint]]
@@ -85,7 +97,7 @@ class _Figures(TypedDict):
     fit: NotRequired[FitReport]
 
 
-class EvaluateReply(_Figures, Provenance):
+class EvaluateReply(_CurveFigures, Provenance):
     """`parameters` are those of the curve's own date, and can be sent back as they are."""
 
 
@@ -105,65 +117,81 @@ _EXAMPLES = {
 def evaluate_credit_curve(body: Annotated[EvaluateRequest, examples(**_EXAMPLES)], call: Call) -> EvaluateReply:
     """Survival, hazard and discount factors, with the curve's parameters and fit."""
     resolved = resolve(body, call.database)
-    curve, model, schedule = resolved.curve, resolved.curve.model, resolved.curve.market.schedule
+    curve = resolved.curve
+    _check_not_defaulted(curve)
+    times = _read_times(body.at, curve.market.schedule)
+    with within("at"):
+        point_columns = _in_reply_units(point_figures(curve.model, times))
+    if body.recursion:
+        point_columns["recursion_default_probability"] = _recursion_column(curve.model, times)
+
+    strip = _read_strip(body.maturities, curve.market.schedule)
+    with within("maturities"):
+        spreads = spread_figures(curve, strip) if strip else {}
+    spread_columns = {"maturity": body.maturities, **_in_reply_units(spreads)}
+    if body.simulation:
+        simulated = body.simulation.run(curve, times, strip)
+        point_columns["simulation"] = simulated.points
+        spread_columns["simulation"] = simulated.spreads
+
+    figures: _CurveFigures = {
+        "model": resolved.spec.model,
+        "points": as_rows(point_columns),
+        "parameters": resolved.parameters,
+    }
+    horizon = float(times.max(initial=0.0))
+    if strip:
+        figures["spreads"] = as_rows(spread_columns)
+        horizon = max(horizon, *strip.maturities.tolist())
+    provenance = resolved.provenance(horizon)
+    with within("credit_curve"):
+        premium = risk_premium(curve.model, times, spreads)
+    if premium is not None:
+        figures["spread_risk_premium_bp"] = premium.premium * 1e4
+        provenance["warnings"] += premium.warnings
+    return {**figures, **provenance, **resolved.fitted}
+
+
+def _check_not_defaulted(curve: CreditCurve) -> None:
     if event := curve.default:
         raise InputError(
             f"the name defaulted on {event.day}, so it has no curve; take an earlier date",
             "credit_curve.credit_event",
             "defaulted",
         )
-    times = np.array([_years(when, index, schedule) for index, when in enumerate(body.at)], float)
-    with within("at"):
-        points: dict[str, Any] = {
-            "years": times,
-            "survival": model.survival(times),
-            "hazard": model.hazard(times),
-            "discount_factor": model.discount(times),
-            "risky_discount_factor": model.risky_discount(times),
-            **resolved.spec.more_columns(model, times),
-        }
-    if body.recursion:
-        if not isinstance(model, FirstPassage) or len(times) > 50:
-            raise InputError("this is for first_passage, at up to 50 points", "recursion")
-        points["recursion_default_probability"] = map(model.recursion_default_probability, times.tolist())
-    maturities = parse_each(lambda text: schedule.pin(parse_maturity(text)), body.maturities, "maturities")
-    strip = schedule.strip(maturities) if maturities else None
-    horizon = max([0.0, *times.tolist(), *(strip.maturities.tolist() if strip else ())])
-    with within("maturities"):
-        spreads = {"maturity": body.maturities, **_spreads(curve, strip)} if strip else {}
-    if body.simulation:
-        points["simulation"], spreads["simulation"] = body.simulation.run(curve, times, strip)
-    reply: _Figures = {"model": resolved.spec.model, "points": as_rows(points), "parameters": resolved.parameters}
-    if strip:
-        reply["spreads"] = as_rows(spreads)
-    provenance = resolved.provenance(horizon)
-    if isinstance(model, MultiCir):
-        with within("credit_curve"):
-            reply["spread_risk_premium_bp"] = model.spread_risk_premium().item() * 1e4
-        provenance["warnings"] += model.physical_warnings([1.0, *times, *(strip.maturities if strip else ())])
-        if (np.array(spreads.get("risk_premium_share", 0)) > 1).any():
-            provenance["warnings"].append("a risk_premium_share is above 100%: the physical spread is below zero")
-    return {**reply, **provenance, **resolved.fitted}
 
 
-def _years(when: float | str, index: int, schedule: CdsSchedule) -> float:
-    if not isinstance(when, str):
-        return when
-    with within("at", index):
-        maturity = parse_maturity(when)
-        if isinstance(maturity, date):
-            return 0.0 if maturity == schedule.valuation_date else days_until(maturity, schedule.valuation_date) / 365
-        return schedule.years(maturity)
+def _read_times(at: list[float | str], schedule: CdsSchedule) -> Floats:
+    """Return each item of the request's `at` in years."""
+    times = []
+    for index, item in enumerate(at):
+        if isinstance(item, str):
+            with within("at", index):
+                times.append(years_until(parse_maturity(item), schedule))
+        else:
+            times.append(item)
+    return np.array(times, float)
 
 
-def _spreads(curve: CreditCurve, strip: Strip) -> dict[str, Any]:
-    legs = cds_legs(curve.model, curve.recovery, strip)
-    columns = {"years": strip.maturities, "par_spread_bp": legs.par_spread * 1e4, "risky_annuity": legs.risky_annuity}
-    if isinstance(curve.model, MultiCir):
-        # The spreads themselves stand even where those without prices of risk are infinite.
-        with suppress(InputError):
-            physical = cds_legs(curve.model.physical, curve.recovery, strip).par_spread
-            columns["physical_par_spread_bp"] = physical * 1e4
-            if legs.par_spread.all():
-                columns["risk_premium_share"] = 1 - physical / legs.par_spread
+def _read_strip(maturities: list[str], schedule: CdsSchedule) -> Strip | None:
+    """Return the schedules of one CDS for each of the request's `maturities`, or None if it has none."""
+    if not maturities:
+        return None
+    return schedule.strip(parse_each(lambda text: schedule.pin(parse_maturity(text)), maturities, "maturities"))
+
+
+def _recursion_column(model: CreditModel, times: Floats) -> list[float]:
+    if not isinstance(model, FirstPassage) or len(times) > _MAX_RECURSION_POINTS:
+        raise InputError(f"this option is for first_passage, at up to {_MAX_RECURSION_POINTS} points", "recursion")
+    return [model.recursion_default_probability(time) for time in times.tolist()]
+
+
+def _in_reply_units(figures: Mapping[str, Floats]) -> dict[str, Any]:
+    """Return the core's columns under the reply's names, with spreads in basis points."""
+    columns = {}
+    for name, column in figures.items():
+        if name in _SPREAD_FIGURES:
+            columns[f"{name}_bp"] = column * 1e4
+        else:
+            columns[name] = column
     return columns

@@ -1,6 +1,6 @@
-"""The simulation that a request can ask for beside the two leverage models' own prices."""
+"""The schemas of the Monte Carlo check that a request can ask for beside the two leverage models' prices."""
 
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 from typing_extensions import TypedDict
@@ -9,10 +9,9 @@ from app.http.fields import Schema
 from app.http.tables import as_rows
 from pricing_core.arrays import Floats
 from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.calibration.curve_report import simulate_curve
 from pricing_core.conventions.schedules import Strip
-from pricing_core.errors import InputError, within
-from pricing_core.instruments.simulation import Simulation
-from pricing_core.models.leverage import LeverageModel
+from pricing_core.errors import within
 
 MAX_PATHS = 200_000
 
@@ -29,6 +28,13 @@ class SimulatedSpread(TypedDict):
     standard_error_bp: Annotated[float, Field(description="Of that estimate")]
 
 
+class SimulatedRows(NamedTuple):
+    """A simulation's results as a reply gives them: one point for each time, and one spread for each CDS."""
+
+    points: list[SimulatedPoint]
+    spreads: list[SimulatedSpread]
+
+
 class SimulationOptions(Schema):
     """For `leverage_intensity` and `first_passage`. The same seed gives the same answer."""
 
@@ -38,15 +44,18 @@ class SimulationOptions(Schema):
         None, description="The default is 24, or 20 times the faster speed if that is more"
     )
 
-    def run(self, curve: CreditCurve, times: Floats, strip: Strip | None) -> tuple[list[Any], list[Any]]:
-        """A `SimulatedPoint` for each time, and a `SimulatedSpread` for each contract."""
+    def run(self, curve: CreditCurve, times: Floats, strip: Strip | None) -> SimulatedRows:
+        """Simulate the curve at `times`, in years, and the par spread of each CDS of the strip."""
         with within("simulation"):
-            if not isinstance(curve.model, LeverageModel):
-                raise InputError("only leverage_intensity and first_passage are simulated; leave this out")
-            speed = max(abs(curve.model.leverage.kappa), abs(curve.model.short_rate.kappa))
-            result = Simulation(self.paths, self.seed, self.steps_per_year or max(24, int(20 * speed))).run(
-                curve.model, curve.recovery, times, strip
-            )
-        points = zip(SimulatedPoint.__annotations__, (*result.survival, *result.risky_discount), strict=True)
-        spreads = zip(SimulatedSpread.__annotations__, (values * 1e4 for values in result.par_spread), strict=True)
-        return as_rows(dict(points)), as_rows(dict(spreads))
+            simulated = simulate_curve(curve, times, strip, self.paths, self.seed, self.steps_per_year)
+        point_columns = {
+            "survival": simulated.survival.mean,
+            "survival_standard_error": simulated.survival.standard_error,
+            "risky_discount_factor": simulated.risky_discount.mean,
+            "risky_discount_factor_standard_error": simulated.risky_discount.standard_error,
+        }
+        spread_columns = {
+            "par_spread_bp": simulated.par_spread.mean * 1e4,
+            "standard_error_bp": simulated.par_spread.standard_error * 1e4,
+        }
+        return SimulatedRows(as_rows(point_columns), as_rows(spread_columns))

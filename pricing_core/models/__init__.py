@@ -1,1 +1,1 @@
-"""The credit model interface, and one file per model."""
+"""The credit models: `interface.py` says what every model gives, and `catalog.py` lists the models, one file each."""

@@ -1,4 +1,4 @@
-"""One hazard for all maturities."""
+"""The model with one hazard rate for all maturities."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,16 +8,19 @@ import numpy as np
 
 from pricing_core.arrays import Floats, floats
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace, ParametricCurve
-from pricing_core.models.interface import State
-from pricing_core.models.piecewise import HIGHEST_HAZARD
+from pricing_core.models.interface import HAZARD_STEP, State
+from pricing_core.models.parameters import Group
+from pricing_core.models.piecewise import HAZARD, HIGHEST_HAZARD
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FlatHazard(ParametricCurve):
-    """S(t) = e^(−level × t), with `level` per year."""
+    """Survival is S(t) = e^(−level × t). `level` is per year, and callers know it as the parameter `hazard`."""
 
     level: float
-    parameter_names = ("hazard",)
+
+    name = "flat_hazard"
+    declared_parameters = Group("FlatHazardParameters", {"hazard": HAZARD})
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -36,11 +39,15 @@ class FlatHazard(ParametricCurve):
 
     @property
     def state(self) -> State:
-        return State("hazard", self.level, 0.0, HIGHEST_HAZARD, 0.02)
+        return State("hazard", self.level, lowest=0.0, highest=HIGHEST_HAZARD, step=HAZARD_STEP)
 
     def with_state(self, value: float) -> Self:
         return replace(self, level=value)
 
     @classmethod
     def fit_space(cls, hints: FitHints, fixed: Mapping[str, float]) -> FitSpace:
-        return FitSpace([Coordinate.between("hazard", 0.0, 1000.0)], [[hints.short], [hints.long]], lambda x: x)
+        return FitSpace(
+            coordinates=[Coordinate.between("hazard", 0.0, 1000.0)],
+            starts=[[hints.short], [hints.long]],
+            parameters=lambda points: points,
+        )

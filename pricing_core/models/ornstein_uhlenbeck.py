@@ -1,4 +1,8 @@
-"""A Gaussian intensity: dλ = (drift − speed λ) dt + volatility dW (Leccadito, Tunaru and Urga, 9 and 10)."""
+"""A Gaussian default intensity: dλ = (drift − speed λ) dt + volatility dW.
+
+With the loading B(t) = (1 − e^(−speed t)) / speed, survival is given by
+−ln S(t) = initial_hazard × B + drift × ∫B − volatility² / 2 × ∫B² (Leccadito, Tunaru and Urga, equations 9 and 10).
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,107 +13,140 @@ import numpy as np
 from pricing_core._jit import kernel, kernel_part
 from pricing_core._numerics import phi1, phi2, phi3
 from pricing_core.arrays import Floats
-from pricing_core.models.affine_hazard import DRIFT, INITIAL_HAZARD, SPEED, AffineHazard, affine_starts
+from pricing_core.models.affine_hazard import (
+    AFFINE_PARAMETERS,
+    DRIFT_AXIS,
+    INITIAL_HAZARD_AXIS,
+    SPEED_AXIS,
+    AffineHazard,
+    affine_starts,
+)
 from pricing_core.models.hazard_curve import Coordinate, FitHints, FitSpace
-from pricing_core.models.interface import State
-from pricing_core.models.outlook import normal_law
+from pricing_core.models.interface import HAZARD_STEP, State
+from pricing_core.models.outlook import Law, normal_law
+from pricing_core.models.parameters import INTENSITY, VOLATILITY, Group
 
-_DRIFT, _SPEED, _VOLATILITY, _INITIAL = range(4)
-# Keeps the hazard at the last quote strictly positive.
+# The columns of a set of parameters.
+_DRIFT, _SPEED, _VOLATILITY, _INITIAL_HAZARD = range(4)
+_NO_COLUMN = -1
+# This factor keeps a fitted hazard at the last quote strictly positive.
 _MARGIN = 1 - 1e-9
 _ZERO_HAZARD = "the hazard at the last quote is zero"
+# A fit searches over the variance as a share of the largest variance that the other parameters allow.
+_VARIANCE_SHARE_AXIS = Coordinate(
+    0.0, 1.0, "volatility is at its lower bound", f"{_ZERO_HAZARD}, or the volatility is {VOLATILITY.bounds.upper:g}"
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class OrnsteinUhlenbeck(AffineHazard):
-    """The intensity can turn negative, and the survival curve then rises."""
+    """The Ornstein-Uhlenbeck intensity. It can turn negative, and the survival curve then rises."""
+
+    name = "ornstein_uhlenbeck"
+    declared_parameters = Group(
+        "OrnsteinUhlenbeckParameters", AFFINE_PARAMETERS, "dλ = (drift − speed λ) dt + volatility dW"
+    )
 
     @staticmethod
     def integrated_hazards(parameters: Floats, times: Floats) -> Floats:
-        return _integrated(parameters, times)
-
-    def _memory(self, times: Floats, speed: float) -> Floats:
-        """(1 − e^(−speed t)) / speed."""
-        return -np.expm1(-speed * times) / speed if abs(speed) > 1e-100 else times
+        return _integrated_hazards(parameters, times)
 
     def _hazard_since_start(self, times: Floats) -> Floats:
-        b = self._memory(times, self.speed)
-        return self.initial_hazard * np.exp(-self.speed * times) + self.drift * b - (self.volatility * b) ** 2 / 2
+        loading = _loading(times, self.speed)
+        mean_intensity = self.initial_hazard * np.exp(-self.speed * times) + self.drift * loading
+        return mean_intensity - (self.volatility * loading) ** 2 / 2
 
     @property
     def state(self) -> State:
-        return State("initial_hazard", self.initial_hazard, -1.0, 1000.0, 0.02)
+        return State("initial_hazard", self.initial_hazard, lowest=-1.0, highest=1000.0, step=HAZARD_STEP)
 
-    def factor_laws(self, times: Floats, points: Floats, weights: Floats) -> list[tuple[Floats, Floats]]:
-        """Weighting by survival leaves λ Gaussian with the same variance, and moves its mean to the hazard."""
-        deviation = self.volatility * np.sqrt(self._memory(times + self.age, 2 * self.speed))
-        z, masses = normal_law(len(times), points, weights)
-        return [(self.hazard(times)[:, None] + deviation[:, None] * z, masses)]
+    def factor_laws(self, times: Floats, points: Floats, weights: Floats) -> list[Law]:
+        """Return the law of λ given survival: it is Gaussian with its usual variance, and its mean is the hazard."""
+        deviations = self.volatility * np.sqrt(_loading(times + self.age, 2 * self.speed))
+        normal = normal_law(len(times), points, weights)
+        return [Law(self.hazard(times)[:, None] + deviations[:, None] * normal.values, normal.masses)]
 
     def convexity_factor(self, times: Floats) -> Floats:
-        """½ σ² C of Leccadito, Tunaru and Urga's equation 6, after Calamaro and Nassar. It needs a positive drift."""
-        return self.volatility**2 / 2 * self._memory(times, self.speed) / self.drift
+        """Return ½ σ² C of Leccadito, Tunaru and Urga's equation 6, which follows Calamaro and Nassar.
+
+        σ is the volatility and C is B / drift, so the drift must be positive.
+        """
+        return self.volatility**2 / 2 * _loading(times, self.speed) / self.drift
 
     @classmethod
     def fit_space(cls, hints: FitHints, fixed: Mapping[str, float]) -> FitSpace:
-        """Parameters are non-negative, and so is the hazard at the last quote.
+        """Search over non-negative parameters that also keep the hazard at the last quote positive.
 
-        The first free one of volatility, drift and initial hazard is measured from where that hazard is zero.
+        One parameter, the slack, takes up that last constraint: its axis is measured from where the hazard at the
+        last quote is zero. The slack is the first of volatility, drift and initial hazard that is not fixed.
         """
-        slack = next((axis for axis in (_VOLATILITY, _DRIFT, _INITIAL) if cls.parameter_names[axis] not in fixed), -1)
-        coordinates = [
-            DRIFT,
-            SPEED,
-            Coordinate(0.0, 1.0, "volatility is at its lower bound", f"{_ZERO_HAZARD}, or the volatility is 5"),
-            INITIAL_HAZARD,
-        ]
-        if slack in (_DRIFT, _INITIAL):
-            lowest = coordinates[slack].at_lower
-            coordinates[slack] = coordinates[slack]._replace(at_lower=f"{lowest}, or {_ZERO_HAZARD}")
-        coordinates = [
-            axis.unless_fixed(fixed.get(name)) for axis, name in zip(coordinates, cls.parameter_names, strict=True)
-        ]
+        candidates = (_VOLATILITY, _DRIFT, _INITIAL_HAZARD)
+        slack = next((column for column in candidates if cls.parameter_names[column] not in fixed), _NO_COLUMN)
+        axes = [DRIFT_AXIS, SPEED_AXIS, _VARIANCE_SHARE_AXIS, INITIAL_HAZARD_AXIS]
+        if slack in (_DRIFT, _INITIAL_HAZARD):
+            axes[slack] = axes[slack]._replace(at_lower=f"{axes[slack].at_lower}, or {_ZERO_HAZARD}")
+        coordinates = [axis.unless_fixed(fixed.get(name)) for axis, name in zip(axes, cls.parameter_names, strict=True)]
         starts = affine_starts(hints, (0.0, 0.5) if slack == _VOLATILITY else (0.0,))
-        return FitSpace(coordinates, starts, lambda points: _constrained(points, slack, hints.horizon))
+        # A fit's parameters must be ones that a request can give back.
+        limits = float(VOLATILITY.bounds.upper), float(INTENSITY.bounds.upper)
+        return FitSpace(coordinates, starts, lambda points: _parameters_at(points, slack, hints.horizon, *limits))
+
+
+def _loading(times: Floats, speed: float) -> Floats:
+    """Return B(t) = (1 − e^(−speed t)) / speed, which is t at a speed of zero."""
+    return -np.expm1(-speed * times) / speed if abs(speed) > 1e-100 else times
 
 
 @kernel_part
 def gaussian_integrals(speed: float, t: float) -> tuple[float, float, float]:
-    """B(t) = (1 − e^(−speed t)) / speed, ∫ B and ∫ B², for any speed."""
+    """Return B(t) = (1 − e^(−speed t)) / speed, ∫B and ∫B², for any speed."""
     x = speed * t
     if abs(x) < 0.25:
+        # The closed forms lose their digits here. The phi functions are the remainders of the series of e^−x.
         return t * phi1(x), t * t * phi2(x), t**3 * (4 * phi3(2 * x) - 2 * phi3(x))
-    b = (1 - math.exp(-x)) / speed
-    return b, (t - b) / speed, ((t - b) / speed - b * b / 2) / speed
+    loading = (1 - math.exp(-x)) / speed
+    integral = (t - loading) / speed
+    return loading, integral, (integral - loading * loading / 2) / speed
 
 
 @kernel
-def _integrated(parameters: Floats, times: Floats) -> Floats:
-    values = np.empty((len(parameters), len(times)))
+def _integrated_hazards(parameters: Floats, times: Floats) -> Floats:
+    """Return −ln S for each set of parameters (rows) at each time (columns)."""
+    integrals = np.empty((len(parameters), len(times)))
     for row in range(len(parameters)):
-        p = parameters[row]
+        drift = parameters[row, _DRIFT]
+        speed = parameters[row, _SPEED]
+        volatility = parameters[row, _VOLATILITY]
+        initial_hazard = parameters[row, _INITIAL_HAZARD]
         for i in range(len(times)):
-            b, first, second = gaussian_integrals(p[_SPEED], times[i])
-            values[row, i] = p[_INITIAL] * b + p[_DRIFT] * first - p[_VOLATILITY] ** 2 / 2 * second
-    return values
+            loading, integral, square_integral = gaussian_integrals(speed, times[i])
+            integrals[row, i] = initial_hazard * loading + drift * integral - volatility**2 / 2 * square_integral
+    return integrals
 
 
 @kernel
-def _constrained(points: Floats, slack: int, horizon: float) -> Floats:
+def _parameters_at(points: Floats, slack: int, horizon: float, max_volatility: float, max_intensity: float) -> Floats:
+    """Map a fit's points (rows) to parameters whose hazard at `horizon` is positive, by moving the column `slack`.
+
+    That hazard is the mean intensity less a convexity term. A point that cannot meet the constraint, or that passes
+    one of the two limits, gets a speed of NaN.
+    """
     parameters = points.copy()
-    for row in range(len(points)):
-        p = parameters[row]
-        b, remaining = horizon * phi1(p[_SPEED] * horizon), math.exp(-p[_SPEED] * horizon)
-        mean, pull = p[_INITIAL] * remaining + p[_DRIFT] * b, (p[_VOLATILITY] * b) ** 2 / 2 / _MARGIN
+    for index in range(len(points)):
+        row = parameters[index]
+        loading = horizon * phi1(row[_SPEED] * horizon)
+        decay = math.exp(-row[_SPEED] * horizon)
+        mean_intensity = row[_INITIAL_HAZARD] * decay + row[_DRIFT] * loading
+        convexity = (row[_VOLATILITY] * loading) ** 2 / 2 / _MARGIN
         if slack == _VOLATILITY:
-            p[_VOLATILITY] = math.sqrt(p[_VOLATILITY] * min(2 * _MARGIN * mean / b**2, 25.0))
+            max_variance = min(2 * _MARGIN * mean_intensity / loading**2, max_volatility**2)
+            row[_VOLATILITY] = math.sqrt(row[_VOLATILITY] * max_variance)
         elif slack == _DRIFT:
-            p[_DRIFT] += max(0.0, (pull - p[_INITIAL] * remaining) / b)
-        elif slack == _INITIAL:
-            p[_INITIAL] += max(0.0, (pull - p[_DRIFT] * b) / remaining)
-        elif pull > mean:
-            p[_SPEED] = math.nan
-        # The widest parameters that a request may give.
-        if p[_VOLATILITY] > 5 or p[_DRIFT] > 1000 or p[_INITIAL] > 1000:
-            p[_SPEED] = math.nan
+            row[_DRIFT] += max(0.0, (convexity - row[_INITIAL_HAZARD] * decay) / loading)
+        elif slack == _INITIAL_HAZARD:
+            row[_INITIAL_HAZARD] += max(0.0, (convexity - row[_DRIFT] * loading) / decay)
+        elif convexity > mean_intensity:
+            row[_SPEED] = math.nan
+        if row[_VOLATILITY] > max_volatility or row[_DRIFT] > max_intensity or row[_INITIAL_HAZARD] > max_intensity:
+            row[_SPEED] = math.nan
     return parameters
