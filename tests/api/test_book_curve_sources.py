@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from tests.oracle import trades
+from tests.oracle import indices, trades
 from tests.oracle.cds import Curve, solve, standard_legs
 from tests.oracle.dates import DAY
 from tests.oracle.sample import END, PAID, START, TRADES, money, rows_by
@@ -122,3 +122,25 @@ def test_a_curve_without_quotes_moves_the_par_spread_to_each_trades_maturity(api
         }
         assert rows[trade["id"]]["risk"] == money(expected), trade["id"]
         assert rows[trade["id"]]["scenarios"]["wider"] == money(at_spread(1.5 * par_spread(0.03) + 0.001) - base)
+
+
+def test_a_stale_curve_has_the_theta_of_its_quotes_if_they_were_sent_today(api):
+    later = date(2025, 9, 18)
+    body = {"valuation_date": str(later), "trades": on_stored(SOLD), "risk": ["theta"]}
+    for row in rows_by("id", api.ok("/v1/books/value", body)).values():
+        assert row["risk"]["theta"] == money(trades.theta(SOLD[0], START.on(later)))
+
+
+def test_a_stored_index_takes_a_members_later_curve(api):
+    """Each name keeps its hazards, on the rates of the request."""
+    stored = START.request_on("Basket")
+    stored["credit_curves"][STORED] = stored["credit_curves"]["Acme"]
+    stored["index"]["constituents"][0]["curve"] = STORED
+    api.ok("/v1/indices", stored | {"name": "Oracle basket"})
+    members = [
+        indices.Member(STORED, 0.7, 0.32, END.survival("Acme")),
+        indices.Member("Dune", 0.3, 0.35, carried(START.survival("Dune"), END.today)),
+    ]
+    book = {"trades": [TRADES["index of names"] | {"index": "Oracle basket"}]}
+    (row,) = api.ok("/v1/books/value", rates_of(END) | book)["trades"]
+    assert row["principal"] == money(-9e6 * indices.upfront(members, date(2029, 12, 20), 0.01, END.discount))

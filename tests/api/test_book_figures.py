@@ -218,3 +218,27 @@ def test_a_name_that_has_defaulted_settles_every_instrument(api, event, recovere
     for name, amounts in expected.items():
         assert (rows[name]["principal"], rows[name]["accrued"]) == money(amounts), name
         assert rows[name]["risk"] == money({"cs01": 0, "jump_to_default": 0}), name
+
+
+def test_until_the_auction_a_defaulted_name_has_recovery_risk_and_no_notional(api):
+    body = START.request() | {"trades": [TRADES[name] for name in ("cds", "cmcds", "bond")], "risk": ["recovery01"]}
+    body["credit_curves"]["Acme"]["credit_event"] = {"date": str(START.today)}
+    reply = api.ok("/v1/books/value", body)
+    assert [row["risk"]["recovery01"] for row in reply["trades"]] == money([-110_000, -80_000, 80_000])
+    assert reply["totals"][0]["net_notional"] == 0
+    assert reply["trades"][0]["pv"] == money(11e6 * (0.6 - 0.01 * 84 / 360) * START.discount.on(date(2025, 9, 16)))
+
+
+def test_theta_on_the_eve_of_a_maturity_or_of_a_forwards_start(api):
+    book = [TRADES[name] | {"maturity": "2025-09-12"} for name in ("digital", "cmcds", "bond short", "index of quotes")]
+    book.append(TRADES["forward"] | {"start": "2025-09-12"})
+    rows = rows_by("id", value_book(api, book, risk=["theta"]))
+    assert {name: row["risk"]["theta"] for name, row in rows.items()} == money(
+        {trade["id"]: trades.theta(trade, START) for trade in book}
+    )
+
+
+def test_a_cds_that_accrues_from_its_own_day(api):
+    trade = TRADES["cds sold"] | {"accrual_start": "2025-08-02"}
+    (row,) = value_book(api, [trade])["trades"]
+    assert (row["principal"], row["accrued"]) == money((trades.value(trade, START).principal, 4e6 * 0.05 * 41 / 360))

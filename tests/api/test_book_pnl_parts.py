@@ -197,8 +197,7 @@ def test_since_trade_counts_from_the_cost_and_leaves_the_period_alone(api):
         "bond short": -3e6 * 0.07 / 2,
         "payer": 0.0,
     }
-    book = [trades.held(trade, START) | {"id": trade["id"]} for trade in traded_on("2025-03-14")]
-    book = [trade | {"index": "Basket", "notional": 30e6 * 0.95} if "index" in trade else trade for trade in book]
+    book = [trades.held(trade, START) for trade in traded_on("2025-03-14")]
     reply, total = pnl(api, book), 0.0
     for trade, row in zip(book, reply["trades"], strict=True):
         name = trade["id"]
@@ -247,3 +246,33 @@ def test_a_trade_made_on_the_last_day_counts_and_a_later_one_does_not(api):
     rows = rows_by("id", pnl(api, book))
     assert rows["2025-09-24"]["pnl"] == money(trades.value(trade, END).cash_amount - 7.3e5)
     assert figures_of(rows["2025-09-25"]) == dict.fromkeys(FIGURES, 0.0)
+
+
+def test_each_currency_has_its_own_total(api):
+    start, end = START.request(), END.request()
+    for day in (start, end):
+        day["credit_curves"]["Cobalt"]["discount_curve"] = day["discount_curve"] | {"currency": "EUR"}
+    names = {"USD": "cds", "EUR": "digital"}
+    reply = api.ok("/v1/books/pnl", {"trades": [TRADES[name] for name in names.values()], "start": start, "end": end})
+    totals = rows_by("currency", reply, "totals")
+    for currency, name in names.items():
+        assert figures_of(totals[currency]) == money(expected_in_the_sample(name))
+
+
+@pytest.mark.parametrize("name", ["cds sold", "digital"])
+def test_a_cds_with_a_day_left_at_the_end_still_has_a_value(api, name):
+    trade = TRADES[name] | {"maturity": "2025-09-25"}
+    (row,) = pnl(api, [trade])["trades"]
+    assert figures_of(row) == money(expected_figures(trade, coupons=PAID[name]))
+
+
+def test_a_cds_that_accrues_from_the_starts_step_in_earns_every_day(api):
+    trade = TRADES["cds sold"] | {"accrual_start": "2025-09-12"}
+    (row,) = pnl(api, [trade])["trades"]
+    assert figures_of(row) == money(expected_figures(trade, coupons=4e6 * 0.05 * 10 / 360))
+
+
+def test_a_bond_that_is_bought_ex_dividend_does_not_earn_the_coupon(api):
+    trade = TRADES["bond ex-dividend"] | {"trade_date": "2025-09-10", "upfront_paid": 5.9e6}
+    (row,) = pnl(api, [trade], replace(START, today=date(2025, 9, 4)))["trades"]
+    assert (row["pnl"], row["carry"]) == money((trades.value(trade, END).cash_amount - 5.9e6, 6e6 * 0.045 * 14 / 360))

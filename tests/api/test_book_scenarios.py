@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.oracle import indices, trades
+from tests.oracle import indices, options, trades
+from tests.oracle.dates import maturity_date
 from tests.oracle.sample import BOOK, START, TRADES, money, rows_by
 
-# A default inside an index is tested on index trades, and not on options.
+# The oracle has no model of an index option after a default among its names.
 WITHOUT_INDEX_OPTIONS = [trade for trade in BOOK if not (trade["type"] == "option" and "index" in trade)]
 
 
@@ -109,7 +110,7 @@ def after_defaults(trade, defaults, moved):
         return trades.default_payout(trade, moved) - before
     after = trades.value(trade, moved).principal
     if "index" in trade:
-        maturity = trades.maturity_date(trade["maturity"], START.today)
+        maturity = maturity_date(trade["maturity"], START.today)
         for member in indices.adjusted_members(moved, trade["index"]):
             if member.name in defaults:
                 upfront = indices.member_upfront(member, maturity, 0.01, moved.discount)
@@ -144,3 +145,22 @@ def test_a_curve_that_cannot_be_rebuilt_is_left_out_of_the_scenarios_total(api):
     expected = sum(trades.change(trade, START, trades.spreads_up(START, -40)) for trade in book[:2])
     assert [error["curve"] for error in result["errors"]] == ["Boreal"]
     assert result["totals"] == [{"currency": "USD", "pnl": money(expected), "trades": 2}]
+
+
+def test_an_option_that_is_sure_to_be_exercised_gains_the_loss_in_place_of_the_names_forward(api):
+    """With no volatility the option is linear in its names, so a default needs no model."""
+    option = TRADES["index payer"] | {"index": "Basket", "strike_spread_bp": 20, "volatility": 0}
+    del option["trade_factor"], option["settled_loss"]
+    scenarios = [{"name": name, "defaults": [name]} for name in START.indices["Basket"].weights]
+    body = START.request() | {"trades": [option], "scenarios": scenarios, "risk": ["jump_to_default"]}
+    reply = api.ok("/v1/books/value", body)
+    for member in indices.quoted_members(START, "Basket"):
+        forward = indices.forward_upfront([member], *options.option_dates(option, START), 0.01, START.discount)
+        gain = money(2e7 * options.index_scale(option, START) * (member.share * (1 - member.recovery) - forward))
+        assert reply["trades"][0]["scenarios"][member.name] == gain
+        assert rows_by("curve", reply, "curves")[member.name]["risk"]["jump_to_default"] == gain
+
+
+def test_a_chosen_names_rate_shift_does_not_reach_an_index_that_holds_it(api):
+    changes = run(api, [TRADES["bond"], TRADES["index"]], curves=["Acme"], rate_shift_bp=100)
+    assert changes == money({"bond": trades.change(TRADES["bond"], START, rates(0.01)), "index": 0})

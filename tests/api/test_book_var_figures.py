@@ -1,18 +1,20 @@
 """Historical value at risk, against the oracle on markets that are moved by hand."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
 from tests.oracle import trades
+from tests.oracle.market import Credit, Quote
 from tests.oracle.sample import BOOK, START, TRADES, money, rows_by
 
 DAYS = ["2025-09-03", "2025-09-04", "2025-09-05", "2025-09-08", "2025-09-09"]
 TENORS = {"1Y": 1, "3Y": 3, "5Y": 5, "10Y": 10}
 RATE_TENORS = {"1Y": 1, "3Y": 3, "7Y": 7}
-NO_REPAIRS = dict.fromkeys(("filled_tenors", "days_without_quotes", "floored_curves", "stale_yields"), 0)
-NO_REPAIRS["proxied_names"] = 0
+REPAIRS = ("filled_tenors", "days_without_quotes", "floored_curves", "stale_yields", "proxied_names")
+NO_REPAIRS = dict.fromkeys(REPAIRS, 0)
 
 
 def random_history():
@@ -243,3 +245,42 @@ def test_a_quote_that_no_hazard_fits_is_floored_and_counted(api, name):
     reply = var(api, [TRADES[name]], {"quotes": upload_quotes(api, spreads)}, moves="absolute")
     assert pnl_of(reply) == money(daily_changes([TRADES[name]], spreads, moves="absolute"))
     assert reply["repairs"] == NO_REPAIRS | {"floored_curves": 1}
+
+
+def test_each_currency_has_its_own_worst_days(api, history):
+    """The name that has defaulted needs no history, and does not move."""
+    body = START.request() | {"history": {"quotes": history["quotes"]}, "confidence": 0.5}
+    curves = body["credit_curves"]
+    curves["Cobalt"]["discount_curve"] = body["discount_curve"] | {"currency": "EUR"}
+    curves["Gone"] = curves["Boreal"] | {"credit_event": {"date": "2025-09-01", "final_price": 20}}
+    books = {"Acme": ("USD", TRADES["cds"]), "Cobalt": ("EUR", TRADES["digital"])}
+    body["trades"] = [TRADES["cds"], TRADES["digital"], TRADES["cds sold"] | {"curve": "Gone"}]
+    reply = api.ok("/v1/books/var", body)
+    totals, shares = rows_by("currency", reply, "totals"), rows_by("curve", reply, "curves")
+    for name, (currency, trade) in books.items():
+        worst, second, *_ = sorted(daily_changes([trade], SPREADS))
+        assert totals[currency]["var"] == money(-second)
+        assert shares[name]["expected_shortfall"] == money(-(worst + second) / 2)
+    assert shares["Gone"]["expected_shortfall"] == money(0)
+
+
+def test_a_history_of_quoted_spreads_moves_quotes_that_are_given_by_date(api):
+    """The first two quotes stand among the history's tenors by their days, and the last as the tenor 102M."""
+    quotes = (Quote("2026-03-20", 55), Quote("2029-03-20", 120), Quote("2033-12-20", 190))
+    market, book = replace(START, credits={"Acme": Credit(0.4, quotes)}, indices={}), [TRADES["cds"], TRADES["bond"]]
+    lines = ["date,name,maturity,coupon_bp,quoted_spread_bp"]
+    for day, spreads in zip(DAYS[:2], SPREADS["Acme"], strict=False):
+        lines += [f"{day},Acme,{tenor},100,{spread}" for tenor, spread in zip(TENORS, spreads, strict=True)]
+    body = market.request() | {"trades": book, "history": {"quotes": upload(api, "cds_quotes", lines)}}
+    moved = moved_market(SPREADS, 0, 1, market=market)
+    assert pnl_of(api.ok("/v1/books/var", body)) == money([sum(trades.change(trade, market, moved) for trade in book)])
+
+
+def test_svensson_yields_move_rates_by_their_zero_rates(api, history):
+    """Only the level changes, so every zero rate moves by as much."""
+    levels = [4.0, 4.1, 3.95, 4.02, 4.3]
+    rows = (f"{day},{level},-1,0.5,0.3,2,9" for day, level in zip(DAYS, levels, strict=True))
+    yields = upload(api, "yields", ["Date,BETA0,BETA1,BETA2,BETA3,TAU1,TAU2", *rows])
+    parallel = np.outer(levels, np.ones(len(RATE_TENORS))) / 100
+    reply = var(api, [TRADES["bond"]], history | {"yields": yields})
+    assert pnl_of(reply) == money(daily_changes([TRADES["bond"]], SPREADS, yields=parallel))

@@ -1,11 +1,13 @@
 """The figures of `/v1/indices/price`, against the oracle."""
 
 from dataclasses import replace
+from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
 from tests.oracle import indices, trades
-from tests.oracle.cds import spread_of_upfront
+from tests.oracle.cds import Curve, spread_of_upfront
 from tests.oracle.dates import maturity_date
 from tests.oracle.market import Index
 from tests.oracle.sample import START, TRADES, money
@@ -107,3 +109,35 @@ def test_a_family_fills_in_its_coupon_and_recovery(api, family, coupon_bp, recov
     # 84 days have accrued, from 20 June through the valuation date.
     assert reply["accrued"] == money(-14e6 * coupon_bp / 1e4 * 84 / 360)
     assert reply["risk"]["jump_to_default"] == money(14e6 * (1 - recovery - 0.02))
+
+
+def test_weights_that_miss_one_by_a_rounding_are_scaled(api):
+    body = request(TRADES["index of names"])
+    for member in body["index"]["constituents"]:
+        member["weight"] *= 0.9995
+    reply = api.ok("/v1/indices/price", body)
+    assert reply["principal"] == money(trades.value(TRADES["index of names"], START).principal)
+
+
+def test_a_name_on_a_smooth_model_is_adjusted_and_carried_to_an_expiry_like_any_other(api):
+    """The oracle takes Acme's Nelson-Siegel hazard in steps of three days."""
+    trade, parameters = TRADES["index between quotes"], {"level": 0.04, "slope": -0.03, "decay_years": 3}
+    days = np.arange(0, 2000, 3)
+    integrals = 0.04 * days / 365 - 0.03 * 3 * (1 - np.exp(-days / 365 / 3))
+    ends = tuple(START.today + timedelta(int(day)) for day in days[1:])
+    smooth = Curve(START.today, ends, tuple(np.diff(integrals) * 365 / 3))
+    acme, *others = indices.quoted_members(START, "Main")
+    members, pillars = (acme._replace(survival=smooth), *others), tuple(START.pillars("Main"))
+    multipliers = indices.solve_multipliers(members, pillars, START.discount)
+    adjusted = indices.scaled(members, [pillar.maturity for pillar in pillars], multipliers)
+
+    body = request(trade)
+    body["credit_curves"]["Acme"] = {"model": "nelson_siegel", "recovery": 0.4, "parameters": parameters}
+    reply = api.ok("/v1/indices/price", body)
+    assert reply["multipliers"] == pytest.approx(multipliers, rel=1e-5)
+    assert reply["points_upfront"] == pytest.approx(spreads_and_upfront(trade, adjusted)["points_upfront"], abs=1e-5)
+
+    option = body.pop("contract") | {"type": "payer", "expiry": "2026-09-16", "strike_spread_bp": 170}
+    forward = indices.forward_upfront(adjusted, date(2026, 9, 16), date(2029, 6, 20), 0.01, START.discount)
+    reply = api.ok("/v1/options/price", body | {"option": option, "volatility": 0.5})
+    assert reply["forward_price"] == pytest.approx(100 * (1 - forward), abs=1e-5)

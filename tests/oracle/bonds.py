@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tests.oracle.cds import default_times
+from tests.oracle.cds import Curve, default_times
 from tests.oracle.dates import add_months
 from tests.oracle.market import Market
 
@@ -54,10 +54,13 @@ def accrued(bond: dict, market: Market) -> float:
     return _interest(bond, market, start, market.today) - _coupon_withheld(bond, market)
 
 
-def model_value(bond: dict, market: Market) -> float:
-    """The dirty value: each payment if the name survives to it, and the recovery of the face left at a default."""
+def model_value(bond: dict, market: Market, survival: Curve | None = None) -> float:
+    """The dirty value: each payment if the name survives to it, and the recovery of the face left at a default.
+
+    A `survival` curve replaces that of the market.
+    """
     today, discount = market.today, market.discount
-    recovery, survival = market.credits[bond["curve"]].recovery, market.survival(bond["curve"])
+    recovery, survival = market.credits[bond["curve"]].recovery, survival or market.survival(bond["curve"])
     liquidity = {"spread": 0.0, "volatility": 0.0} | bond.get("liquidity", {})
 
     def illiquidity(days):

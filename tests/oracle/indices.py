@@ -35,7 +35,7 @@ def multipliers(market: Market, name: str) -> tuple[float, ...]:
         return ()
     if index.multipliers is not None:
         return index.multipliers
-    return _solve_multipliers(quoted_members(market, name), tuple(market.pillars(name)), market.discount)
+    return solve_multipliers(quoted_members(market, name), tuple(market.pillars(name)), market.discount)
 
 
 def holding_multipliers(market: Market) -> Market:
@@ -49,10 +49,10 @@ def adjusted_members(market: Market, name: str) -> tuple[Member, ...]:
     members, scales = quoted_members(market, name), multipliers(market, name)
     if not scales:
         return members
-    return _scaled(members, [pillar.maturity for pillar in market.pillars(name)], scales)
+    return scaled(members, [pillar.maturity for pillar in market.pillars(name)], scales)
 
 
-def _scaled(members, ends: list[date], scales) -> tuple[Member, ...]:
+def scaled(members, ends: list[date], scales) -> tuple[Member, ...]:
     """Each hazard times `scales[i]` up to `ends[i]`, and times the last scale ever after."""
 
     def scale(survival: Curve) -> Curve:
@@ -65,12 +65,13 @@ def _scaled(members, ends: list[date], scales) -> tuple[Member, ...]:
 
 
 @cache
-def _solve_multipliers(members: tuple[Member, ...], pillars: tuple[Pillar, ...], discount: Curve) -> tuple[float, ...]:
+def solve_multipliers(members: tuple[Member, ...], pillars: tuple[Pillar, ...], discount: Curve) -> tuple[float, ...]:
+    """The multipliers at which the names give each pillar's upfront, found from the shortest pillar on."""
     scales = []
     for count, pillar in enumerate(pillars, 1):
 
         def miss(scale, pillar=pillar, count=count):
-            trial = _scaled(members, [each.maturity for each in pillars[:count]], [*scales, scale])
+            trial = scaled(members, [each.maturity for each in pillars[:count]], [*scales, scale])
             return upfront(trial, pillar.maturity, pillar.coupon, discount) - pillar.upfront
 
         scales.append(solve(miss, 0, 5))

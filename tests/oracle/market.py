@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from tests.oracle.cds import Curve, Pillar, bootstrap, spread_of_upfront, upfront_of_spread
-from tests.oracle.dates import add_months, is_tenor, maturity_date, months_in
+from tests.oracle.dates import add_months, maturity_date, months_in
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,15 @@ class Quote:
         return {"points_upfront": self.value / 100, "price": 1 - self.value / 100}.get(self.kind)
 
     def years(self, today: date) -> float:
-        """Where the quote stands on a twist, or among the tenors of a history."""
-        if is_tenor(self.maturity):
-            return months_in(self.maturity) / 12
-        return (date.fromisoformat(self.maturity) - today).days / 365
+        """Where the quote stands on a twist, or among the tenors of a history.
+
+        A date counts as a tenor if it is the maturity of one in whole half years, and otherwise by its days.
+        """
+        maturity = maturity_date(self.maturity, today)
+        for months in range(6, 361, 6):
+            if maturity_date(f"{months}M", today) == maturity:
+                return months / 12
+        return (maturity - today).days / 365
 
 
 @dataclass(frozen=True)
