@@ -1,4 +1,4 @@
-"""Array types and units shared by the whole core."""
+"""The array types and the units that the whole core shares."""
 
 from typing import Any
 
@@ -7,13 +7,18 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-# A structured array. Kernels take these: one argument, and one reference count, for many named columns.
+# A structured array. Compiled kernels take these, since many named columns then cost one argument and one reference
+# count.
 Records = NDArray[Any]
 
+# One basis point, as a decimal.
 BP = 1e-4
 NO_TIMES: Floats = np.empty(0)
 
 
 def floats(values: ArrayLike) -> Floats:
-    """The contiguous float64 array that kernels are compiled for."""
+    """Return the values as a contiguous float64 array, which is the type that kernels are compiled for.
+
+    A single number becomes an array of length one. An array that already has that type is not copied.
+    """
     return np.ascontiguousarray(values, dtype=np.float64)

@@ -1,4 +1,8 @@
-"""Reading a library caller's arguments: the forms that people write, and an `InputError` for all others."""
+"""Readers of a library caller's arguments.
+
+Each `as_...` function accepts the forms in which people write a value, and returns the one form that the core uses.
+For anything else it raises an `InputError` whose field is `field`, the name of the argument.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,11 +19,13 @@ Kind = TypeVar("Kind")
 Word = TypeVar("Word", bound=str)
 DateLike = date | np.datetime64 | str
 MaturityLike = Tenor | DateLike
-_FIRST_DAY, _LAST_DAY = date(1900, 1, 1), date(2309, 12, 31)
+
+_FIRST_DAY = date(1900, 1, 1)
+_LAST_DAY = date(2309, 12, 31)
 
 
 def as_date(value: object, field: str) -> date:
-    """A date, ISO text, or the day of a datetime of Python, numpy or pandas."""
+    """Read a date, ISO text, or a datetime of Python, numpy or pandas. Any time of day is dropped."""
     day = value
     if isinstance(day, str):
         with within(field):
@@ -27,8 +33,8 @@ def as_date(value: object, field: str) -> date:
     elif isinstance(day, np.datetime64):
         day = day.astype("datetime64[D]").item()
     elif isinstance(day, datetime):
-        # pandas's missing date is a datetime too, and alone differs from itself.
-        day = day.date() if day == day else None
+        # pandas's missing date, NaT, is a datetime too. Its year is NaN.
+        day = None if math.isnan(day.year) else day.date()
     if not isinstance(day, date):
         raise InputError(f"{value!r} is not a date; give a datetime.date or YYYY-MM-DD", field)
     if not _FIRST_DAY <= day <= _LAST_DAY:
@@ -37,6 +43,7 @@ def as_date(value: object, field: str) -> date:
 
 
 def as_maturity(value: object, field: str) -> Maturity:
+    """Read a tenor, such as "5Y", or a date in any form that `as_date` takes."""
     if isinstance(value, str):
         with within(field):
             value = parse_maturity(value)
@@ -48,6 +55,7 @@ def as_maturity(value: object, field: str) -> Maturity:
 
 
 def as_tenor(value: object, field: str) -> Tenor:
+    """Read a tenor, such as "5Y". A date is an error."""
     tenor = as_maturity(value, field)
     if not isinstance(tenor, Tenor):
         raise InputError(f"{tenor} is not a tenor; write one such as '5Y'", field)
@@ -55,23 +63,28 @@ def as_tenor(value: object, field: str) -> Tenor:
 
 
 def as_number(value: object, field: str, lowest: float = 0.0, below: float = math.inf, hint: str = "") -> float:
-    """A finite number from `lowest` up to, but not at, `below`. `hint` follows a refusal of its size."""
+    """Read a finite number that is at least `lowest` and less than `below`. A bool is not a number here.
+
+    `hint` is a sentence that is added to the error for a number that is out of range.
+    """
+    # Testing for a float first spares the common case the slow test against an abstract class.
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{value!r} is not a number", field)
     number = float(value)
     if not lowest <= number < below:
-        limits = f"at least {lowest:g}" + (f" and below {below:g}" if below < math.inf else " and finite")
-        raise InputError(f"{number:g} is out of range: it must be {limits}{'. ' * bool(hint)}{hint}", field)
+        upper_limit = f"below {below:g}" if below < math.inf else "finite"
+        message = f"{number:g} is out of range: it must be at least {lowest:g} and {upper_limit}"
+        raise InputError(f"{message}. {hint}" if hint else message, field)
     return number
 
 
 def as_decimal(value: object, field: str, lowest: float = 0.0, below: float = 1.0) -> float:
-    """A rate, spread or share, which is often sent in percent or basis points by mistake."""
+    """Read a rate, a spread or a share. The error explains the unit, since percent or basis points are a usual slip."""
     return as_number(value, field, lowest, below, "It is a decimal: 0.01 is 1%, or 100 bp")
 
 
 def as_word(value: object, field: str, words: Iterable[Word]) -> Word:
-    """One of `words`, or a member of an enum of them, in any letter case."""
+    """Return the one of `words` that `value` spells in any letter case. `words` may be an enum of strings."""
     for word in words:
         if word is value or (isinstance(value, str) and word.lower() == value.lower()):
             return word
@@ -79,14 +92,17 @@ def as_word(value: object, field: str, words: Iterable[Word]) -> Word:
 
 
 def as_instance(value: object, field: str, kind: type[Kind], source: str) -> Kind:
-    """`source` says where to get one."""
+    """Return `value` if it is an instance of `kind`. `source` ends the error, and says where to get such a value."""
     if not isinstance(value, kind):
         raise InputError(f"this must be a {kind.__name__}, not a {type(value).__name__}; {source}", field)
     return value
 
 
 def unchecked(kind: type[Kind], **fields: Any) -> Kind:
-    """Frozen terms from all of their fields, for a caller that has checked them by limits of its own."""
-    terms = object.__new__(kind)
-    vars(terms).update(fields)
-    return terms
+    """Build a frozen dataclass without running its checks, for a caller that has already checked the values.
+
+    Every field must be given, in the form in which the class stores it.
+    """
+    instance = object.__new__(kind)
+    vars(instance).update(fields)
+    return instance

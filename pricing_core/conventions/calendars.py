@@ -1,4 +1,8 @@
-"""Business days, and the two short holiday lists of the standard CDS model."""
+"""Business days, and the two short holiday lists of the standard CDS model.
+
+The standard model moves CDS dates for weekends only, with two exceptions. The list NYM holds Juneteenth, and the list
+TYO holds the Japanese holidays that can meet a coupon date. Both lists are computed here by rule.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,36 +14,51 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
+# numpy's names for the rules that move a date to a business day.
 Roll = Literal["following", "preceding", "modifiedfollowing"]
+
 _DAY = timedelta(1)
-_LAST_YEAR = 2310
+# These are values of `date.weekday()`.
+_SATURDAY = 5
+_SUNDAY = 6
+# The holiday lists stop before this year, which no date that the library accepts can reach.
+_END_YEAR = 2310
+_TROPICAL_YEAR_DAYS = 365.242194
+# The times of day, in Japan and as fractions of a day, of the mean equinoxes of 20 March and 23 September 1980.
+_VERNAL_EQUINOX_1980 = 0.8431
+_AUTUMNAL_EQUINOX_1980 = 0.2488
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Weekdays less `holidays`."""
+    """A calendar whose business days are Monday to Friday, except for `holidays`."""
 
     holidays: frozenset[date] = frozenset()
 
+    def __repr__(self) -> str:
+        if not self.holidays:
+            return "<Calendar of weekdays>"
+        return f"<Calendar of weekdays, holidays={len(self.holidays)}>"
+
     @cached_property
-    def _business_days(self) -> np.busdaycalendar:
+    def _numpy_calendar(self) -> np.busdaycalendar:
         return np.busdaycalendar(holidays=sorted(self.holidays))
 
     def move_all(self, days: Any, roll: Roll = "following") -> NDArray[np.datetime64]:
-        """Move each of an array of dates to a business day."""
-        return np.asarray(np.busday_offset(days, 0, roll=roll, busdaycal=self._business_days))
+        """Move each date of a list or an array to a business day, by the rule `roll`."""
+        return np.asarray(np.busday_offset(days, 0, roll=roll, busdaycal=self._numpy_calendar))
 
     def move(self, day: date) -> date:
-        """The following business day. For one date this is far quicker than numpy."""
-        while day.weekday() >= 5 or day in self.holidays:
+        """Return the first business day on or after `day`. For one date this is far quicker than `move_all`."""
+        while day.weekday() >= _SATURDAY or day in self.holidays:
             day += _DAY
         return day
 
     def add_business_days(self, day: date, count: int) -> date:
-        """The `count`-th business day after `day`; `day` itself, business day or not, for zero."""
+        """Return the `count`-th business day after `day`. A count of zero gives `day`, business day or not."""
         if count == 0:
             return day
-        return cast(date, np.busday_offset(day, count, roll="preceding", busdaycal=self._business_days).item())
+        return cast(date, np.busday_offset(day, count, roll="preceding", busdaycal=self._numpy_calendar).item())
 
 
 class HolidayList(StrEnum):
@@ -50,52 +69,69 @@ class HolidayList(StrEnum):
 
     @property
     def first_trade_date(self) -> date:
-        """The list has no effect on trades before this day."""
+        """The first trade date to which the list applies."""
         return date(2022, 6, 20) if self is HolidayList.NYM else date(2009, 9, 1)
 
 
+_LISTS_BY_CURRENCY: dict[str | None, tuple[HolidayList, ...]] = {"USD": (HolidayList.NYM,), "JPY": (HolidayList.TYO,)}
+
+
 def default_lists(currency: str | None) -> tuple[HolidayList, ...]:
-    """NYM for dollars, TYO for yen, else none."""
-    return (HolidayList.NYM,) if currency == "USD" else (HolidayList.TYO,) if currency == "JPY" else ()
+    """Return the holiday lists of a CDS in a currency: NYM for US dollars, TYO for yen, and none for any other."""
+    return _LISTS_BY_CURRENCY.get(currency, ())
 
 
 def cds_calendar(trade_date: date, lists: Iterable[HolidayList] = (), holidays: Iterable[date] = ()) -> Calendar:
-    """The calendar of a CDS traded on `trade_date`."""
-    return _calendar(frozenset([name for name in lists if trade_date >= name.first_trade_date]), frozenset(holidays))
+    """Return the calendar of a CDS traded on `trade_date`, from the lists then in force and any further holidays."""
+    lists_in_force = frozenset([name for name in lists if trade_date >= name.first_trade_date])
+    return _cached_calendar(lists_in_force, frozenset(holidays))
 
 
 @lru_cache(maxsize=64)
-def _calendar(lists: frozenset[HolidayList], holidays: frozenset[date]) -> Calendar:
-    return Calendar(holidays.union(*(_juneteenths() if name is HolidayList.NYM else _tokyo() for name in lists)))
+def _cached_calendar(lists: frozenset[HolidayList], holidays: frozenset[date]) -> Calendar:
+    if HolidayList.NYM in lists:
+        holidays = holidays.union(_nym_holidays())
+    if HolidayList.TYO in lists:
+        holidays = holidays.union(_tyo_holidays())
+    return Calendar(holidays)
+
+
+def _observed(holiday: date) -> date:
+    """Return the day on which a holiday is observed: the Monday after, if the holiday falls on a Sunday."""
+    return holiday + _DAY if holiday.weekday() == _SUNDAY else holiday
 
 
 @cache
-def _juneteenths() -> list[date]:
-    days = (date(year, 6, 19) for year in range(2022, _LAST_YEAR))
-    return [day + _DAY if day.weekday() == 6 else day for day in days]
+def _nym_holidays() -> list[date]:
+    """Return every Juneteenth."""
+    first_year = HolidayList.NYM.first_trade_date.year
+    return [_observed(date(year, 6, 19)) for year in range(first_year, _END_YEAR)]
 
 
 @cache
-def _tokyo() -> list[date]:
-    """Japan's holidays in the unbroken run of closed days that starts on 20 March or 20 September."""
-    found = []
-    for year in range(2009, _LAST_YEAR):
-        closed = _japanese_holidays_near_equinoxes(year)
-        for day in (date(year, 3, 20), date(year, 9, 20)):
-            while day in closed or day.weekday() >= 5:
-                if day.weekday() < 5:
-                    found.append(day)
+def _tyo_holidays() -> list[date]:
+    """Return Japan's holidays in each unbroken run of closed days that starts on 20 March or 20 September."""
+    holidays = []
+    for year in range(HolidayList.TYO.first_trade_date.year, _END_YEAR):
+        public_holidays = _japanese_holidays_near_equinoxes(year)
+        for coupon_date in (date(year, 3, 20), date(year, 9, 20)):
+            day = coupon_date
+            while day in public_holidays or day.weekday() >= _SATURDAY:
+                if day.weekday() < _SATURDAY:
+                    holidays.append(day)
                 day += _DAY
-    return found
+    return holidays
 
 
 def _japanese_holidays_near_equinoxes(year: int) -> set[date]:
-    # The mean equinoxes in Japan's time zone: those of 1980, plus whole tropical years.
-    elapsed = 365.242194 * (year - 1980)
-    vernal = date(1980, 3, 20) + timedelta(int(0.8431 + elapsed))
-    autumnal = date(1980, 9, 23) + timedelta(int(0.2488 + elapsed))
-    respect_for_the_aged = date(year, 9, 15) + timedelta(-date(year, 9, 15).weekday() % 7)
-    closed = {day + _DAY if day.weekday() == 6 else day for day in (vernal, autumnal, respect_for_the_aged)}
+    """Return the two equinox days, Respect for the Aged Day, and any single day that lies between two of those."""
+    days_since_1980 = _TROPICAL_YEAR_DAYS * (year - 1980)
+    vernal = date(1980, 3, 20) + timedelta(int(_VERNAL_EQUINOX_1980 + days_since_1980))
+    autumnal = date(1980, 9, 23) + timedelta(int(_AUTUMNAL_EQUINOX_1980 + days_since_1980))
+    # Respect for the Aged Day is the third Monday of September, which is the first Monday on or after the 15th.
+    fifteenth = date(year, 9, 15)
+    respect_for_the_aged = fifteenth + timedelta(-fifteenth.weekday() % 7)
+    holidays = {_observed(day) for day in (vernal, autumnal, respect_for_the_aged)}
     if (autumnal - respect_for_the_aged).days == 2:
-        closed.add(autumnal - _DAY)
-    return closed
+        holidays.add(autumnal - _DAY)
+    return holidays

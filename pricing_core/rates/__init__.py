@@ -1,1 +1,1 @@
-"""Riskless discount curves."""
+"""Riskless discount curves, and the market inputs from which they are built."""

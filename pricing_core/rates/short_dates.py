@@ -1,4 +1,4 @@
-"""The two deposits that end before spot."""
+"""The two shortest deposits of a rate curve, overnight (ON) and tom-next (TN), which end by the usual spot date."""
 
 from datetime import date
 from enum import Enum
@@ -9,7 +9,10 @@ _WEEKDAYS = Calendar()
 
 
 class ShortDate(Enum):
-    """Overnight runs to the next business day, and tom-next from there to the one after."""
+    """Overnight runs to the next business day, and tom-next runs from that day to the business day after it.
+
+    A member's value is the number of business days until the deposit ends.
+    """
 
     ON = 1
     TN = 2
@@ -18,9 +21,12 @@ class ShortDate(Enum):
         return self.name
 
     def after(self, day: date, calendar: Calendar = _WEEKDAYS) -> date:
+        """Return the day on which the deposit ends if it is traded on `day`."""
         return calendar.add_business_days(day, self.value)
 
 
 def short_date(text: object) -> ShortDate | None:
-    """Read ON, O/N, TN or T/N, in any letter case. None for anything else."""
-    return ShortDate.__members__.get(text.upper().replace("/", "", 1)) if isinstance(text, str) else None
+    """Read ON, O/N, TN or T/N, in any letter case. Return None for anything else."""
+    if not isinstance(text, str):
+        return None
+    return ShortDate.__members__.get(text.upper().replace("/", "", 1))
