@@ -1,9 +1,9 @@
-"""Market data for the examples in the API docs."""
+"""Market data and contracts for the examples in the API docs. Each constant is a part of a request's JSON body."""
 
 from typing import Any
 
-_DEPOSITS = {"1M": 0.0388, "2M": 0.03975, "3M": 0.0407688, "6M": 0.0426688, "9M": 0.0439625}
-_SWAPS = {
+_DEPOSIT_RATES = {"1M": 0.0388, "2M": 0.03975, "3M": 0.0407688, "6M": 0.0426688, "9M": 0.0439625}
+_SWAP_RATES = {
     "1Y": 0.0452,
     "2Y": 0.0462,
     "3Y": 0.0466,
@@ -19,18 +19,21 @@ USD_RATES_2005: dict[str, Any] = {
     "convention": "USD-LIBOR",
     "quotes": [
         {"instrument": instrument, "tenor": tenor, "rate": rate}
-        for instrument, rates in (("deposit", _DEPOSITS), ("swap", _SWAPS))
+        for instrument, rates in (("deposit", _DEPOSIT_RATES), ("swap", _SWAP_RATES))
         for tenor, rate in rates.items()
     ],
 }
 
-# Abitibi-Consolidated on that day: Markit's quotes in Leccadito, Tunaru and Urga, Table II.
-_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
-_SPREADS = (128.41, 165.26, 233.47, 300.28, 349.9, 393.73, 425.1, 452.91, 453.55, 458.28, 468.68)
+# Abitibi-Consolidated on 3 October 2005: Markit's quotes in Leccadito, Tunaru and Urga, Table II.
+_ABITIBI_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+_ABITIBI_SPREADS_BP = (128.41, 165.26, 233.47, 300.28, 349.9, 393.73, 425.1, 452.91, 453.55, 458.28, 468.68)
 ABITIBI_CURVE: dict[str, Any] = {
     "model": "piecewise",
     "recovery": 0.3929,
-    "quotes": [{"maturity": tenor, "par_spread_bp": spread} for tenor, spread in zip(_TENORS, _SPREADS, strict=True)],
+    "quotes": [
+        {"maturity": tenor, "par_spread_bp": spread}
+        for tenor, spread in zip(_ABITIBI_TENORS, _ABITIBI_SPREADS_BP, strict=True)
+    ],
 }
 ABITIBI: dict[str, Any] = {
     "valuation_date": "2005-10-03",
@@ -40,12 +43,14 @@ ABITIBI: dict[str, Any] = {
 
 FIVE_YEAR_CDS: dict[str, Any] = {"maturity": "5Y", "coupon_bp": 500, "notional": 10_000_000, "side": "buy"}
 
-# Tesco on the same day: the parameters of their Table IV.
+# Tesco on 3 October 2005: the parameters in Leccadito, Tunaru and Urga, Table IV.
 TESCO_OU: dict[str, Any] = {
     "model": "ornstein_uhlenbeck",
     "recovery": 0.394,
     "parameters": {"drift": 0.004, "speed": 0.2902, "volatility": 0.0258, "initial_hazard": 0.0001},
 }
+
+# A made-up bond that is alive on 3 October 2005.
 SYNTHETIC_BOND: dict[str, Any] = {
     "coupon_rate": 0.08,
     "issue_date": "2003-08-01",
@@ -73,20 +78,22 @@ KODAK: dict[str, Any] = {
     },
 }
 
-# A synthetic market of a recent day.
+# A made-up market of a recent day, with three names and an index.
 SYNTHETIC_MARKET: dict[str, Any] = {
     "valuation_date": "2026-12-18",
     "discount_curve": {"type": "flat", "rate": 0.04, "currency": "USD"},
 }
+_FIVE_YEAR_SPREADS_BP = {"ACME": 60, "BOREAL": 40, "CIRRUS": 100}
+_RATIOS_TO_FIVE_YEAR_SPREAD = {"1Y": 0.5, "5Y": 1, "10Y": 1.25}
 SYNTHETIC_NAMES: dict[str, Any] = {
     name: {
         "model": "piecewise",
         "recovery": 0.4,
         "quotes": [
-            {"maturity": tenor, "par_spread_bp": level * share}
-            for tenor, share in (("1Y", 0.5), ("5Y", 1), ("10Y", 1.25))
+            {"maturity": tenor, "par_spread_bp": five_year_spread_bp * ratio}
+            for tenor, ratio in _RATIOS_TO_FIVE_YEAR_SPREAD.items()
         ],
     }
-    for name, level in (("ACME", 60), ("BOREAL", 40), ("CIRRUS", 100))
+    for name, five_year_spread_bp in _FIVE_YEAR_SPREADS_BP.items()
 }
 SYNTHETIC_INDEX: dict[str, Any] = {"family": "CDX.NA.IG", "quotes": [{"maturity": "5Y", "quoted_spread_bp": 64}]}

@@ -1,4 +1,8 @@
-"""Runs the migrations on the connection that `Database.migrate` holds open and locked."""
+"""Alembic runs this script in order to apply the migrations.
+
+`Database.migrate` passes in a connection that is in a transaction and has the migration lock. All the migrations run
+in that transaction, so a failure leaves the schema as it was.
+"""
 
 from alembic import context
 

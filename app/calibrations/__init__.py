@@ -1,1 +1,1 @@
-"""What is stored by name and date: credit curves, discount curves and indices."""
+"""The routes of what is stored by name and date: credit curves, which are called calibrations, rates and indices."""

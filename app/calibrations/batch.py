@@ -1,9 +1,14 @@
-"""The route that calibrates and stores many names at once."""
+"""The route that calibrates and stores many names at once, for one day or for every day of a quotes file.
+
+In a quotes file, one ticker can have several curves, which differ by their qualifiers: seniority, currency and
+restructuring clause. A curve's full name is its ticker with those qualifiers. A stored curve's origin says which
+datasets the curve came from, and what its full name is.
+"""
 
 import json
 from collections.abc import Iterator
 from datetime import date
-from typing import Annotated, NotRequired
+from typing import Annotated, Any, NamedTuple, NotRequired
 
 import orjson
 from fastapi import Response
@@ -15,26 +20,36 @@ from app.http.errors import ITEM_ERRORS, FieldError, Problem, item_error
 from app.http.fields import Day
 from app.http.routing import examples, feature_router
 from app.http.validation import parse_json
+from app.http.warnings import Warned
 from app.market.credit_curves import BestEffortText, PiecewiseCurve
 from app.market.from_datasets import grouped, no_rows, skipped_row_warnings
 from app.market.named_curves import MAX_CURVES, CurveSet, NamedCurves
 from app.market.records import calibration_record
 from app.market.references import DatasetCurves, DatasetRates
 from app.market.requests import MarketRequest
+from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
 from app.storage.curves import CALIBRATIONS, Record
 from app.storage.database import Call, Database
-from app.storage.datasets import dataset_rows, get_dataset
+from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from pricing_core.errors import InputError
 from pricing_core.files.kinds.curve_names import full_name
-from pricing_core.files.records import QUALIFIERS
+from pricing_core.files.records import QUALIFIERS, Item
+from pricing_core.warnings import as_warning
 
 router = feature_router("stored curves")
 
+# A batch in which every name fails is answered with this many of its errors.
+_MAX_REPORTED_ERRORS = 100
+# This is the width of the database's column.
+_MAX_NAME_LENGTH = 200
+
 
 class BatchRequest(MarketRequest):
+    """Credit curves to calibrate and store, written out by name or taken from a dataset of quotes."""
+
     credit_curves: NamedCurves
     start: Day | None = Field(None, description="With a dataset: calibrate every day from this to the valuation date")
     best_effort: BestEffortText | None = Field(None, description="For every piecewise curve that does not say")
@@ -42,6 +57,8 @@ class BatchRequest(MarketRequest):
 
 
 class BatchItem(TypedDict):
+    """One curve that was stored. A curve that was fitted to quotes has `rmse_bp` and `converged`."""
+
     id: str
     name: str
     valuation_date: date
@@ -51,15 +68,18 @@ class BatchItem(TypedDict):
 
 
 class BatchError(FieldError):
+    """Why one name's curve of one day was not stored."""
+
     name: str
     valuation_date: date
     code: str
 
 
-class BatchReply(TypedDict):
+class BatchReply(Warned):
+    """The curves that were stored, and the errors of the others."""
+
     items: list[BatchItem]
     errors: list[BatchError]
-    warnings: list[str]
 
 
 _EXAMPLE = {
@@ -80,126 +100,199 @@ def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE
     """Calibrate many names, and store those that fit in one transaction. `errors` names the others."""
 
     def prepare() -> Change:
-        batch = _Batch(body, call.database)
+        batch = _Batch(body, call.database, _find_datasets(body, call.database))
+        batch.calibrate()
         if not batch.records:
-            first, *more = batch.reply["errors"][:100]
-            faults: list[FieldError] = [{"field": each["field"], "message": each["message"]} for each in more]
-            raise Problem(422, first["code"], first["message"], first["field"], more=faults)
-        return Change(batch.reply, lambda connection: CALIBRATIONS.add(connection, batch.records, call.key))
+            raise _nothing_fits(batch.errors)
+        return Change(batch.reply(), lambda connection: CALIBRATIONS.add(connection, batch.records, call.key))
 
-    return store_once(call, json.dumps(parse_json(call.content), sort_keys=True).encode(), prepare)
+    # A retry is compared with the JSON as it was sent, because the validated body may hold invalid curves.
+    canonical_json = json.dumps(parse_json(call.content), sort_keys=True).encode()
+    return store_once(call, canonical_json, prepare)
+
+
+def _nothing_fits(errors: list[BatchError]) -> Problem:
+    first, *others = errors[:_MAX_REPORTED_ERRORS]
+    more: list[FieldError] = [{"field": error["field"], "message": error["message"]} for error in others]
+    return Problem(422, first["code"], first["message"], first["field"], more=more)
+
+
+class _Datasets(NamedTuple):
+    """The datasets that a batch's credit curves and rates come from. Each is None if the request names none."""
+
+    quotes: Dataset | None
+    rates: Dataset | None
+
+
+def _find_datasets(body: BatchRequest, database: Database) -> _Datasets:
+    quotes = None
+    rates = None
+    if isinstance(body.credit_curves, DatasetCurves):
+        with database.reading() as connection:
+            quotes = get_dataset(connection, body.credit_curves.dataset, "credit_curves.dataset", "cds_quotes")
+    if isinstance(body.discount_curve, DatasetRates):
+        with database.reading() as connection:
+            reference = body.discount_curve.dataset
+            rates = get_dataset(connection, reference, "discount_curve.dataset", "yields", "discount_curve")
+    return _Datasets(quotes, rates)
 
 
 class _Batch:
-    def __init__(self, body: BatchRequest, database: Database) -> None:
-        self._body, self._database = body, database
-        self._full_names: dict[str, str | None] = {}
-        self._rates_origin: dict[str, str] = {}
+    """One batch's work. `calibrate` fills `records` with the curves to store, and `errors` with the failures."""
+
+    def __init__(self, body: BatchRequest, database: Database, datasets: _Datasets) -> None:
+        self._body = body
+        self._database = database
+        self._datasets = datasets
+        # The full name in each name's latest stored record, or None if there is no such record or it has none.
+        self._stored_full_names: dict[str, str | None] = {}
+        self._items: list[BatchItem] = []
         self.records: list[Record] = []
-        self.reply: BatchReply = {"items": [], "errors": [], "warnings": []}
-        source = body.credit_curves
-        if isinstance(source, DatasetCurves):
-            with database.reading() as connection:
-                self._dataset = get_dataset(connection, source.dataset, "credit_curves.dataset", "cds_quotes")
-            source = source.model_copy(update={"dataset": self._dataset["id"]})
-            self.reply["warnings"] = skipped_row_warnings(self._dataset, "quotes")
-        if isinstance(body.discount_curve, DatasetRates):
-            with database.reading() as connection:
-                key = body.discount_curve.dataset
-                rates = get_dataset(connection, key, "discount_curve.dataset", "yields", "discount_curve")
-            self._rates_origin = {"rates_dataset": rates["id"]}
-        for day, curves in self._days(_with_best_effort(source, body.best_effort)):
-            if isinstance(body.credit_curves, DatasetCurves):
-                self._learn_full_names(list(curves.entries))
+        self.errors: list[BatchError] = []
+
+    def calibrate(self) -> None:
+        """Calibrate every name on every day. A name that fails costs only its own curve."""
+        for day, curves in self._curves_by_day():
+            if self._datasets.quotes:
+                self._load_stored_full_names(list(curves.entries))
             for name in curves.entries:
                 try:
-                    self._add(name, day, curves)
+                    self._calibrate_name(name, day, curves)
                 except ITEM_ERRORS as error:
-                    self._fail(name, day, error)
+                    self._note_error(name, day, error)
 
-    def _days(self, curves: NamedCurves) -> Iterator[tuple[date, CurveSet]]:
+    def reply(self) -> BatchReply:
+        quotes = self._datasets.quotes
+        warnings = skipped_row_warnings(quotes, "quotes") if quotes else []
+        return {"items": self._items, "errors": self.errors, "warnings": [as_warning(text) for text in warnings]}
+
+    def _curves_by_day(self) -> Iterator[tuple[date, CurveSet]]:
+        """Yield each day with its curves, oldest first. If a day's rates fail, all of that day's names fail."""
         body = self._body
+        specs = self._curve_specs()
         if body.start is None:
-            yield body.valuation_date, CurveSet(curves, Resolver(body, self._database))
+            yield body.valuation_date, CurveSet(specs, Resolver(body, self._database))
             return
-        if not isinstance(curves, DatasetCurves) or curves.date:
-            raise InputError("this needs a dataset without `date`", "start")
-        if body.start > body.valuation_date:
-            raise InputError(f"this must not be after the valuation date, {body.valuation_date}", "start")
-        with self._database.reading() as connection:
-            rows = dataset_rows(connection, self._dataset, body.start, body.valuation_date)
-        days = {text: grouped(quotes, "name") for text, quotes in grouped(rows, "date").items() if text}
-        if not days:
-            raise no_rows(self._dataset, f"{body.start} to {body.valuation_date}", "start")
-        if (count := sum(map(len, days.values()))) > MAX_CURVES:
-            message = f"these days hold {count:,} curves; the limit is {MAX_CURVES:,}, so take fewer days"
-            raise InputError(message, "start", "limit_exceeded")
-        for text, names in sorted(days.items()):
-            day = date.fromisoformat(text)
+        for day, rows_by_name in self._quote_rows_since(body.start).items():
             try:
                 resolver = Resolver(body.model_copy(update={"valuation_date": day}), self._database)
             except ITEM_ERRORS as error:
-                for name in names:
-                    self._fail(name, day, error)
+                for name in rows_by_name:
+                    self._note_error(name, day, error)
             else:
-                yield day, CurveSet(curves, resolver, names)
+                yield day, CurveSet(specs, resolver, rows_by_name)
 
-    def _learn_full_names(self, names: list[str]) -> None:
-        new = [name for name in names if name not in self._full_names]
-        self._full_names.update(dict.fromkeys(new))
-        if new:
-            with self._database.reading() as connection:
-                for record in CALIBRATIONS.latest_many(connection, new, date.max):
-                    self._full_names[record.name] = orjson.loads(record.document).get("origin", {}).get("full_name")
+    def _curve_specs(self) -> NamedCurves:
+        """Return the request's `credit_curves`, with the batch's `best_effort` as the default of piecewise curves."""
+        specs = self._body.credit_curves
+        best_effort = self._body.best_effort
+        if not isinstance(specs, DatasetCurves):
+            return {name: _with_best_effort(spec, best_effort) for name, spec in specs.items()}
+        if self._datasets.quotes:
+            # The request may give the dataset's name, which a new upload could take over while the batch runs.
+            specs = specs.model_copy(update={"dataset": self._datasets.quotes["id"]})
+        with_default: DatasetCurves = _with_best_effort(specs, best_effort)
+        return with_default
 
-    def _add(self, name: str, day: date, curves: CurveSet) -> None:
-        field, source, origin = f"credit_curves.{name}", self._body.credit_curves, dict[str, str]()
-        if isinstance(curves.entries[name], StoredCurve):
-            raise InputError("this curve is stored already; give its quotes or parameters", field)
-        if isinstance(source, DatasetCurves):
-            origin = {"dataset": self._dataset["id"], "full_name": full_name(curves.entries[name][0])}
-            origin |= {
-                field: code for field, code in curves.entries[name][0].items() if field in (*QUALIFIERS, "company")
-            }
-            earlier = self._full_names[name]
-            if len(name) > 200:
-                raise InputError("with its seniority, currency and clause the name is over 200 characters", field)
-            if name not in (earlier, origin["full_name"]) and earlier not in (None, origin["full_name"]):
-                message = f"{name} is stored for {earlier}, and these quotes are {origin['full_name']}"
-                raise InputError(f"{message}; upload the file with names=full to keep them apart", field, "name_in_use")
+    def _quote_rows_since(self, start: date) -> dict[date, dict[str, list[Item]]]:
+        """Read the dataset's quotes from `start` to the valuation date, by day in order and then by name."""
+        reference = self._body.credit_curves
+        dataset = self._datasets.quotes
+        end = self._body.valuation_date
+        if dataset is None or not isinstance(reference, DatasetCurves) or reference.date:
+            raise InputError("this needs a dataset without `date`", "start")
+        if start > end:
+            raise InputError(f"this must not be after the valuation date, {end}", "start")
+        with self._database.reading() as connection:
+            rows = dataset_rows(connection, dataset, start, end)
+        rows_by_date = grouped(rows, "date")
+        days = {date.fromisoformat(text): grouped(rows_by_date[text], "name") for text in rows_by_date if text}
+        if not days:
+            raise no_rows(dataset, f"{start} to {end}", "start")
+        curve_count = sum(map(len, days.values()))
+        if curve_count > MAX_CURVES:
+            message = f"these days hold {curve_count:,} curves; the limit is {MAX_CURVES:,}, so take fewer days"
+            raise InputError(message, "start", "limit_exceeded")
+        return dict(sorted(days.items()))
+
+    def _load_stored_full_names(self, names: list[str]) -> None:
+        new_names = [name for name in names if name not in self._stored_full_names]
+        if not new_names:
+            return
+        self._stored_full_names.update(dict.fromkeys(new_names))
+        with self._database.reading() as connection:
+            for record in CALIBRATIONS.latest_many(connection, new_names, date.max):
+                origin = orjson.loads(record.document).get("origin", {})
+                self._stored_full_names[record.name] = origin.get("full_name")
+
+    def _calibrate_name(self, name: str, day: date, curves: CurveSet) -> None:
+        # An entry is a curve's schema, or the name's rows if the quotes come from a dataset.
+        entry = curves.entries[name]
+        if isinstance(entry, StoredCurve):
+            raise InputError("this curve is stored already; give its quotes or parameters", f"credit_curves.{name}")
+        origin = {}
+        if self._datasets.quotes:
+            origin = _quotes_origin(self._datasets.quotes, entry[0])
+            _check_name(name, origin["full_name"], self._stored_full_names[name])
         resolved = curves.build(name)
-        if resolved.discount and not getattr(curves.entries[name], "discount_curve", None):
-            origin |= self._rates_origin
+        uses_batch_rates = resolved.discount and not getattr(entry, "discount_curve", None)
+        if self._datasets.rates and uses_batch_rates:
+            origin["rates_dataset"] = self._datasets.rates["id"]
         record = calibration_record(name, resolved, origin)
-        warnings = [*(resolved.discount.warnings if resolved.discount else ()), *resolved.warnings]
-        item: BatchItem = {"id": record.id, "name": name, "valuation_date": day, "warnings": warnings}
-        if resolved.fit:
-            item["rmse_bp"], item["converged"] = resolved.fit["rmse_bp"], resolved.fit["converged"]
+        item = _batch_item(record.id, name, day, resolved)
         self.records.append(record)
-        self.reply["items"].append(item)
+        self._items.append(item)
 
-    def _fail(self, name: str, day: date, error: Exception) -> None:
-        fault = item_error(name, error)
-        self.reply["errors"].append(
+    def _note_error(self, name: str, day: date, error: Exception) -> None:
+        described = item_error(name, error)
+        self.errors.append(
             {
                 "name": name,
                 "valuation_date": day,
-                "code": fault["code"],
-                "field": fault["field"],
-                "message": fault["message"],
+                "code": described["code"],
+                "field": described["field"],
+                "message": described["message"],
             }
         )
 
 
-def _with_best_effort(curves: NamedCurves, remedy: str | None) -> NamedCurves:
-    def changed(entry: object) -> object:
-        if isinstance(entry, DatasetCurves) and entry.model == "piecewise":
-            return entry.model_copy(update={"options": {"best_effort": remedy, **entry.options}})
-        if isinstance(entry, PiecewiseCurve) and entry.quotes and not entry.best_effort:
-            return entry.model_copy(update={"best_effort": remedy})
-        return entry
+def _with_best_effort(spec: Any, best_effort: str | None) -> Any:
+    """Return the schema of a piecewise curve with `best_effort` as its default. Other schemas are left as they are."""
+    if best_effort is None:
+        return spec
+    if isinstance(spec, DatasetCurves) and spec.model == "piecewise":
+        return spec.model_copy(update={"options": {"best_effort": best_effort, **spec.options}})
+    if isinstance(spec, PiecewiseCurve) and spec.quotes and not spec.best_effort:
+        return spec.model_copy(update={"best_effort": best_effort})
+    return spec
 
-    if remedy is None:
-        return curves
-    whole = changed(curves)
-    return whole if isinstance(whole, DatasetCurves) else {name: changed(entry) for name, entry in dict(curves).items()}
+
+def _quotes_origin(dataset: Dataset, row: Item) -> dict[str, str]:
+    """Return the origin of a curve, from its dataset and any one of its rows."""
+    descriptions = {column: value for column, value in row.items() if column in (*QUALIFIERS, "company")}
+    # `dataset` must stay first, because the list of market days searches the stored JSON for that key.
+    return {"dataset": dataset["id"], "full_name": full_name(row), **descriptions}
+
+
+def _check_name(name: str, new_full_name: str, stored_full_name: str | None) -> None:
+    """Refuse a name that is too long, or whose history would mix curves with different qualifiers."""
+    field = f"credit_curves.{name}"
+    if len(name) > _MAX_NAME_LENGTH:
+        message = f"with its seniority, currency and clause the name is over {_MAX_NAME_LENGTH} characters"
+        raise InputError(message, field)
+    if stored_full_name in (None, new_full_name):
+        return
+    # If either full name is just the name itself, that side gave no qualifiers for the other to contradict.
+    if name not in (stored_full_name, new_full_name):
+        message = f"{name} is stored for {stored_full_name}, and these quotes are {new_full_name}"
+        raise InputError(f"{message}; upload the file with names=full to keep them apart", field, "name_in_use")
+
+
+def _batch_item(id: str, name: str, day: date, resolved: ResolvedCurve) -> BatchItem:
+    rate_warnings = resolved.discount.warnings if resolved.discount else ()
+    warnings: list[str] = [as_warning(text).about(curve=name) for text in (*rate_warnings, *resolved.warnings)]
+    item: BatchItem = {"id": id, "name": name, "valuation_date": day, "warnings": warnings}
+    if fit := resolved.fit:
+        item["rmse_bp"] = fit["rmse_bp"]
+        item["converged"] = fit["converged"]
+    return item

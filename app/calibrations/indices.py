@@ -1,13 +1,16 @@
-"""Routes that store, read, list and withdraw indices."""
+"""Routes that store, read, list and withdraw credit indices.
 
-from typing import Annotated, Any, NotRequired
+A stored index keeps its own copy of its constituents' curves and of the rates, so it always prices as it first did.
+"""
+
+from typing import Annotated, Any, NotRequired, cast
 
 import orjson
 from fastapi import Query, Response
 from typing_extensions import TypedDict
 
 from app.calibrations.replies import DiscountInputs, StoredRecord, common_fields
-from app.calibrations.shelves import CurveFilter, addition
+from app.calibrations.stores import CurveFilter, adding_record, find_records
 from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from app.http.fields import Id, Name, only_described
 from app.http.routing import examples, feature_router
@@ -23,11 +26,15 @@ router = feature_router("stored curves")
 
 
 class StoreIndexRequest(IndexMarket):
+    """An index with its market, and the name to store it under."""
+
     name: Name
     index: IndexTerms
 
 
 class StoredConstituent(TypedDict):
+    """One name of a stored index. `defaulted` is there only if the name has had a credit event."""
+
     curve: str
     weight: float
     defaulted: NotRequired[bool]
@@ -35,7 +42,7 @@ class StoredConstituent(TypedDict):
 
 @only_described
 class IndexRecord(StoredRecord):
-    """`index` is as it was sent."""
+    """A stored index. `index` has its terms as they were sent. `factor` is the share of its notional that is left."""
 
     coupon_bp: float
     recovery: float
@@ -48,57 +55,68 @@ class IndexRecord(StoredRecord):
 
 @only_described
 class IndexPage(TypedDict):
+    """One page of indices. `next` is the cursor of the following page, or null on the last page."""
+
     items: list[IndexRecord]
     next: str | None
 
 
-def _shown(record: Record) -> IndexRecord:
+def _show_index(record: Record) -> IndexRecord:
+    """Return a stored index as a reply."""
     document = orjson.loads(record.document)
-    members = [
-        {"curve": each["name"], "weight": each["weight"]} | ({"defaulted": True} if "event" in each else {})
-        for each in document["members"]
-    ]
-    reply: Any = common_fields(record, document) | {
-        name: document[name] for name in ("coupon_bp", "recovery", "factor")
+    # The index's document contains a whole discount curve's document, as JSON text.
+    discount = orjson.loads(document["discount"])["discount"]
+    reply = {
+        **common_fields(record, document),
+        "coupon_bp": document["coupon_bp"],
+        "recovery": document["recovery"],
+        "factor": document["factor"],
+        "index": document["terms"],
+        "constituents": [_show_constituent(member) for member in document["members"]],
+        "inputs": {"discount_curve": discount["inputs"]},
     }
-    rates = orjson.loads(document["discount"])["discount"]
-    reply |= {"inputs": {"discount_curve": rates["inputs"]}} | (
-        {"discount_curve_id": rates["id"]} if "id" in rates else {}
-    )
-    shown: IndexRecord = reply | {"index": document["terms"], "constituents": members}
-    return shown
+    if "id" in discount:
+        reply["discount_curve_id"] = discount["id"]
+    return cast(IndexRecord, reply)
+
+
+def _show_constituent(member: dict[str, Any]) -> StoredConstituent:
+    constituent: StoredConstituent = {"curve": member["name"], "weight": member["weight"]}
+    if "event" in member:
+        constituent["defaulted"] = True
+    return constituent
+
+
+_EXAMPLE = {"name": "SYNTHETIC IG", **SYNTHETIC_MARKET, "index": SYNTHETIC_INDEX}
 
 
 @router.post("/indices", status_code=201, response_model=IndexRecord, openapi_extra=RETRYABLE, summary="Store an index")
-def store_index(
-    body: Annotated[
-        StoreIndexRequest, examples(synthetic={"name": "SYNTHETIC IG", **SYNTHETIC_MARKET, "index": SYNTHETIC_INDEX})
-    ],
-    call: Call,
-) -> Response:
-    """Keep its terms, quotes and members, with their curves and the rates. The record never changes."""
+def store_index(body: Annotated[StoreIndexRequest, examples(synthetic=_EXAMPLE)], call: Call) -> Response:
+    """Keep an index's terms, quotes and constituents, with their curves and the rates. The record never changes."""
 
     def prepare() -> Change:
-        return addition(call, INDICES, index_record(body.name, body.resolved(body.index, call.database)), _shown)
+        record = index_record(body.name, body.resolved(body.index, call.database))
+        return adding_record(call, INDICES, record, _show_index)
 
     return store_once(call, call.content, prepare)
 
 
 @router.get("/indices", responses=CSV_REPLY, summary="List stored indices")
 def list_indices(query: Annotated[CurveFilter, Query()], call: Call) -> IndexPage:
-    """Last stored first."""
-    records, cursor = query.find(call, INDICES, None)
-    return {"items": list(map(_shown, records)), "next": cursor}
+    """The index that was stored last comes first. `start` and `end` bound the valuation date, and are included."""
+    page = find_records(call, INDICES, query)
+    return {"items": [_show_index(record) for record in page.items], "next": page.next_cursor}
 
 
 @router.get("/indices/{id}", summary="Read a stored index")
 def read_index(id: Id, call: Call) -> IndexRecord:
+    """Read an index's terms and constituents, even if the index has been withdrawn."""
     with call.database.reading() as connection:
-        return _shown(INDICES.get(connection, id))
+        return _show_index(INDICES.get(connection, id))
 
 
 @router.post("/indices/{id}/withdraw", summary="Withdraw a stored index")
 def withdraw_index(id: Id, call: Call) -> IndexRecord:
     """Take a mistaken index out of look-ups by name and out of lists. Its id keeps working."""
     with call.database.writing() as connection:
-        return _shown(INDICES.withdraw(connection, id, call.key))
+        return _show_index(INDICES.withdraw(connection, id, call.key))

@@ -1,10 +1,13 @@
-"""Stored names by plain GET, for spreadsheets, Grafana and cron."""
+"""GET routes on stored names, for clients that cannot send a JSON body: spreadsheets, Grafana and cron.
+
+A name is what a credit curve is stored under, usually a company's ticker. A name has a record for each stored day.
+"""
 
 import json
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
-from itertools import groupby
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, NotRequired, cast
 
 import orjson
 from fastapi import Query, Response
@@ -12,53 +15,75 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
+from app.formats.json import to_json
 from app.http.fields import Day, MaturityText, Name, SideText
-from app.http.replies import json_response, to_json
+from app.http.replies import json_response
 from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
 from app.http.validation import validate_as
+from app.http.warnings import Warned, warning_codes_header
 from app.market.records import load_calibration
 from app.pricing.cds import PriceRequest, price_cds
 from app.pricing.cds_schemas import CdsReply
 from app.storage.curves import CALIBRATIONS, Record, nearest
 from app.storage.database import Call
 from app.storage.paging import PageQuery, RowPage
+from pricing_core.calibration.curve_readings import par_spread_bp, spread_move
 from pricing_core.conventions.tenors import Maturity, parse_maturity
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import Cds
 from pricing_core.risk.measures import Measure
+from pricing_core.warnings import PricingWarning, as_warning, warnings_cell, warnings_to_store
 
 router = feature_router("names")
-_FIVE_YEARS, _MAX_DAYS = parse_maturity("5Y"), 10_000
+
+# A list of names shows each name's spread at this tenor.
+_LISTED_YEARS = 5
+_LISTED_TENOR = parse_maturity(f"{_LISTED_YEARS}Y")
+_MAX_TENORS = 30
+_MAX_HISTORY_DAYS = 10_000
+# The risk measures that are one number, and not one number for each bucket.
+_SCALAR_MEASURES = [str(measure) for measure in Measure if not measure.endswith("buckets")]
+# These keep the header `X-Warnings` within the size that proxies accept.
+_MAX_HEADER_WARNINGS = 10
+_MAX_HEADER_WARNING_LENGTH = 300
 
 
 class NameSearch(PageQuery):
+    """The query of the list of names. Its cursor is the number of names on the earlier pages."""
+
     search: Annotated[
         str, Field(max_length=200, description="Any part of a ticker or of a company's name, in any case")
     ] = ""
     valuation_date: Day | None = Field(None, description="Gives each name as it stood on this day")
 
 
-class NameSummary(TypedDict):
-    """`change_bp` is since the stored day before. A name that has defaulted, or is not quoted that far, has no
-    spread.
-    """
-
+class _NameFigures(TypedDict):
     name: str
     company: NotRequired[str]
     currency: NotRequired[str]
     valuation_date: date
     spread_5y_bp: NotRequired[float]
     change_bp: NotRequired[float]
-    warnings: list[str]
+
+
+# A file's columns follow the order of the bases, which puts the warnings last.
+class NameSummary(_NameFigures, Warned):
+    """A name's latest curve. `change_bp` is the rise of its 5Y spread since the previous stored day.
+
+    A name that has defaulted, or that is not quoted as far as five years, has no spread.
+    """
 
 
 class NamePage(TypedDict):
+    """One page of names. `next` is the cursor of the following page, or null on the last page."""
+
     items: list[NameSummary]
     next: str | None
 
 
 class NameQuery(BaseModel):
+    """The base of a query about one name."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: Name
@@ -66,18 +91,22 @@ class NameQuery(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _without_blanks(cls, sent: Any) -> Any:
-        """An empty cell gives `start=`."""
-        return {key: value for key, value in sent.items() if value != ""}
+    def _drop_empty_parameters(cls, parameters: Any) -> Any:
+        """A spreadsheet that builds its URL from an empty cell sends `start=`, which means that no start is given."""
+        return {name: value for name, value in parameters.items() if value != ""}
 
 
 class HistoryQuery(NameQuery):
-    tenors: Annotated[list[str], Field(max_length=30, description="Repeated, or with commas between")] = ["5Y"]
+    """The query of a name's history. `start` and `end` are included."""
+
+    tenors: Annotated[list[str], Field(max_length=_MAX_TENORS, description="Repeated, or with commas between")] = ["5Y"]
     start: Day | None = None
     end: Day | None = None
 
 
 class PriceQuery(NameQuery):
+    """The query that prices a standard CDS on a stored name."""
+
     valuation_date: Day | None = Field(None, description="The default is the name's latest stored day")
     maturity: MaturityText
     coupon_bp: float
@@ -86,116 +115,144 @@ class PriceQuery(NameQuery):
     field: Name | None = Field(None, description="A number of the reply, or a risk measure. The body is then only that")
 
 
-def _spread_bp(record: Record, maturity: Maturity) -> float | None:
-    """None past the last quote, where it would only be extrapolated."""
-    curve = load_calibration(record).curve
-    with suppress(InputError):
-        if curve.market.schedule.years(maturity) > curve.quoted_to + 0.01:
-            return None
-        return None if curve.default else curve.value(Cds(maturity, 0.0, 1.0)).par_spread * 1e4
-    return None
-
-
-def _company(record: Record) -> str:
-    return str(orjson.loads(record.document).get("origin", {}).get("company", ""))
-
-
-def _latest(connection: Connection, name: str) -> Record:
-    """That of the name as written, or else of the only one that differs in letter case."""
-    for record in CALIBRATIONS.latest_many(connection, [name], date.max):
-        return record
-    names = CALIBRATIONS.names(connection)
-    if len(alike := [each for each in names if each.casefold() == name.casefold()]) == 1:
-        return CALIBRATIONS.latest(connection, alike[0], date.max)
-    advice = nearest(name, names) or "GET /v1/names lists them"
-    raise InputError(f"no curve is stored for {name!r}; {advice}", "name", "not_found")
-
-
 @router.get("/names", summary="Search the stored names", responses=CSV_REPLY)
 def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
     """Each name once, in alphabetical order, with its latest 5Y spread."""
-    part, first = query.search.strip().casefold(), int(query.cursor or 0)
+    search = query.search.strip().casefold()
+    start = int(query.cursor or 0)
+    stop = start + query.limit
     with call.database.reading() as connection:
-        records = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), query.valuation_date or date.max)
-        found = sorted(
-            (each for each in records if part in each.name.casefold() or part in _company(each).casefold()),
-            key=lambda each: (each.name.casefold(), each.name),
-        )
-        page, earlier = found[first : first + query.limit], dict[str, Record]()
-        for day, own in groupby(sorted(page, key=lambda each: each.valuation_date), lambda each: each.valuation_date):
-            earlier |= {
-                each.name: each
-                for each in CALIBRATIONS.latest_many(connection, [each.name for each in own], day - timedelta(1))
-            }
-    items: list[Any] = []
-    for record in page:
-        spread = _spread_bp(record, _FIVE_YEARS)
-        before = _spread_bp(earlier[record.name], _FIVE_YEARS) if record.name in earlier else None
-        change = None if spread is None or before is None else spread - before
-        item = {
-            "name": record.name,
-            "company": _company(record) or None,
-            "currency": record.currency,
-            "valuation_date": record.valuation_date,
-            "spread_5y_bp": spread,
-            "change_bp": change,
-        }
-        items.append(
-            {key: value for key, value in item.items() if value is not None}
-            | {"warnings": load_calibration(record).provenance(5.0)["warnings"]}
-        )
-    return {"items": items, "next": str(first + query.limit) if first + query.limit < len(found) else None}
+        latest = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), query.valuation_date or date.max)
+        matches = [record for record in latest if _matches(record, search)]
+        matches.sort(key=lambda record: (record.name.casefold(), record.name))
+        records = matches[start:stop]
+        previous_by_name = _previous_records(connection, records)
+    return {
+        "items": [_summarise(record, previous_by_name.get(record.name)) for record in records],
+        "next": str(stop) if stop < len(matches) else None,
+    }
+
+
+def _matches(record: Record, casefolded_search: str) -> bool:
+    return casefolded_search in record.name.casefold() or casefolded_search in _company(record).casefold()
+
+
+def _company(record: Record) -> str:
+    """Return the company's full name if the curve's quotes file gave one, and otherwise ""."""
+    return str(orjson.loads(record.document).get("origin", {}).get("company", ""))
+
+
+def _previous_records(connection: Connection, records: Sequence[Record]) -> dict[str, Record]:
+    """Return, by name, the record of the last stored day before each of these records. One query serves each date."""
+    names_by_date = defaultdict(list)
+    for record in records:
+        names_by_date[record.valuation_date].append(record.name)
+    return {
+        previous.name: previous
+        for day, names in names_by_date.items()
+        for previous in CALIBRATIONS.latest_many(connection, names, day - timedelta(days=1))
+    }
+
+
+def _summarise(record: Record, previous: Record | None) -> NameSummary:
+    calibration = load_calibration(record)
+    previous_curve = load_calibration(previous).curve if previous else None
+    move = spread_move(calibration.curve, previous_curve, _LISTED_TENOR)
+    fields = {
+        "name": record.name,
+        "company": _company(record) or None,
+        "currency": record.currency,
+        "valuation_date": record.valuation_date,
+        "spread_5y_bp": move.spread_bp,
+        "change_bp": move.change_bp,
+        **warnings_to_store(calibration.provenance(float(_LISTED_YEARS))["warnings"]),
+    }
+    return cast(NameSummary, {key: value for key, value in fields.items() if value is not None})
 
 
 @router.get("/names/history", summary="A name's par spreads by date", response_model=RowPage, responses=CSV_REPLY)
 def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Response:
-    """One row a date, oldest first, with `date` and each tenor's par spread in bp."""
-    if (query.start or date.min) > (query.end or date.max):
+    """One row for each date, oldest first, with `date` and each tenor's par spread in bp."""
+    if query.start and query.end and query.start > query.end:
         raise InputError(f"this must not be after the end, {query.end}", "start")
     with within("tenors"):
-        tenors = {
-            str(each): each
-            for text in query.tenors
-            for each in map(parse_maturity, map(str.strip, text.split(",")[:30]))
-        }
+        maturities = _parse_tenors(query.tenors)
     with call.database.reading() as connection:
-        records = CALIBRATIONS.history(
-            connection, _latest(connection, query.name).name, query.start, query.end, _MAX_DAYS + 1
-        )
-    if len(records) > _MAX_DAYS:
-        raise InputError(
-            f"the history has over {_MAX_DAYS:,} dates, the limit; give a later start", "start", "limit_exceeded"
-        )
-    rows = [
-        {"date": record.valuation_date} | {label: _spread_bp(record, each) for label, each in tenors.items()}
-        for record in records
-    ]
+        name = _latest_record(connection, query.name).name
+        records = CALIBRATIONS.history(connection, name, query.start, query.end, _MAX_HISTORY_DAYS + 1)
+    if len(records) > _MAX_HISTORY_DAYS:
+        message = f"the history has over {_MAX_HISTORY_DAYS:,} dates, the limit; give a later start"
+        raise InputError(message, "start", "limit_exceeded")
+    rows = [_history_row(record, maturities) for record in records]
     if kind := file_format(call):
-        return rows_response(rows, kind, "history", ["date", *tenors])
+        return rows_response(rows, kind, "history", ["date", *maturities])
     return json_response({"items": rows, "next": None})
+
+
+def _parse_tenors(texts: Sequence[str]) -> dict[str, Maturity]:
+    """Return maturities by their labels. Each text is one tenor or date, or several with commas between."""
+    maturities = [parse_maturity(tenor.strip()) for text in texts for tenor in text.split(",")[:_MAX_TENORS]]
+    return {str(maturity): maturity for maturity in maturities}
+
+
+def _history_row(record: Record, maturities: Mapping[str, Maturity]) -> dict[str, object]:
+    curve = load_calibration(record).curve
+    spreads = {label: par_spread_bp(curve, maturity) for label, maturity in maturities.items()}
+    return {"date": record.valuation_date, **spreads}
+
+
+def _latest_record(connection: Connection, name: str) -> Record:
+    """Return the latest record of the name as it is written, or else of the only name that differs in letter case."""
+    records = CALIBRATIONS.latest_many(connection, [name], date.max)
+    if records:
+        return records[0]
+    stored_names = CALIBRATIONS.names(connection)
+    in_other_case = [stored for stored in stored_names if stored.casefold() == name.casefold()]
+    if len(in_other_case) == 1:
+        return CALIBRATIONS.latest(connection, in_other_case[0], date.max)
+    advice = nearest(name, stored_names) or "GET /v1/names lists them"
+    raise InputError(f"no curve is stored for {name!r}; {advice}", "name", "not_found")
 
 
 @router.get("/cds/price", summary="Price a CDS on a stored name", response_model=CdsReply, responses=CSV_REPLY)
 def price_stored_cds(query: Annotated[PriceQuery, Query()], call: Call) -> Response:
-    """The reply of the POST route. With `field` any warnings are in the header `X-Warnings`, as a JSON list."""
+    """The reply is that of the POST route.
+
+    With `field`, the reply is one number. Any warnings are then in the header `X-Warnings`, as a JSON list, and their
+    codes are in `X-Warning-Codes`.
+    """
     with call.database.reading() as connection:
-        record = _latest(connection, query.name)
+        record = _latest_record(connection, query.name)
     body = {
         "valuation_date": str(query.valuation_date or record.valuation_date),
         "credit_curve": {"name": record.name},
         "contract": query.model_dump(include={"maturity", "coupon_bp", "notional", "side"}),
-        "risk": [query.field] * (query.field in _ONE_NUMBER),
+        "risk": [query.field] if query.field in _SCALAR_MEASURES else [],
     }
-    reply: Any = price_cds(validate_as(PriceRequest, body), call)
-    flat = {name: value for name, value in (reply | reply["risk"]).items() if not isinstance(value, dict)}
-    if query.field is None:
-        kind = file_format(call)
-        return rows_response([flat], kind, "price") if kind else json_response(reply)
-    numbers = [name for name, value in flat.items() if isinstance(value, int | float)]
-    if query.field not in numbers:
-        raise InputError(f"this must be one of {', '.join(dict.fromkeys([*numbers, *_ONE_NUMBER]))}", "field")
-    headers = {"X-Warnings": json.dumps([text[:300] for text in reply["warnings"][:10]])} if reply["warnings"] else {}
-    return Response(to_json(flat[query.field]), headers=headers, media_type="text/plain")
+    reply = price_cds(validate_as(PriceRequest, body), call)
+    warnings = [as_warning(text) for text in reply["warnings"]]
+    if query.field is not None:
+        return _one_number_response(_as_row(reply), query.field, warnings)
+    if kind := file_format(call):
+        return rows_response([_as_row(reply) | {"warnings": warnings_cell(warnings)}], kind, "price")
+    return json_response(reply)
 
 
-_ONE_NUMBER = [str(each) for each in Measure if not each.endswith("buckets")]
+def _as_row(reply: Mapping[str, Any]) -> dict[str, Any]:
+    """Flatten a price: its risk measures join its other figures, and other nested objects are left out."""
+    fields = {**reply, **reply["risk"]}
+    return {name: value for name, value in fields.items() if not isinstance(value, dict) and name != "warning_details"}
+
+
+def _one_number_response(row: Mapping[str, Any], field: str, warnings: Sequence[PricingWarning]) -> Response:
+    """Return one figure of a price as plain text, which a spreadsheet's cell can take as it is."""
+    numeric_fields = [name for name, value in row.items() if isinstance(value, int | float)]
+    if field not in numeric_fields:
+        choices = dict.fromkeys([*numeric_fields, *_SCALAR_MEASURES])
+        raise InputError(f"this must be one of {', '.join(choices)}", "field")
+    headers = {}
+    if warnings:
+        # Clients were promised bare messages in this header. Beside a file, the same header has codes in its texts.
+        messages = [warning[:_MAX_HEADER_WARNING_LENGTH] for warning in warnings[:_MAX_HEADER_WARNINGS]]
+        headers = {"X-Warnings": json.dumps(messages), **warning_codes_header(warnings)}
+    return Response(to_json(row[field]), headers=headers, media_type="text/plain")

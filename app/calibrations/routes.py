@@ -1,4 +1,8 @@
-"""Routes that store, read, list and withdraw curves."""
+"""Routes that store, read, list and withdraw credit curves and discount curves.
+
+A stored credit curve is called a calibration. Nothing stored is ever changed: a mistake is withdrawn, and a correction
+is stored under the same name and date.
+"""
 
 from typing import Annotated
 
@@ -12,7 +16,7 @@ from app.calibrations.replies import (
     show_calibration,
     show_discount_curve,
 )
-from app.calibrations.shelves import CurveFilter, addition
+from app.calibrations.stores import CurveFilter, adding_record, find_records
 from app.examples import ABITIBI, USD_RATES_2005
 from app.http.fields import Id, Name
 from app.http.routing import examples, feature_router
@@ -31,15 +35,21 @@ router = feature_router("stored curves")
 
 
 class CalibrationRequest(MarketRequest):
+    """A credit curve to calibrate, and the name to store it under."""
+
     name: Name
     credit_curve: NewCreditCurve
 
 
 class CalibrationFilter(CurveFilter):
+    """The query of the list of credit curves."""
+
     model: ModelName | None = None
 
 
 class DiscountCurveFilter(CurveFilter):
+    """The query of the list of discount curves."""
+
     type: DiscountType | None = None
 
 
@@ -58,20 +68,21 @@ def store_calibration(
     def prepare() -> Change:
         resolver = Resolver(body, call.database)
         record = calibration_record(body.name, resolver.credit(body.credit_curve, resolver.discount))
-        return addition(call, CALIBRATIONS, record, show_calibration)
+        return adding_record(call, CALIBRATIONS, record, show_calibration)
 
     return store_once(call, body, prepare)
 
 
 @router.get("/calibrations", summary="List stored credit curves", responses=CSV_REPLY)
 def list_calibrations(query: Annotated[CalibrationFilter, Query()], call: Call) -> CalibrationPage:
-    """Last stored first. `start` and `end` bound the valuation date, and are included."""
-    records, cursor = query.find(call, CALIBRATIONS, query.model)
-    return {"items": [show_calibration(record) for record in records], "next": cursor}
+    """The curve that was stored last comes first. `start` and `end` bound the valuation date, and are included."""
+    page = find_records(call, CALIBRATIONS, query, kind=query.model)
+    return {"items": [show_calibration(record) for record in page.items], "next": page.next_cursor}
 
 
 @router.get("/calibrations/{id}", summary="Read a stored credit curve")
 def read_calibration(id: Id, call: Call) -> CalibrationRecord:
+    """Read a credit curve's inputs and results, even if the curve has been withdrawn."""
     with call.database.reading() as connection:
         return show_calibration(CALIBRATIONS.get(connection, id))
 
@@ -99,20 +110,21 @@ def store_discount_curve(body: Annotated[DiscountCurveRequest, examples(USD=_RAT
     def prepare() -> Change:
         with within("discount_curve"):
             record = discount_record(body.name, inline_rates(body.discount_curve, body.valuation_date))
-        return addition(call, DISCOUNT_CURVES, record, show_discount_curve)
+        return adding_record(call, DISCOUNT_CURVES, record, show_discount_curve)
 
     return store_once(call, body, prepare)
 
 
 @router.get("/discount-curves", summary="List stored discount curves", responses=CSV_REPLY)
 def list_discount_curves(query: Annotated[DiscountCurveFilter, Query()], call: Call) -> DiscountCurvePage:
-    """Last stored first. `start` and `end` bound the valuation date, and are included."""
-    records, cursor = query.find(call, DISCOUNT_CURVES, query.type)
-    return {"items": [show_discount_curve(record) for record in records], "next": cursor}
+    """The curve that was stored last comes first. `start` and `end` bound the valuation date, and are included."""
+    page = find_records(call, DISCOUNT_CURVES, query, kind=query.type)
+    return {"items": [show_discount_curve(record) for record in page.items], "next": page.next_cursor}
 
 
 @router.get("/discount-curves/{id}", summary="Read a stored discount curve")
 def read_discount_curve(id: Id, call: Call) -> DiscountCurveRecord:
+    """Read a discount curve's inputs and nodes, even if the curve has been withdrawn."""
     with call.database.reading() as connection:
         return show_discount_curve(DISCOUNT_CURVES.get(connection, id))
 

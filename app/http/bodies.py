@@ -1,4 +1,7 @@
-"""Bodies on the wire: their limits, a sender that stalls, and gzip in both directions."""
+"""Bodies on the wire: limits on their size, senders that stall, and gzip in both directions.
+
+A client is an API key's name, or an address if the service has no keys. Headers are named in lower case.
+"""
 
 import asyncio
 import io
@@ -13,95 +16,135 @@ from starlette.responses import Response
 from app.http.errors import Problem, unavailable
 from app.settings import PREFIX, Settings
 
-LARGE_BODY, ORDINARY_BODY, LARGEST_REPLY = 64 * 2**20, 2 * 2**20, 256 * 2**20
-# Of large bodies that are held in one server process at once: of one client, and of all.
-_MAX_HELD, _MAX_HELD_IN_ALL = 8 * LARGE_BODY, 16 * LARGE_BODY
+_MIB = 2**20
+MAX_BODY_BYTES = 2 * _MIB
+# For the routes that take a book, a batch or a file.
+MAX_LARGE_BODY_BYTES = 64 * _MIB
+MAX_REPLY_BYTES = 256 * _MIB
+
+# The limits on all the bodies that one server process has in memory at once. They never refuse a small body.
+_MAX_BYTES_OF_A_CLIENT = 8 * MAX_LARGE_BODY_BYTES
+_MAX_BYTES_OF_ALL_CLIENTS = 2 * _MAX_BYTES_OF_A_CLIENT
+_SMALL_BODY_BYTES = 2**16
+# A longer Content-Length is over any limit, and `int` refuses to convert a very long one.
+_MAX_LENGTH_DIGITS = 18
+
+# A reply that fits in one packet gains nothing from compression.
+PACKET_BYTES = 1400
+FASTEST_GZIP_LEVEL = 1
+# zlib's way to ask for the largest window with gzip's header and trailer.
+_GZIP_WINDOW_BITS = 31
 
 
-def _too_large(limit: int) -> Problem:
-    return Problem(413, "limit_exceeded", f"the body is over this route's limit of {limit >> 20} MiB; split it", "body")
+class BodyReader:
+    """Reads the bodies of requests, and counts how many bytes each client has in memory.
 
-
-class Bodies:
-    """Reads bodies before their requests take a turn, so that a slow sender holds nothing but what it has sent."""
+    A body is read before its request waits for a process, so a slow sender occupies nothing but what it has sent.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._held = settings, Counter[str]()
+        self._settings = settings
+        self._bytes_by_client = Counter[str]()
 
     async def read(self, request: Request, limit: int, client: str) -> bytes:
-        """The caller must `release` the result."""
-        declared, settings = request.scope["header"].get("content-length", ""), self._settings
-        if declared.isdigit() and (len(declared) > 18 or int(declared) > limit):
-            raise _too_large(limit)
-        parts, size, more = [], 0, True
-        deadline = time.monotonic() + max(settings.request_timeout, settings.body_timeout)
+        """Read a body of up to `limit` bytes. The caller must `release` the body's size when it is done with it."""
+        declared_length = request.scope["header"].get("content-length", "")
+        if declared_length.isdigit() and (len(declared_length) > _MAX_LENGTH_DIGITS or int(declared_length) > limit):
+            raise _body_too_large(limit)
+        max_pause = self._settings.body_timeout
+        deadline = time.monotonic() + max(self._settings.request_timeout, max_pause)
+        chunks = []
+        size = 0
+        has_more = True
         try:
-            while more:
-                async with asyncio.timeout(min(settings.body_timeout, deadline - time.monotonic())):
+            while has_more:
+                async with asyncio.timeout(min(max_pause, deadline - time.monotonic())):
                     message = await request.receive()
                 if message["type"] == "http.disconnect":
                     raise ClientDisconnect
-                parts.append(part := message.get("body", b""))
-                size, more = size + len(part), message.get("more_body", False)
-                self._held[client] += len(part)
-                if not more:
+                chunk = message.get("body", b"")
+                chunks.append(chunk)
+                size += len(chunk)
+                self._bytes_by_client[client] += len(chunk)
+                has_more = message.get("more_body", False)
+                if not has_more:
+                    # This tells the gateway that it has nothing left to drain after an error.
                     request.scope["body_read"] = True
                 if size > limit:
-                    raise _too_large(limit)
-                if size > 2**16 and (self._held[client] > _MAX_HELD or self._held.total() > _MAX_HELD_IN_ALL):
-                    cause = f"the limit of {_MAX_HELD >> 20} MiB of bodies at once for a client, or twice that for all,"
-                    raise unavailable("too_many_heavy_requests", f"{cause} is reached; try again shortly", 1)
+                    raise _body_too_large(limit)
+                if size > _SMALL_BODY_BYTES:
+                    self._check_memory(client)
         except BaseException as error:
             self.release(size, client)
             if isinstance(error, TimeoutError):
-                cause = f"it may pause for {settings.body_timeout:g} s ({PREFIX}BODY_TIMEOUT)"
-                cause += f" and take {settings.request_timeout:g} s in all"
-                raise Problem(
-                    408,
-                    "request_timeout",
-                    f"the body came too slowly: {cause}",
-                    "body",
-                    headers={"Connection": "close"},
-                ) from None
+                raise self._too_slow() from None
             raise
-        return b"".join(parts)
+        return b"".join(chunks)
 
     def release(self, size: int, client: str) -> None:
-        self._held[client] -= size
-        if not self._held[client]:
-            del self._held[client]
+        """Stop counting `size` bytes against the client."""
+        self._bytes_by_client[client] -= size
+        if not self._bytes_by_client[client]:
+            del self._bytes_by_client[client]
+
+    def _check_memory(self, client: str) -> None:
+        counts = self._bytes_by_client
+        if counts[client] > _MAX_BYTES_OF_A_CLIENT or counts.total() > _MAX_BYTES_OF_ALL_CLIENTS:
+            limit = f"{_MAX_BYTES_OF_A_CLIENT // _MIB} MiB of bodies at once for a client, or twice that for all,"
+            raise unavailable("too_many_heavy_requests", f"the limit of {limit} is reached; try again shortly", 1)
+
+    def _too_slow(self) -> Problem:
+        message = (
+            f"the body came too slowly: it may pause for {self._settings.body_timeout:g} s ({PREFIX}BODY_TIMEOUT) "
+            f"and take {self._settings.request_timeout:g} s in all"
+        )
+        return Problem(408, "request_timeout", message, "body", headers={"Connection": "close"})
 
 
-def decoded(body: bytes, headers: Mapping[str, str], limit: int) -> bytes:
+def decompress_body(body: bytes, headers: Mapping[str, str], limit: int) -> bytes:
+    """Undo the request's `Content-Encoding`. The result may have up to `limit` bytes."""
     encoding = headers.get("content-encoding", "identity").lower()
     if encoding == "identity":
         return body
     if encoding not in ("gzip", "x-gzip"):
         raise Problem(415, "unsupported_encoding", "send the body as it is, or as gzip", "Content-Encoding")
     try:
+        # One byte past the limit shows that the body is too large, without unpacking the rest of it.
         body = igzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)  # type: ignore[no-untyped-call]
     except (OSError, EOFError, igzip_lib.IsalError):  # type: ignore[misc]
-        raise Problem(
-            400, "invalid_encoding", "the body is not whole gzip; leave this out, or send it again", "Content-Encoding"
-        ) from None
+        message = "the body is not whole gzip; leave this header out, or send the body again"
+        raise Problem(400, "invalid_encoding", message, "Content-Encoding") from None
     if len(body) > limit:
-        raise _too_large(limit)
+        raise _body_too_large(limit)
     return body
 
 
-def takes_gzip(headers: Mapping[str, str]) -> bool:
-    offers = (each.replace(" ", "").partition(";q=") for each in headers.get("accept-encoding", "").lower().split(","))
-    return any(name == "gzip" and (not weight or weight.strip("0.")) for name, _, weight in offers)
+def accepts_gzip(headers: Mapping[str, str]) -> bool:
+    """Whether the request's `Accept-Encoding` lists gzip, with no weight or with a weight above zero."""
+    for offer in headers.get("accept-encoding", "").lower().split(","):
+        encoding, _, weight = offer.replace(" ", "").partition(";q=")
+        if encoding == "gzip" and (not weight or weight.strip("0.")):
+            return True
+    return False
 
 
-def encoded(response: Response, headers: Mapping[str, str]) -> Response:
-    """The reply, compressed if the client allows it and it would not fit in one packet."""
-    if len(response.body) > LARGEST_REPLY:
-        message = f"the reply would be over the limit of {LARGEST_REPLY >> 20} MiB; ask for fewer items or figures"
+def compress_response(response: Response, headers: Mapping[str, str]) -> Response:
+    """Compress the response in place, if the request's `headers` allow that and the response exceeds one packet.
+
+    A response that is over the limit on replies raises a `Problem`.
+    """
+    size = len(response.body)
+    if size > MAX_REPLY_BYTES:
+        message = f"the reply would be over the limit of {MAX_REPLY_BYTES // _MIB} MiB; ask for fewer items or figures"
         raise Problem(422, "limit_exceeded", message)
-    if len(response.body) > 1400:
+    if size > PACKET_BYTES:
         response.headers["Vary"] = "Accept-Encoding"
-        if takes_gzip(headers):
-            response.body = isal_zlib.compress(response.body, 1, wbits=31)
+        if accepts_gzip(headers):
+            response.body = isal_zlib.compress(response.body, FASTEST_GZIP_LEVEL, wbits=_GZIP_WINDOW_BITS)
             response.headers.update({"Content-Encoding": "gzip", "Content-Length": str(len(response.body))})
     return response
+
+
+def _body_too_large(limit: int) -> Problem:
+    message = f"the body is over this route's limit of {limit // _MIB} MiB; split it"
+    return Problem(413, "limit_exceeded", message, "body")

@@ -1,8 +1,11 @@
-"""Wrappers for a schema's field: one that spares a list's good items, and one that remembers a repeated part."""
+"""Two wrappers for the fields of large requests.
+
+`lenient` validates a list or a map so that an invalid item costs only itself, and the other items are still used.
+`remembered` skips the validation of a value that a recent request has already sent.
+"""
 
 import marshal
 from collections import defaultdict
-from contextlib import suppress
 from functools import cache
 from itertools import islice
 from operator import itemgetter
@@ -14,107 +17,172 @@ from typing_extensions import is_typeddict
 
 from app.http.errors import Problem
 from app.http.fields import STRICT
-from app.http.validation import adapter, invalid
+from app.http.validation import MAX_ERRORS, PydanticError, adapter, invalid
 
-_FATAL = ("extra_forbidden", "finite_number", "too_long")
-# Items are read this many at a time, since the errors of all at once take a thousand times their size.
-_PART = 2000
+# These types of pydantic error show a mistake in the calling program, and not in one item's data.
+_PROGRAM_ERROR_TYPES = ("extra_forbidden", "finite_number", "too_long")
+# Items are validated in chunks, because the errors of all items at once take a thousand times the items' memory.
+_CHUNK_SIZE = 2000
+# Later versions of marshal write equal values differently, according to which of their parts are one object.
+_MARSHAL_VERSION = 2
 
 
 class InvalidItem(NamedTuple):
-    """An item of a list that is not valid, as it was sent. The problem's field counts from the item."""
+    """Stands in for an item that is not valid. `sent` is the raw item, and the problem's field starts at that item."""
 
     sent: Any
     problem: Problem
 
 
-@cache
-def _columns(item: Any) -> dict[str, TypeAdapter[Any]]:
-    # Of a union, the first kind is the usual one.
-    while get_origin(item) in (Annotated, Union, UnionType):
-        item = get_args(item)[0]
-    hints = get_type_hints(item, include_extras=True) if is_typeddict(item) else {}
-    lists: dict[str, Any] = {name: GenericAlias(list, hints[name]) for name in getattr(item, "__required_keys__", ())}
-    return {name: TypeAdapter(each, config=STRICT) for name, each in lists.items()}
+def lenient(collection_type: Any, max_items: int, min_items: int | None = None) -> Any:
+    """Return the annotation of a `list[...]` or `dict[...]` field in which an invalid item becomes an `InvalidItem`.
+
+    An error that shows a mistake in the calling program, such as an unknown field, still fails the whole request.
+    """
+
+    def validate_collection(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        if not value or type(value) is not get_origin(collection_type):
+            return validate(value)
+        field = info.field_name or ""
+        if len(value) > max_items:
+            raise Problem(422, "limit_exceeded", f"there are too many items; the limit is {max_items:,}", field)
+        validator = _LenientValidator(collection_type, field, validate)
+        return validator.validate_list(value) if isinstance(value, list) else validator.validate_map(value)
+
+    length = Field(min_length=min_items, max_length=max_items)
+    return Annotated[collection_type, length, WrapValidator(validate_collection)]
 
 
-def _valid_as_sent(item: Any, part: list[Any]) -> bool:
-    """Whether each has just the required fields, and needs no change. By column that takes a quarter of the time."""
-    columns = _columns(item)
-    with suppress(TypeError, KeyError, ValidationError):
-        if columns and set(map(len, part)) == {len(columns)}:
-            for name, column in columns.items():
-                values = list(map(itemgetter(name), part))
-                values = list(set(values)) if type(values[0]) is str else values
-                if column.validate_python(values) != values:
-                    return False
-            return True
-    return False
+class _LenientValidator(NamedTuple):
+    """Validates the request's `field` in chunks. `validate` is pydantic's validator for the whole collection."""
+
+    collection_type: Any
+    field: str
+    validate: ValidatorFunctionWrapHandler
+
+    def validate_list(self, raw_items: list[Any]) -> list[Any]:
+        items = []
+        for start in range(0, len(raw_items), _CHUNK_SIZE):
+            items += self._validate_list_chunk(raw_items[start : start + _CHUNK_SIZE], start)
+        return items
+
+    def validate_map(self, raw_items: dict[str, Any]) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        remaining = iter(raw_items.items())
+        while chunk := dict(islice(remaining, _CHUNK_SIZE)):
+            items |= self._validate_map_chunk(chunk)
+        return items
+
+    def _validate_list_chunk(self, chunk: list[Any], start: int) -> list[Any]:
+        (item_type,) = get_args(self.collection_type)
+        if _is_valid_unchanged(item_type, chunk):
+            return chunk
+        try:
+            return list(self.validate(chunk))
+        except ValidationError as error:
+            errors = error.errors(include_url=False)
+        invalid_items = self._invalid_items(chunk, errors, start)
+        valid_items = iter(self.validate([item for index, item in enumerate(chunk) if index not in invalid_items]))
+        return [invalid_items[index] if index in invalid_items else next(valid_items) for index in range(len(chunk))]
+
+    def _validate_map_chunk(self, chunk: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return dict(self.validate(chunk))
+        except ValidationError as error:
+            errors = error.errors(include_url=False)
+        invalid_items = self._invalid_items(chunk, errors, start=0)
+        others = {key: item for key, item in chunk.items() if key not in invalid_items}
+        valid_items: dict[str, Any] = self.validate(others) if others else {}
+        # Starting from the chunk keeps the items in the order in which they were sent.
+        return chunk | valid_items | invalid_items
+
+    def _invalid_items(self, chunk: Any, errors: list[Any], start: int) -> dict[Any, InvalidItem]:
+        """Return each invalid item with its first error, by its key or its index in the chunk.
+
+        `start` is the index of the chunk's first item in the whole list.
+        """
+        errors_by_item: dict[str | int, list[PydanticError]] = defaultdict(list)
+        for error in errors:
+            errors_by_item[error["loc"][0]].append(error)
+        invalid_items = {}
+        for key, item_errors in errors_by_item.items():
+            if any(_is_program_error(error, key, chunk[key]) for error in item_errors):
+                raise self._request_error(item_errors, start + key if isinstance(key, int) else key)
+            first_error = {**item_errors[0], "loc": item_errors[0]["loc"][1:]}
+            invalid_items[key] = InvalidItem(chunk[key], invalid([first_error]))
+        return invalid_items
+
+    def _request_error(self, item_errors: list[PydanticError], key: str | int) -> Problem:
+        """Return the error that fails the whole request because of the item at `key` in the whole collection."""
+        located = [{**error, "loc": (key, *error["loc"][1:])} for error in item_errors[:MAX_ERRORS]]
+        return invalid(located, adapter(self.collection_type).core_schema, [self.field])
 
 
-def _read_part(kind: Any, part: Any, offset: int, field: str, read: ValidatorFunctionWrapHandler) -> Any:
+def _is_program_error(error: PydanticError, key: str | int, raw_item: object) -> bool:
+    """Whether an error should fail the whole request. That includes any error that leaves the item with no name."""
+    if error["type"] in _PROGRAM_ERROR_TYPES or not isinstance(raw_item, dict):
+        return True
+    # The steps in angle brackets are the tags of a union's branches. pydantic calls a map's key "[key]".
+    path_in_item = [step for step in error["loc"][1:] if not str(step).startswith("<")]
+    if path_in_item and path_in_item[0] in ("id", "[key]"):
+        return True
+    is_in_list = isinstance(key, int)
+    return is_in_list and type(raw_item.get("id")) not in (str, int)
+
+
+def _is_valid_unchanged(item_type: Any, items: list[Any]) -> bool:
+    """Whether every item has just the required fields, with valid values that validation would not change.
+
+    This checks a column at a time, which takes a quarter of the time of validating the items one by one.
+    """
+    column_validators = _column_validators(item_type)
     try:
-        return part if isinstance(part, list) and _valid_as_sent(kind.__args__[0], part) else read(part)
-    except ValidationError as error:
-        faults = error.errors(include_url=False)
-    by_item = defaultdict(list)
-    for fault in faults:
-        key, *path = fault["loc"]
-        # These are faults of the calling program, not of one item's data, and refuse the whole request.
-        if (
-            [step for step in path if not str(step).startswith("<")][:1] in (["id"], ["[key]"])
-            or fault["type"] in _FATAL
-            or not isinstance(part[key], dict)
-            or (isinstance(key, int) and type(part[key].get("id")) not in (str, int))
-        ):
-            own = [
-                {**each, "loc": (key + offset if isinstance(key, int) else key, *each["loc"][1:])}
-                for each in faults
-                if each["loc"][0] == key
-            ]
-            raise invalid(own[:20], adapter(kind).core_schema, [field])
-        by_item[key].append({**fault, "loc": path})
-    faulty: dict[Any, InvalidItem] = {key: InvalidItem(part[key], invalid(each[:1])) for key, each in by_item.items()}
-    if isinstance(part, dict):
-        good = {key: item for key, item in part.items() if key not in faulty}
-        return part | (read(good) if good else {}) | faulty
-    rest = iter(read([item for place, item in enumerate(part) if place not in faulty]))
-    return [faulty.get(place) or next(rest) for place in range(len(part))]
+        if not column_validators or set(map(len, items)) != {len(column_validators)}:
+            return False
+        for name, validator in column_validators.items():
+            values = list(map(itemgetter(name), items))
+            if type(values[0]) is str:
+                # Texts such as sides and maturities repeat, and each needs checking only once.
+                values = list(set(values))
+            if validator.validate_python(values) != values:
+                return False
+    except (TypeError, KeyError, ValidationError):
+        return False
+    return True
 
 
-def lenient(kind: Any, most: int, least: int | None = None) -> Any:
-    """A list or a map of up to `most` items, in which one's faults cost only itself, and make it a `InvalidItem`."""
-
-    def read_all(value: Any, read: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-        if not value or type(value) is not kind.__origin__:
-            return read(value)
-        field, starts = info.field_name or "", range(0, len(value), _PART)
-        if len(value) > most:
-            raise Problem(422, "limit_exceeded", f"there are too many items; the limit is {most:,}", field)
-        if isinstance(value, list):
-            return [item for at in starts for item in _read_part(kind, value[at : at + _PART], at, field, read)]
-        pairs = iter(value.items())
-        return dict(
-            pair for _ in starts for pair in _read_part(kind, dict(islice(pairs, _PART)), 0, field, read).items()
-        )
-
-    return Annotated[kind, Field(min_length=least, max_length=most), WrapValidator(read_all)]
+@cache
+def _column_validators(item_type: Any) -> dict[str, TypeAdapter[Any]]:
+    """For each required field of a TypedDict, return a validator of a list of its values. Other types have none."""
+    # The first member of a union is the usual kind of item.
+    while get_origin(item_type) in (Annotated, Union, UnionType):
+        item_type = get_args(item_type)[0]
+    if not is_typeddict(item_type):
+        return {}
+    hints = get_type_hints(item_type, include_extras=True)
+    list_types: dict[str, Any] = {name: GenericAlias(list, hints[name]) for name in item_type.__required_keys__}
+    return {name: TypeAdapter(list_type, config=STRICT) for name, list_type in list_types.items()}
 
 
 def remembered(size: int) -> WrapValidator:
-    """For a part that many requests repeat, and that no one changes: its last few results are kept."""
-    known: dict[bytes, Any] = {}
+    """Return an annotation that keeps up to `size` validated values, for a field that many requests repeat.
 
-    def validate_once(value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    Requests then share one validated object, so nothing may change that object.
+    """
+    validated_by_content: dict[bytes, Any] = {}
+
+    def validate_once(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         try:
-            key = marshal.dumps(value, 2)
+            content = marshal.dumps(value, _MARSHAL_VERSION)
         except ValueError:
-            return read(value)
-        result = known.get(key)
-        if result is None:
-            if len(known) >= size:
-                known.clear()
-            result = known[key] = read(value)
-        return result
+            # The value is not plain JSON data.
+            return validate(value)
+        validated = validated_by_content.get(content)
+        if validated is None:
+            if len(validated_by_content) >= size:
+                validated_by_content.clear()
+            validated = validate(value)
+            validated_by_content[content] = validated
+        return validated
 
     return WrapValidator(validate_once)

@@ -1,8 +1,8 @@
-"""The OpenAPI document, in the forms that generators of clients read."""
+"""Rewrites FastAPI's OpenAPI document where generators of clients would misread it."""
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import FastAPI
 from pydantic import TypeAdapter
@@ -10,8 +10,11 @@ from pydantic import TypeAdapter
 from app.http.errors import ProblemDocument
 from app.http.tables import FORMAT_PARAMETER
 
+JsonObject = dict[str, Any]
+
 _SCHEMAS = "#/components/schemas/"
-_BY_KEY = {
+# The two forms of a reference to a stored record. Unlike the schema `StoredCurve`, each form requires its one field.
+_STORED_REFERENCES = {
     f"StoredBy{key.title()}": {
         "type": "object",
         "properties": {key: {"type": "string"}},
@@ -23,80 +26,128 @@ _BY_KEY = {
 
 
 def describe_for_clients(app: FastAPI) -> None:
-    describe = app.openapi
+    """Make the app serve the rewritten document in place of FastAPI's."""
+    fastapi_document = app.openapi
 
-    def openapi() -> dict[str, Any]:
-        document = describe()
-        schemas = document["components"]["schemas"]
-        problem = TypeAdapter(ProblemDocument).json_schema(ref_template=_SCHEMAS + "{model}")
-        schemas.update(problem.pop("$defs"), ProblemDocument=problem)
-        schemas.update(_BY_KEY)
-        for part in _objects(schemas):
-            _type_the_map(part)
-            for members in filter(None, map(part.get, ("anyOf", "oneOf"))):
-                _most_exact_first(members, schemas)
-        for schema in schemas.values():
-            for field in schema.get("properties", {}).values():
-                _word_the_default(field)
-        for path, methods in document["paths"].items():
-            for route in methods.values():
-                _one_kind_of_reply(path, route)
+    def openapi() -> JsonObject:
+        document = fastapi_document()
+        _rewrite_schemas(document["components"]["schemas"])
+        for path, operations in document["paths"].items():
+            for operation in operations.values():
+                _rewrite_operation(path, operation)
         document["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
-        # A key is needed only where the service has any.
+        # The empty alternative makes the key optional: a key is needed only if the service has any.
         document["security"] = [{"apiKey": []}, {}]
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
 
 
-def _objects(part: Any) -> Iterator[dict[str, Any]]:
-    for inner in list(part.values()) if isinstance(part, dict) else part if isinstance(part, list) else ():
-        yield from _objects(inner)
-    if isinstance(part, dict):
-        yield part
+def _rewrite_schemas(schemas: dict[str, JsonObject]) -> None:
+    # No route declares the problem document as its model, so FastAPI does not know of it.
+    problem = TypeAdapter(ProblemDocument).json_schema(ref_template=_SCHEMAS + "{model}")
+    schemas.update(problem.pop("$defs"))
+    schemas["ProblemDocument"] = problem
+    schemas.update(_STORED_REFERENCES)
+    for schema in _nested_objects(schemas):
+        _give_map_values_a_type(schema)
+        for keyword in ("anyOf", "oneOf"):
+            if members := schema.get(keyword):
+                _split_stored_reference(members)
+                _put_most_specific_first(members, schemas)
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            _move_default_to_description(field)
 
 
-def _type_the_map(schema: dict[str, Any]) -> None:
-    """Generators pass over `patternProperties`, and would leave the values of a map by name untyped."""
+def _nested_objects(value: object) -> Iterator[JsonObject]:
+    """Yield every JSON object in `value`, inner objects before the object that contains them."""
+    if isinstance(value, dict):
+        for child in list(value.values()):
+            yield from _nested_objects(child)
+        yield value
+    elif isinstance(value, list):
+        for child in value:
+            yield from _nested_objects(child)
+
+
+def _give_map_values_a_type(schema: JsonObject) -> None:
+    """Generators ignore `patternProperties`, and would leave the values of a map by name untyped."""
     if "patternProperties" in schema:
-        (schema["additionalProperties"],) = schema["patternProperties"].values()
+        (value_schema,) = schema["patternProperties"].values()
+        schema["additionalProperties"] = value_schema
 
 
-def _most_exact_first(members: list[dict[str, Any]], schemas: dict[str, Any]) -> None:
-    """A generated client reads an object as the first member whose required fields it has, and drops the rest."""
-    if {"$ref": f"{_SCHEMAS}IndexTerms"} in members and (stored := {"$ref": f"{_SCHEMAS}StoredCurve"}) in members:
-        # Neither requires a field.
-        members[:] = [*({"$ref": _SCHEMAS + name} for name in _BY_KEY), *(each for each in members if each != stored)]
-    named = [schemas[each["$ref"].removeprefix(_SCHEMAS)] for each in members if "$ref" in each]
+def _split_stored_reference(members: list[JsonObject]) -> None:
+    """In a union of an index's terms and a stored index, replace the stored index by its two forms.
 
-    def looseness(member: dict[str, Any]) -> tuple[bool, ...]:
+    Neither `IndexTerms` nor `StoredCurve` requires a field, so a generated client could not tell the two apart.
+    """
+    stored = {"$ref": f"{_SCHEMAS}StoredCurve"}
+    if {"$ref": f"{_SCHEMAS}IndexTerms"} in members and stored in members:
+        others = [member for member in members if member != stored]
+        members[:] = [{"$ref": _SCHEMAS + name} for name in _STORED_REFERENCES] + others
+
+
+class _Vagueness(NamedTuple):
+    """A sort key for the members of a union. False sorts first, and earlier fields matter more."""
+
+    is_unnamed: bool
+    is_not_dataset: bool = False
+    has_no_tag: bool = False
+    requires_nothing: bool = False
+    is_subset_of_another: bool = False
+
+
+def _put_most_specific_first(members: list[JsonObject], schemas: dict[str, JsonObject]) -> None:
+    """Sort a union's members in place.
+
+    A generated client reads an object as the first member whose required fields it has, and drops its other fields.
+    """
+    named_schemas = [schemas[member["$ref"].removeprefix(_SCHEMAS)] for member in members if "$ref" in member]
+
+    def vagueness(member: JsonObject) -> _Vagueness:
         if "$ref" not in member:
-            return (True,) * 5
+            return _Vagueness(is_unnamed=True)
         schema = schemas[member["$ref"].removeprefix(_SCHEMAS)]
-        fields, required = schema.get("properties", {}), schema.get("required", [])
-        tagged = any("const" in fields[name] for name in required)
-        within_another = any(fields.keys() < each.get("properties", {}).keys() for each in named)
-        return "dataset" not in required, not tagged, not required, within_another
+        fields = schema.get("properties", {})
+        required = schema.get("required", [])
+        return _Vagueness(
+            is_unnamed=False,
+            is_not_dataset="dataset" not in required,
+            has_no_tag=not any("const" in fields[name] for name in required),
+            requires_nothing=not required,
+            is_subset_of_another=any(fields.keys() < other.get("properties", {}).keys() for other in named_schemas),
+        )
 
-    if len(named) > 1:
-        members.sort(key=looseness)
+    if len(named_schemas) > 1:
+        members.sort(key=vagueness)
 
 
-def _word_the_default(field: dict[str, Any]) -> None:
+def _move_default_to_description(field: JsonObject) -> None:
     """openapi-typescript would make a caller give every field that has a `default`."""
-    if "default" in field:
-        field["x-default"] = default = field.pop("default")
-        if default not in ([], {}):
-            field["description"] = f"{field.get('description', '')} (default: `{json.dumps(default)}`)".lstrip()
+    if "default" not in field:
+        return
+    default = field.pop("default")
+    field["x-default"] = default
+    if default not in ([], {}):
+        field["description"] = f"{field.get('description', '')} (default: `{json.dumps(default)}`)".lstrip()
 
 
-def _one_kind_of_reply(path: str, route: dict[str, Any]) -> None:
-    """Generators would type a reply as JSON or text, and make each caller tell which. CSV has its own routes."""
-    reply = route["responses"].get("200", {})
+def _rewrite_operation(path: str, operation: JsonObject) -> None:
+    """Give an operation one type of reply, and describe its `format` parameter.
+
+    Generators would type a reply as "JSON or text", and make each caller find out which. CSV has its own routes.
+    """
+    reply = operation["responses"].get("200", {})
     if "application/json" in reply.get("content", {}):
         reply["content"] = {"application/json": reply["content"]["application/json"]}
-    for parameter in route.get("parameters", ()):
+    parameters = operation.get("parameters", ())
+    for parameter in parameters:
         if parameter["name"] == "format":
             parameter["description"] = FORMAT_PARAMETER["description"]
     if path.endswith(".csv"):
-        route["parameters"] = [each for each in route.get("parameters", ()) if each["name"] not in ("format", "field")]
+        # Both of these parameters ask for something other than CSV.
+        operation["parameters"] = [
+            parameter for parameter in parameters if parameter["name"] not in ("format", "field")
+        ]

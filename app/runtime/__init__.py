@@ -1,1 +1,1 @@
-"""What a server process starts, watches and stops."""
+"""The life of a server process: what it loads, starts, watches and stops, and the routes that report on it."""

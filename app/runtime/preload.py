@@ -1,16 +1,18 @@
-"""Imported by the process that helpers are forked from, so that each starts with everything loaded."""
+"""Loads everything that a request may need, as a side effect of being imported.
+
+Only the fork server imports this module. Worker processes are forked from that server, so each starts with its
+modules imported, its validators built and its kernels loaded.
+"""
 
 import gc
 import importlib
 import signal
 
-from app.http.routing import RequestTraits
+from app.http.calls import RequestTraits
 from app.runtime.startup import load_kernels
 
-gc.disable()
-# It ends with the server, which needs it while requests drain.
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
-for _name in (
+# The service itself, and the libraries that it imports only on first use.
+_MODULES = (
     "app.cli",
     "app.factory",
     "polars",
@@ -18,10 +20,25 @@ for _name in (
     "scipy.interpolate",
     "sqlalchemy.dialects.postgresql",
     "sqlalchemy.dialects.sqlite",
-):
-    importlib.import_module(_name)
-_schemas = [RequestTraits]
-for _schema in _schemas:
-    _schemas += _schema.__subclasses__()
-    _schema.model_rebuild()
-load_kernels()
+)
+
+
+def _build_validators(schema: type[RequestTraits]) -> None:
+    """Build the validators of a request schema and of all its subclasses, which would otherwise wait for first use."""
+    schema.model_rebuild()
+    for subclass in schema.__subclasses__():
+        _build_validators(subclass)
+
+
+def _preload() -> None:
+    # Loading makes many objects and frees none. `load_kernels` turns collection back on.
+    gc.disable()
+    # The server needs the fork server while its requests drain after a SIGTERM. The fork server ends with the server.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for name in _MODULES:
+        importlib.import_module(name)
+    _build_validators(RequestTraits)
+    load_kernels()
+
+
+_preload()

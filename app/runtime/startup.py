@@ -1,4 +1,4 @@
-"""What a process loads before it works."""
+"""The last step of a process's start-up: loading the compiled pricing kernels."""
 
 import gc
 import logging
@@ -8,17 +8,23 @@ from pricing_core.warmup import compile_kernels
 
 log = logging.getLogger(__name__)
 
+# A book makes a million objects and no cycles. At the default threshold they would be scanned over and over.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+
 
 def load_kernels(on_standard: Callable[[], object] = lambda: None) -> None:
-    """Compile them or read them from the cache. This ends a process's start-up."""
+    """Compile the kernels or read them from the cache. Then turn on garbage collection, which start-up runs without.
+
+    The kernels of a standard CDS are loaded first, and `on_standard` is called as soon as they are ready.
+    """
     try:
-        compile_kernels(
-            lambda: log.warning("Compiling the pricing kernels. This is done once, and takes about half a minute."),
-            on_standard,
-        )
+        compile_kernels(_log_compiling, on_standard)
     finally:
         # Frozen objects are not scanned again, which keeps collections short and a forked process's memory shared.
         gc.freeze()
-        # A book makes a million objects and no cycles; the default would scan them over and over.
-        gc.set_threshold(100_000)
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
         gc.enable()
+
+
+def _log_compiling() -> None:
+    log.warning("Compiling the pricing kernels. This is done once, and takes about half a minute.")

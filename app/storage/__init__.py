@@ -1,1 +1,1 @@
-"""The database, its tables and their queries."""
+"""The database, its tables and their queries. The same code runs on Postgres and on SQLite."""

@@ -1,3 +1,6 @@
+import csv
+import io
+
 import pytest
 
 from tests.markets import FLAT, INFEASIBLE, TODAY, cds, quoted
@@ -22,6 +25,25 @@ def test_a_batch_stores_what_fits_once_and_names_the_rest(store):
 def test_a_batch_in_which_nothing_fits_is_refused(store):
     store.refused(ROUTE, batch({"bad": INFEASIBLE}), "credit_curves.bad.quotes.1.par_spread_bp", "3Y")
     assert store.ok("/v1/calibrations")["items"] == []
+
+
+def test_a_batch_and_its_records_give_each_warning_a_code(store):
+    body = batch({"bad": INFEASIBLE, "good": quoted()}, best_effort="drop")
+    reply, replayed = (store.ok(ROUTE, body, headers={"Idempotency-Key": "day"}) for _ in range(2))
+    warnings = reply["items"][0]["warnings"]
+    assert warnings
+    assert [(entry["curve"], entry["message"]) for entry in reply["warning_details"]] == [
+        ("bad", text) for text in warnings
+    ]
+    assert replayed == reply
+
+    record = store.ok(f"/v1/calibrations/{reply['items'][0]['id']}")
+    assert [entry["message"] for entry in record["warning_details"]] == warnings
+    assert store.ok("/v1/calibrations?name=bad")["items"] == [record]
+    good, bad = csv.DictReader(io.StringIO(store.get("/v1/calibrations.csv").text))
+    assert bad["warnings"] == " | ".join(f"{entry['code']}: {entry['message']}" for entry in record["warning_details"])
+    assert good["warnings"] == ""
+    assert "warning_details" not in good
 
 
 @pytest.mark.parametrize(("remedy", "pillars"), [("drop", 2), ("floor", 3)])

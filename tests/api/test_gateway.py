@@ -116,9 +116,9 @@ def test_a_request_has_an_id_a_log_line_and_a_count(configured, capsys):
     assert 'credit_pricer_jobs{status="queued"} 0.0' in metrics
 
 
-def test_a_service_that_stops_as_it_starts_leaves_no_helper(tmp_path):
+def test_a_service_that_stops_as_it_starts_leaves_no_worker_process(tmp_path):
     before = set(multiprocessing.active_children())
     for _ in range(3):
         with api_client(f"sqlite:///{tmp_path}/test.sqlite3") as client:
             assert client.get("/healthz").is_success
-    eventually(lambda: set(multiprocessing.active_children()) <= before, 20, "the helpers' end")
+    eventually(lambda: set(multiprocessing.active_children()) <= before, 20, "the worker processes' end")

@@ -1,5 +1,9 @@
 """The GET routes for spreadsheets."""
 
+import csv
+import io
+import json
+
 import pytest
 
 from tests.api.mixed_book import CDS, curve, market, ok
@@ -43,6 +47,22 @@ def test_a_field_is_the_one_number_of_the_post_route(api):
         posted["risk"]["cs01"],
     ]
     assert "stale" in api.get(f"{PRICE}&field=pv&valuation_date=2025-03-11").headers["x-warnings"]
+
+
+def test_a_price_has_the_same_warnings_as_json_as_a_file_and_as_one_number(api):
+    stale = f"{PRICE}&valuation_date=2025-03-11"
+    (warning,) = api.ok(stale)["warning_details"]
+    (row,) = csv.DictReader(io.StringIO(api.get(f"{stale}&format=csv").text))
+    assert row["warnings"] == f"{warning['code']}: {warning['message']}"
+    headers = api.get(f"{stale}&field=pv").headers
+    assert json.loads(headers["x-warnings"]) == [warning["message"]]
+    assert headers["x-warning-codes"] == warning["code"]
+    assert not {"x-warnings", "x-warning-codes"} & set(api.get(f"{PRICE}&field=pv").headers)
+
+
+def test_warnings_keep_their_column_in_a_list(api):
+    assert api.get("/v1/names.csv").text.splitlines()[0].endswith(",spread_5y_bp,change_bp,warnings")
+    assert ",engine_version,warnings,model," in api.get("/v1/calibrations.csv").text.splitlines()[0]
 
 
 def test_an_unknown_name_gets_the_nearest(api):

@@ -120,7 +120,7 @@ def test_the_deadline_and_the_memory_limit_are_named(spawn, tmp_path):
     others_are_served(server)
 
 
-def test_one_key_cannot_hold_every_turn(spawn, tmp_path):
+def test_one_key_cannot_hold_every_slot(spawn, tmp_path):
     server = spawn(f"sqlite:///{tmp_path}/db", named_api_keys="greedy:one,modest:two", max_heavy_requests=4)
     path, body = HEAVY["slow book"]
     with capped(server), ExitStack() as stack:
@@ -133,8 +133,8 @@ def test_one_key_cannot_hold_every_turn(spawn, tmp_path):
         assert len(server.client.ok(path, smaller, headers={"Authorization": "Bearer two"}, timeout=25)["trades"]) == 8
 
 
-def test_writes_that_wait_for_a_turn_are_stored_once(spawn, database_url):
-    """More batches than turns: some are stopped, and run again from the start."""
+def test_writes_that_wait_for_a_slot_are_stored_once(spawn, database_url):
+    """More batches than slots: some are stopped, and run again from the start."""
     client = spawn(database_url).client
 
     def store(number):
@@ -149,15 +149,15 @@ def test_writes_that_wait_for_a_turn_are_stored_once(spawn, database_url):
     assert len(told) == 480
 
 
-def test_a_helper_that_is_killed_costs_only_its_request(server):
+def test_a_worker_process_that_is_killed_costs_only_its_request(server):
     with server.send(*HEAVY["slow book"]) as connection:
         time.sleep(1)
         depth = len(server.family()[0].parents()) + 2
-        helpers = [process for process in server.family() if len(process.parents()) == depth]
-        for process in helpers:
+        workers = [process for process in server.family() if len(process.parents()) == depth]
+        for process in workers:
             process.kill()
         # An idle one that is still dying would take the next request with it.
-        assert psutil.wait_procs(helpers, 30)[1] == []
+        assert psutil.wait_procs(workers, 30)[1] == []
         status, problem = answer_on(connection)
     assert (status, problem["code"]) == (503, "helper_lost")
     others_are_served(server)
