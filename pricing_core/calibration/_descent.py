@@ -1,6 +1,11 @@
-"""Levenberg-Marquardt in a box, for squared or absolute errors, from several starts at once.
+"""Levenberg-Marquardt in a box, for squared or absolute residuals, from several starts at once.
 
-scipy's solvers spend far longer in each iteration than these small models take to evaluate.
+scipy's solvers spend far longer in each iteration than these small models take to evaluate. Here Python evaluates the
+residuals of all the starts in one call, and a kernel does the rest of the iteration.
+
+The *cost* is Σ weight × residual², or Σ weight × |residual|. An axis is *free* if its bounds differ. A start's *probes*
+are its trial point, followed by one small step along each free axis. Its *linear model* is a matrix: the residuals at
+its point in the first row, and then a row of their slopes for each free axis. A *gain* is a fall in the cost.
 """
 
 import math
@@ -11,18 +16,33 @@ import numpy as np
 
 from pricing_core._jit import kernel, kernel_part
 from pricing_core.arrays import Floats, Ints
+from pricing_core.calibration._box_step import cost_of, damped_step
 
+# Columns of a start's progress. `_STALLS` counts the steps in a row that gained next to nothing.
+_COST, _DAMPING, _PREDICTED_GAIN, _STATUS, _STALLS = range(5)
+# A start's status. The last two count as converged.
 _SEARCHING, _ABANDONED, _STALLED, _SETTLED = range(4)
+
 _MAX_ITERATIONS = 400
-_CLOSE = 1.05
-# Columns of a start's progress.
-_COST, _DAMPING, _PROMISED, _STATUS, _STALLS = range(5)
+# No start is abandoned for being slow before this iteration.
+_GRACE_ITERATIONS = 25
+# A valley that runs out to a bound yields ever less. This many stalls in a row end the search.
+_MAX_STALLS = 8
+_FIRST_DAMPING = 1e-3
+_MIN_DAMPING = 1e-14
+_MAX_DAMPING = 1e12
+# A cost below these is an exact fit.
+_EXACT_ABSOLUTE_COST = 1e-11
+_EXACT_SQUARED_COST = 1e-22
+# An end point whose cost is within this multiple of the best may yet prove better, once both are finished.
+_RIVAL_COST_RATIO = 1.05
 
 
 class Optimum(NamedTuple):
-    """A search that has `converged` gains next to nothing by going on; one that has `settled` is on the optimum.
+    """Where a search ended, and the cost there.
 
-    It is `tied` if points well away from it cost next to the same.
+    A search that has `converged` gains next to nothing by going on. One that has `settled` is on the optimum itself.
+    The optimum is `tied` if points well away from it cost next to the same.
     """
 
     point: Floats
@@ -35,16 +55,17 @@ class Optimum(NamedTuple):
 def descend(
     residuals: Callable[[Floats], Floats], starts: Floats, lower: Floats, upper: Floats, weights: Floats, absolute: bool
 ) -> list[Optimum]:
-    """Minimise Σ weight × residual² (or × |residual|). `residuals` maps points (rows) to residuals (rows).
+    """Minimise Σ weight × residual², or Σ weight × |residual| if `absolute`, from each of `starts` (rows).
 
-    Returns the best end point, and then any distinct ones that may yet prove better.
+    `residuals` maps points (rows) to residuals (rows). The result is the best end point, followed by any distinct end
+    points that may yet prove better.
     """
     free = np.flatnonzero(upper > lower)
     points = np.clip(starts, lower, upper)
-    progress = np.tile([np.inf, 1e-3, 0.0, _SEARCHING, 0.0], (len(points), 1))
+    progress = np.tile([np.inf, _FIRST_DAMPING, 0.0, _SEARCHING, 0.0], (len(points), 1))
     models = np.zeros((len(points), len(free) + 1, len(weights)))
     active = np.arange(len(points))
-    probes = _probe(points, active, free, upper)
+    probes = _probes(points, active, free, upper)
     for iteration in range(_MAX_ITERATIONS):
         values = residuals(probes)
         active, probes = _advance(
@@ -52,40 +73,45 @@ def descend(
         )
         if not len(active):
             break
+
+    optima = []
+    for start in _best_starts(points, progress):
+        status = progress.item(start, _STATUS)
+        # Absolute residuals were smoothed, so that search is only ever near the optimum.
+        settled = status == _SETTLED and not absolute
+        optima.append(Optimum(points[start], progress.item(start, _COST), status >= _STALLED, settled))
+    return optima
+
+
+def _best_starts(points: Floats, progress: Floats) -> list[int]:
+    """The start that ended best, and then those that ended elsewhere at nearly the same cost."""
     costs = progress[:, _COST]
-    # Among starts that tie, one that has converged speaks for all.
-    order = np.argsort(np.where(progress[:, _STATUS] >= _STALLED, costs * (1 - 1e-7) - 1e-18, costs)).tolist()
-    kept = order[:1]
-    for start in order[1:]:
-        distinct = not any(np.allclose(points[start], points[other], rtol=0.2, atol=1e-3) for other in kept)
-        if distinct and costs[start] < _CLOSE * costs[order[0]]:
+    # Among starts that tie, one that has converged comes first.
+    ranked_costs = np.where(progress[:, _STATUS] >= _STALLED, costs * (1 - 1e-7) - 1e-18, costs)
+    best, *others = np.argsort(ranked_costs).tolist()
+    kept = [best]
+    for start in others:
+        is_distinct = not any(np.allclose(points[start], points[other], rtol=0.2, atol=1e-3) for other in kept)
+        if is_distinct and costs[start] < _RIVAL_COST_RATIO * costs[best]:
             kept.append(start)
-    ends = zip(points[kept], costs[kept].tolist(), progress[kept, _STATUS].tolist(), strict=True)
-    return [Optimum(point, cost, end >= _STALLED, end == _SETTLED and not absolute) for point, cost, end in ends]
+    return kept
 
 
 @kernel
-def _probe(trials: Floats, active: Ints, free: Ints, upper: Floats) -> Floats:
-    """Each active start's trial point, followed by one small step along each free axis."""
-    width = len(free) + 1
-    probes = np.empty((len(active) * width, trials.shape[1]))
+def _probes(trials: Floats, active: Ints, free: Ints, upper: Floats) -> Floats:
+    """The probes (rows) of each `active` start in turn. A step that would leave the box is taken backwards."""
+    per_start = len(free) + 1
+    probes = np.empty((len(active) * per_start, trials.shape[1]))
     for i in range(len(active)):
-        for row in range(width):
+        first_row = i * per_start
+        for row in range(first_row, first_row + per_start):
             for axis in range(trials.shape[1]):
-                probes[i * width + row, axis] = trials[active[i], axis]
+                probes[row, axis] = trials[active[i], axis]
         for j in range(len(free)):
-            x = trials[active[i], free[j]]
-            step = 1e-7 * max(abs(x), 1e-3)
-            probes[i * width + j + 1, free[j]] = x + step if x + step <= upper[free[j]] else x - step
+            value = trials[active[i], free[j]]
+            step = 1e-7 * max(abs(value), 1e-3)
+            probes[first_row + j + 1, free[j]] = value + step if value + step <= upper[free[j]] else value - step
     return probes
-
-
-@kernel_part
-def _cost(residuals: Floats, weights: Floats, absolute: bool) -> float:
-    total = 0.0
-    for i in range(len(weights)):
-        total += weights[i] * (abs(residuals[i]) if absolute else residuals[i] ** 2)
-    return total
 
 
 @kernel
@@ -103,140 +129,82 @@ def _advance(
     progress: Floats,
     iteration: int,
 ) -> tuple[Ints, Floats]:
-    """Accept or reject each trial and choose the next. `models` holds each point's residuals, then their slopes."""
-    width = len(free) + 1
+    """Accept or reject the trial of each `active` start, given the residuals `values` at its `probes`.
+
+    `points`, `models` and `progress` are by start, and are updated in place. The result is the starts that are still
+    searching, and their next probes.
+    """
+    per_start = len(free) + 1
     trials = points.copy()
     for i in range(len(active)):
-        start, row = active[i], i * width
-        state, model = progress[start], models[start]
-        cost = _cost(values[row], weights, absolute)
-        for j in range(1, width):
-            if not math.isfinite(_cost(values[row + j], weights, absolute)):
+        start = active[i]
+        row = i * per_start
+        state = progress[start]
+        cost = cost_of(values[row], weights, absolute)
+        # A trial is of no use unless its slopes are finite too.
+        for j in range(1, per_start):
+            if not math.isfinite(cost_of(values[row + j], weights, absolute)):
                 cost = math.inf
-        # Gains too small to show in the cost are taken on trust: risk needs the optimum to more digits than that.
-        trusted = state[_PROMISED] < 1e-12 * state[_COST] and cost < (1 + 1e-11) * state[_COST]
-        if cost < state[_COST] or trusted:
-            gain = state[_COST] - cost
-            ratio = 1.0 if trusted else min(gain / state[_PROMISED], 1.0)
-            state[_DAMPING] = max(state[_DAMPING] * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-14)
-            # A valley that runs out to a bound yields ever less; eight such steps in a row end the search.
-            state[_STALLS] = state[_STALLS] + 1 if gain < 1e-7 * cost else 0
-            state[_COST] = cost
+        if _accept_trial(state, cost):
             for axis in range(points.shape[1]):
                 points[start, axis] = trials[start, axis] = probes[row, axis]
-            for k in range(len(weights)):
-                model[0, k] = values[row, k]
-                for j in range(len(free)):
-                    step = probes[row + j + 1, free[j]] - probes[row, free[j]]
-                    model[j + 1, k] = (values[row + j + 1, k] - values[row, k]) / step
-        elif not math.isfinite(state[_COST]):
+            _fill_linear_model(models[start], probes, values, row, free)
+        elif math.isfinite(state[_COST]):
+            state[_DAMPING] *= 5
+        else:
             state[_STATUS] = _ABANDONED
             continue
-        else:
-            state[_DAMPING] *= 5
-        state[_PROMISED] = _step(model, weights, absolute, state[_DAMPING], free, lower, upper, trials[start])
-        exact = state[_COST] < (1e-11 if absolute else 1e-22)
-        if exact or state[_PROMISED] <= 1e-19 * state[_COST]:
+        state[_PREDICTED_GAIN] = damped_step(
+            models[start], weights, absolute, state[_DAMPING], free, lower, upper, trials[start]
+        )
+        is_exact = state[_COST] < (_EXACT_ABSOLUTE_COST if absolute else _EXACT_SQUARED_COST)
+        if is_exact or state[_PREDICTED_GAIN] <= 1e-19 * state[_COST]:
             state[_STATUS] = _SETTLED
-        elif state[_DAMPING] > 1e12 or state[_STALLS] >= 8:
+        elif state[_DAMPING] > _MAX_DAMPING or state[_STALLS] >= _MAX_STALLS:
             state[_STATUS] = _STALLED
+    searching = _still_searching(active, progress, iteration)
+    return searching, _probes(trials, searching, free, upper)
 
-    best = progress[:, _COST].min()
+
+@kernel_part
+def _accept_trial(state: Floats, cost: float) -> bool:
+    """Whether a start moves to a trial of this `cost`. If it does, its row of progress, `state`, is updated."""
+    # Gains too small to show in the cost are taken on trust: risk needs the optimum to more digits than that.
+    is_trusted = state[_PREDICTED_GAIN] < 1e-12 * state[_COST] and cost < (1 + 1e-11) * state[_COST]
+    if not (cost < state[_COST] or is_trusted):
+        return False
+    gain = state[_COST] - cost
+    # The damping falls the more, the better the linear model predicted the gain.
+    gain_ratio = 1.0 if is_trusted else min(gain / state[_PREDICTED_GAIN], 1.0)
+    state[_DAMPING] = max(state[_DAMPING] * max(0.1, 1 - (2 * gain_ratio - 1) ** 3), _MIN_DAMPING)
+    state[_STALLS] = state[_STALLS] + 1 if gain < 1e-7 * cost else 0
+    state[_COST] = cost
+    return True
+
+
+@kernel_part
+def _fill_linear_model(model: Floats, probes: Floats, values: Floats, row: int, free: Ints) -> None:
+    """Fill a start's linear `model` from the residuals `values` at its `probes`, which begin at `row`."""
+    for k in range(model.shape[1]):
+        model[0, k] = values[row, k]
+        for j in range(len(free)):
+            step = probes[row + j + 1, free[j]] - probes[row, free[j]]
+            model[j + 1, k] = (values[row + j + 1, k] - values[row, k]) / step
+
+
+@kernel
+def _still_searching(active: Ints, progress: Floats, iteration: int) -> Ints:
+    """The `active` starts that go on. One that at its present pace would not catch up with the best is abandoned."""
+    best_cost = progress[:, _COST].min()
+    searching = np.empty(len(active), np.int64)
     count = 0
-    still = np.empty(len(active), np.int64)
     for start in active:
         state = progress[start]
-        # At its present pace this start would not catch up with the best one in the iterations left.
-        if iteration > 25 and state[_STATUS] == _SEARCHING and state[_COST] - 100 * state[_PROMISED] > best:
-            state[_STATUS] = _ABANDONED
-        if state[_STATUS] == _SEARCHING:
-            still[count] = start
-            count += 1
-    return still[:count], _probe(trials, still[:count], free, upper)
-
-
-@kernel
-def _step(
-    model: Floats, weights: Floats, absolute: bool, damping: float, free: Ints, lower: Floats, upper: Floats, x: Floats
-) -> float:
-    """Move `x` to the damped minimum of the linear model inside the box, and return the gain that it promises.
-
-    Absolute errors are handled by reweighting the squares, on the linear model alone.
-    """
-    n, m = len(free), len(weights)
-    low, high, ridge, step = np.empty(n), np.empty(n), np.zeros(n), np.zeros(n)
-    linear, scaled = model[0].copy(), weights.copy()
-    size = _cost(linear, weights, True) / weights.sum() + 1e-300
-    for j in range(n):
-        low[j], high[j] = lower[free[j]] - x[free[j]], upper[free[j]] - x[free[j]]
-        for k in range(m):
-            ridge[j] += damping * weights[k] * model[j + 1, k] ** 2 / (size if absolute else 1.0)
-    system = np.empty((n, n + 1))
-    for turn in range(40 if absolute else 1):
-        if absolute:
-            smoothing = size * max(0.1 * 0.5**turn, 1e-10)
-            for k in range(m):
-                scaled[k] = weights[k] / max(abs(linear[k]), smoothing)
-        for a in range(n):
-            for b in range(n + 1):
-                total = ridge[a] + 1e-300 if a == b else 0.0
-                for k in range(m):
-                    total += scaled[k] * model[a + 1, k] * (model[b + 1, k] if b < n else -model[0, k])
-                system[a, b] = total
-        _solve_in_box(system, low, high, step)
-        for k in range(m):
-            linear[k] = model[0, k]
-            for j in range(n):
-                linear[k] += model[j + 1, k] * step[j]
-    for j in range(n):
-        axis = free[j]
-        x[axis] = lower[axis] if step[j] <= low[j] else upper[axis] if step[j] >= high[j] else x[axis] + step[j]
-    gain = 0.0
-    for k in range(m):
-        before, after = model[0, k], linear[k]
-        gain += weights[k] * (abs(before) - abs(after) if absolute else (before - after) * (before + after))
-    return gain
-
-
-@kernel
-def _solve_in_box(system: Floats, low: Floats, high: Floats, x: Floats) -> None:
-    """Minimise ½ xᵀAx − bᵀx over a box by active sets, from the feasible `x`. `system` is [A | b]."""
-    n = len(x)
-    held = np.zeros(n, np.bool_)
-    work = np.empty((n, n + 1))
-    for _ in range(4 * n):
-        for a in range(n):
-            for b in range(n + 1):
-                work[a, b] = system[a, b] if not held[a] else 1.0 if a == b else x[a] if b == n else 0.0
-        for a in range(n):
-            pivot = work[a, a]
-            for b in range(n + 1):
-                work[a, b] /= pivot
-            for other in range(n):
-                factor = work[other, a] if other != a else 0.0
-                for b in range(n + 1):
-                    work[other, b] -= factor * work[a, b]
-        reach, blocker = 1.0, -1
-        for a in range(n):
-            if not math.isfinite(work[a, n]):
-                return
-            inside = min(max(work[a, n], low[a]), high[a])
-            if not held[a] and inside != work[a, n] and (inside - x[a]) / (work[a, n] - x[a]) < reach:
-                reach, blocker = (inside - x[a]) / (work[a, n] - x[a]), a
-        for a in range(n):
-            if not held[a]:
-                x[a] += reach * (work[a, n] - x[a])
-        if blocker >= 0:
-            held[blocker] = True
-            x[blocker] = low[blocker] if work[blocker, n] < low[blocker] else high[blocker]
+        if state[_STATUS] != _SEARCHING:
             continue
-        release = -1
-        for a in range(n):
-            pull = system[a, n]
-            for b in range(n):
-                pull -= system[a, b] * x[b]
-            if held[a] and ((x[a] <= low[a] and pull > 0) or (x[a] >= high[a] and pull < 0)):
-                release = a
-        if release < 0:
-            return
-        held[release] = False
+        if iteration > _GRACE_ITERATIONS and state[_COST] - 100 * state[_PREDICTED_GAIN] > best_cost:
+            state[_STATUS] = _ABANDONED
+        else:
+            searching[count] = start
+            count += 1
+    return searching[:count]

@@ -1,10 +1,19 @@
-"""The Kalman filter of an affine short-rate model (Entrop, Schiemert and Wilkens, Appendix C), and its gradient.
+"""The Kalman filter of an affine short-rate model (Entrop, Schiemert and Wilkens, Appendix C).
 
-A point holds, for each factor, ln kappa, the drift under Q (its log, for CIR), ln sigma, and the speed under Q (for
-Vasicek, the physical mean); then the log of each tenor's measurement error.
+The short rate is a sum of independent factors, which are CIR if `square_root` is true, and else Vasicek. Each zero
+yield is linear in the factors' values, the *state*, plus an independent measurement error. P is the physical measure,
+under which the state moves, and Q is the pricing measure.
+
+A `point` holds the parameters. For each factor it has ln kappa (the speed under P), the drift under Q (its log, for
+CIR), ln sigma, and last the speed under Q (for Vasicek, the mean under P). The log of the standard deviation of each
+tenor's measurement error follows.
+
+The *factor table* has a row for each factor: its speed, mean and variance under P, then its loading at each tenor, then
+its constant part of each tenor's yield. A yield's *innovation* is the yield less the filter's forecast of it.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,177 +23,160 @@ from pricing_core.arrays import Floats
 from pricing_core.models._riccati import riccati
 from pricing_core.models.ornstein_uhlenbeck import gaussian_integrals
 
-# A factor's row: its physical speed, mean and variance, then its loading at each tenor, then its part of each yield.
-_KAPPA, _THETA, _VARIANCE, _LOADINGS = range(4)
-# What the filter keeps of each yield for the way back; the gain's numerator follows.
-_SURPRISE, _PRECISION, _GAIN = range(3)
-_STEP = 1e-5
+PARAMETERS_PER_FACTOR = 4
+# Columns of the factor table. The loadings start at the last of these.
+KAPPA, THETA, VARIANCE, LOADINGS = range(4)
+# What is recorded of each yield's update: its innovation, one over that innovation's variance, and from the last of
+# these on, its covariance with each factor.
+INNOVATION, PRECISION, COVARIANCES = range(3)
+# Each variance is multiplied by this, so that one logarithm serves all of a date's tenors without underflow.
+_VARIANCE_SCALE = 1e6
 
 
-@kernel_part
-def _factor_row(point: Floats, square_root: bool, tenors: Floats, row: Floats) -> None:
-    kappa, variance, size = math.exp(point[0]), math.exp(2 * point[2]), len(tenors)
-    drift = math.exp(point[1]) if square_root else point[1]
-    row[_KAPPA], row[_THETA], row[_VARIANCE] = kappa, drift / kappa if square_root else point[3], variance
-    for j in range(size):
-        if square_root:
-            (b, area), squares = riccati(point[3], variance, 1.0, tenors[j]), 0.0
-        else:
-            b, area, squares = gaussian_integrals(kappa, tenors[j])
-        row[_LOADINGS + j] = b / tenors[j]
-        row[_LOADINGS + size + j] = (drift * area - variance / 2 * squares) / tenors[j]
+class FilterPass(NamedTuple):
+    """The result of `filter_yields`.
+
+    `log_likelihoods`, `states` and their `covariances` are by date, after that date's yields are seen. A CIR state is
+    not yet floored at zero. `updates` records the update of each date and tenor, for the gradient.
+    """
+
+    log_likelihoods: Floats
+    states: Floats
+    covariances: Floats
+    factor_table: Floats
+    updates: Floats
 
 
 @kernel
 def filter_yields(
     point: Floats, square_root: bool, tenors: Floats, steps: Floats, yields: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """By date, the log-likelihood, the filtered states (not yet floored) and their covariance; then the factors' rows,
-    and what each yield's update used.
+    """Run the filter over `yields` (dates × `tenors`), and return the fields of a `FilterPass`.
 
-    `steps` are the years since the date before, and a NaN yield is missing. The errors are independent, so the yields
-    of one date are taken one at a time.
+    `steps` are the years since the date before. A NaN yield is missing.
     """
-    days, size = len(steps), len(tenors)
-    count = (len(point) - size) // 4
-    f, base, noise = np.empty((count, _LOADINGS + 2 * size)), np.zeros(size), np.empty(size)
-    terms, states, covariances = np.empty(days), np.empty((days, count)), np.empty((days, count, count))
-    x, p, used = np.empty(count), np.zeros((count, count)), np.empty((days, size, _GAIN + count))
-    for i in range(count):
-        _factor_row(point[4 * i : 4 * i + 4], square_root, tenors, f[i])
-        x[i], p[i, i] = f[i, _THETA], f[i, _VARIANCE] / (2 * f[i, _KAPPA]) * (f[i, _THETA] if square_root else 1.0)
-        for j in range(size):
-            base[j] += f[i, _LOADINGS + size + j]
-    for j in range(size):
-        noise[j] = math.exp(2 * point[4 * count + j])
-    for day in range(days):
-        for i in range(count if day else 0):
-            kappa, theta = f[i, _KAPPA], f[i, _THETA]
-            memory = steps[day] * phi1(kappa * steps[day])
-            kept, before = 1 - kappa * memory, max(x[i], 0.0) if square_root else x[i]
-            for k in range(count):
-                p[i, k] *= kept
-                p[k, i] *= kept
-            level = theta * (1 - kept) / 2 + kept * before if square_root else (1 + kept) / 2
-            p[i, i] += f[i, _VARIANCE] * memory * level
-            x[i] = theta + kept * (before - theta)
-        squares, volume = 0.0, 1.0
-        for j in range(size):
-            if math.isnan(yields[day, j]):
-                continue
-            surprise, variance = yields[day, j] - base[j], noise[j]
-            for i in range(count):
-                total = 0.0
-                for k in range(count):
-                    total += p[i, k] * f[k, _LOADINGS + j]
-                used[day, j, _GAIN + i] = total
-                surprise, variance = surprise - f[i, _LOADINGS + j] * x[i], variance + f[i, _LOADINGS + j] * total
-            precision = 1 / variance
-            used[day, j, _SURPRISE], used[day, j, _PRECISION] = surprise, precision
-            for i in range(count):
-                gain = used[day, j, _GAIN + i] * precision
-                x[i] += gain * surprise
-                for k in range(count):
-                    p[i, k] -= gain * used[day, j, _GAIN + k]
-            # Scaled, so that one logarithm serves all tenors without underflow.
-            squares += surprise * surprise * precision - math.log(1e6)
-            volume *= 2e6 * math.pi * variance
-        terms[day] = -(squares + math.log(volume)) / 2
-        for i in range(count):
-            states[day, i] = x[i]
-            for k in range(count):
-                covariances[day, i, k] = p[i, k]
-    return terms, states, covariances, f, used
+    day_count = len(steps)
+    tenor_count = len(tenors)
+    factor_count = (len(point) - tenor_count) // PARAMETERS_PER_FACTOR
+    factors = np.empty((factor_count, LOADINGS + 2 * tenor_count))
+    intercepts = np.zeros(tenor_count)
+    state = np.empty(factor_count)
+    covariance = np.zeros((factor_count, factor_count))
+    for i in range(factor_count):
+        first = PARAMETERS_PER_FACTOR * i
+        fill_factor_row(factors[i], point[first : first + PARAMETERS_PER_FACTOR], square_root, tenors)
+        # The filter starts from the factor's stationary mean and variance.
+        state[i] = factors[i, THETA]
+        covariance[i, i] = stationary_variance(factors[i], square_root)
+        for j in range(tenor_count):
+            intercepts[j] += factors[i, LOADINGS + tenor_count + j]
+    noise_variances = np.empty(tenor_count)
+    for j in range(tenor_count):
+        noise_variances[j] = math.exp(2 * point[PARAMETERS_PER_FACTOR * factor_count + j])
+
+    log_likelihoods = np.empty(day_count)
+    states = np.empty((day_count, factor_count))
+    covariances = np.empty((day_count, factor_count, factor_count))
+    updates = np.empty((day_count, tenor_count, COVARIANCES + factor_count))
+    for day in range(day_count):
+        if day > 0:
+            _predict(state, covariance, factors, square_root, steps[day])
+        log_likelihoods[day] = _update(
+            state, covariance, factors, intercepts, noise_variances, yields[day], updates[day]
+        )
+        for i in range(factor_count):
+            states[day, i] = state[i]
+            for k in range(factor_count):
+                covariances[day, i, k] = covariance[i, k]
+    return log_likelihoods, states, covariances, factors, updates
 
 
-def fitted_yields(states: Floats, rows: Floats) -> Floats:
-    """From the states by date, and the factors' rows of `filter_yields`."""
-    loadings, bases = np.split(rows[:, _LOADINGS:], 2, axis=1)
-    return np.asarray(states @ loadings + bases.sum(axis=0))
+def fitted_yields(states: Floats, factor_table: Floats) -> Floats:
+    """The model's yields (dates × tenors) at these `states` (dates × factors)."""
+    loadings, intercepts = np.split(factor_table[:, LOADINGS:], 2, axis=1)
+    return np.asarray(states @ loadings + intercepts.sum(axis=0))
 
 
-@kernel
-def likelihood_slopes(
-    point: Floats,
-    square_root: bool,
-    tenors: Floats,
-    steps: Floats,
+@kernel_part
+def fill_factor_row(row: Floats, parameters: Floats, square_root: bool, tenors: Floats) -> None:
+    """Fill one `row` of the factor table from that factor's four `parameters` in a point."""
+    kappa = math.exp(parameters[0])
+    drift = math.exp(parameters[1]) if square_root else parameters[1]
+    variance = math.exp(2 * parameters[2])
+    row[KAPPA] = kappa
+    row[THETA] = drift / kappa if square_root else parameters[3]
+    row[VARIANCE] = variance
+    for j in range(len(tenors)):
+        # −ln of a zero bond's price is B × the factor + drift × ∫ B, less a convexity term for Vasicek.
+        if square_root:
+            b, integral_of_b = riccati(parameters[3], variance, 1.0, tenors[j])
+            integral_of_b_squared = 0.0
+        else:
+            b, integral_of_b, integral_of_b_squared = gaussian_integrals(kappa, tenors[j])
+        row[LOADINGS + j] = b / tenors[j]
+        row[LOADINGS + len(tenors) + j] = (drift * integral_of_b - variance / 2 * integral_of_b_squared) / tenors[j]
+
+
+@kernel_part
+def stationary_variance(row: Floats, square_root: bool) -> float:
+    """The long-run variance under P of the factor with this `row` of the factor table."""
+    return float(row[VARIANCE] / (2 * row[KAPPA]) * (row[THETA] if square_root else 1.0))
+
+
+@kernel_part
+def _predict(state: Floats, covariance: Floats, factors: Floats, square_root: bool, years: float) -> None:
+    """Carry the `state` and its `covariance` forward by `years` under P. A CIR state is first floored at zero."""
+    for i in range(len(state)):
+        kappa = factors[i, KAPPA]
+        theta = factors[i, THETA]
+        # These are (1 − e^(−kappa years)) / kappa and e^(−kappa years).
+        effective_years = years * phi1(kappa * years)
+        decay = 1 - kappa * effective_years
+        previous = max(state[i], 0.0) if square_root else state[i]
+        for k in range(len(state)):
+            covariance[i, k] *= decay
+            covariance[k, i] *= decay
+        variance_level = theta * (1 - decay) / 2 + decay * previous if square_root else (1 + decay) / 2
+        covariance[i, i] += factors[i, VARIANCE] * effective_years * variance_level
+        state[i] = theta + decay * (previous - theta)
+
+
+@kernel_part
+def _update(
+    state: Floats,
+    covariance: Floats,
+    factors: Floats,
+    intercepts: Floats,
+    noise_variances: Floats,
     yields: Floats,
-    states: Floats,
-    covariances: Floats,
-    f: Floats,
-    used: Floats,
-) -> Floats:
-    """The log-likelihood's gradient, by running the filter backwards. A name with `d_` is the slope in that figure."""
-    count, size = len(f), len(tenors)
-    slopes, d_f = np.zeros(len(point)), np.zeros(f.shape)
-    x, p, d_x, d_p = np.empty(count), np.empty((count, count)), np.zeros(count), np.zeros((count, count))
-    d_gain, keep = np.empty(count), np.empty(count)
-    for day in range(len(steps) - 1, -1, -1):
-        for i in range(count):
-            x[i] = states[day, i]
-            for k in range(count):
-                p[i, k] = covariances[day, i, k]
-        for j in range(size - 1, -1, -1):
-            if math.isnan(yields[day, j]):
-                continue
-            surprise, precision, along, curved = used[day, j, _SURPRISE], used[day, j, _PRECISION], 0.0, 0.0
-            for i in range(count):
-                gain, pulled = used[day, j, _GAIN + i], 0.0
-                x[i] -= gain * surprise * precision
-                for k in range(count):
-                    p[i, k] += gain * used[day, j, _GAIN + k] * precision
-                    pulled += d_p[i, k] * used[day, j, _GAIN + k]
-                along, curved = along + d_x[i] * gain, curved + gain * pulled
-                d_gain[i] = (d_x[i] * surprise - 2 * pulled) * precision
-            d_surprise = (along - surprise) * precision
-            d_variance = ((curved + (surprise / 2 - along) * surprise) * precision - 0.5) * precision
-            slopes[4 * count + j] += d_variance
-            for i in range(count):
-                d_gain[i] += d_variance * f[i, _LOADINGS + j]
-            for i in range(count):
-                loading, total = f[i, _LOADINGS + j], d_variance * used[day, j, _GAIN + i] - d_surprise * x[i]
-                for k in range(count):
-                    total += p[i, k] * d_gain[k]
-                    d_p[i, k] += (d_gain[i] * f[k, _LOADINGS + j] + d_gain[k] * loading) / 2
-                d_f[i, _LOADINGS + j] += total
-                d_f[i, _LOADINGS + size + j] -= d_surprise
-                d_x[i] -= d_surprise * loading
-        if day == 0:
-            break
-        for i in range(count):
-            keep[i] = math.exp(-f[i, _KAPPA] * steps[day])
-        for i in range(count):
-            kappa, theta, kept, before = f[i, _KAPPA], f[i, _THETA], keep[i], states[day - 1, i]
-            floored = square_root and before < 0
-            memory, before = steps[day] * phi1(kappa * steps[day]), 0.0 if floored else before
-            level = theta * (1 - kept) / 2 + kept * before if square_root else (1 + kept) / 2
-            d_level = d_p[i, i] * f[i, _VARIANCE] * memory
-            d_kept = d_x[i] * (before - theta) + d_level * (before - theta / 2 if square_root else 0.5)
-            for k in range(count):
-                d_kept += 2 * d_p[i, k] * keep[k] * covariances[day - 1, i, k]
-            d_memory = d_p[i, i] * f[i, _VARIANCE] * level
-            d_f[i, _KAPPA] += d_memory * (steps[day] * kept - memory) / kappa - d_kept * steps[day] * kept
-            d_f[i, _THETA] += (d_x[i] + (d_level / 2 if square_root else 0.0)) * (1 - kept)
-            d_f[i, _VARIANCE] += d_p[i, i] * memory * level
-            d_x[i] = 0.0 if floored else (d_x[i] + (d_level if square_root else 0.0)) * kept
-        for i in range(count):
-            for k in range(count):
-                d_p[i, k] *= keep[i] * keep[k]
-    moved, row = point.copy(), np.empty(f.shape[1])
-    for i in range(count):
-        d_start = d_p[i, i] * f[i, _VARIANCE] / (2 * f[i, _KAPPA]) * (f[i, _THETA] if square_root else 1.0)
-        d_f[i, _THETA] += d_x[i] + (d_start / f[i, _THETA] if square_root else 0.0)
-        d_f[i, _KAPPA] -= d_start / f[i, _KAPPA]
-        d_f[i, _VARIANCE] += d_start / f[i, _VARIANCE]
-        # A factor's row costs little beside the filter, so its own slopes are central differences.
-        for axis in range(4 * i, 4 * i + 4):
-            for sign in (1, -1):
-                moved[axis] = point[axis] + sign * _STEP
-                _factor_row(moved[4 * i : 4 * i + 4], square_root, tenors, row)
-                for k in range(len(row)):
-                    slopes[axis] += sign * d_f[i, k] * (row[k] - f[i, k]) / (2 * _STEP)
-            moved[axis] = point[axis]
-    for j in range(size):
-        slopes[4 * count + j] *= 2 * math.exp(2 * point[4 * count + j])
-    return slopes
+    updates: Floats,
+) -> float:
+    """Condition the `state` and its `covariance` on one date's `yields`, and return their log-likelihood.
+
+    The measurement errors are independent, so the yields are taken one at a time. `updates` gets a row for each.
+    """
+    squares = 0.0
+    determinant = 1.0
+    for j in range(len(yields)):
+        if math.isnan(yields[j]):
+            continue
+        innovation = yields[j] - intercepts[j]
+        variance = noise_variances[j]
+        for i in range(len(state)):
+            with_factor = 0.0
+            for k in range(len(state)):
+                with_factor += covariance[i, k] * factors[k, LOADINGS + j]
+            updates[j, COVARIANCES + i] = with_factor
+            innovation -= factors[i, LOADINGS + j] * state[i]
+            variance += factors[i, LOADINGS + j] * with_factor
+        precision = 1 / variance
+        updates[j, INNOVATION] = innovation
+        updates[j, PRECISION] = precision
+        for i in range(len(state)):
+            gain = updates[j, COVARIANCES + i] * precision
+            state[i] += gain * innovation
+            for k in range(len(state)):
+                covariance[i, k] -= gain * updates[j, COVARIANCES + k]
+        squares += innovation * innovation * precision - math.log(_VARIANCE_SCALE)
+        determinant *= 2 * _VARIANCE_SCALE * math.pi * variance
+    return -(squares + math.log(determinant)) / 2

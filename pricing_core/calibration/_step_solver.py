@@ -1,4 +1,14 @@
-"""The compiled bootstrap: one root per pillar, each touching only its own segment."""
+"""The compiled bootstrap of a step hazard: one root for each pillar, which touches only that pillar's segment.
+
+A *pillar* is the maturity of a quote, and its *segment* is the time since the pillar before, where the hazard is
+constant. Each quote is given as a running `coupon` and a `target`: today's clean value of that contract to a buyer of
+protection, per unit notional. `loss` is 1 − recovery.
+
+The time axis is divided into `pieces`, on which both the hazard and the forward rate are constant. A *cut* is the index
+of a boundary between pieces. `tails` describes each contract's last coupon period, and the rebate of accrued premium.
+`sums` holds three running sums at each cut: the risky discount factor, the value of one unit paid at default, and the
+annuity. `sweep` carries those sums forward, and `finish` completes one contract's legs from them.
+"""
 
 import math
 
@@ -9,9 +19,48 @@ from pricing_core.arrays import Floats, Ints, Records
 from pricing_core.instruments._step_legs import ANNUITY, DEFAULT_VALUE, RISKY_DISCOUNT, finish, new_sums, sweep
 from pricing_core.models.piecewise import HIGHEST_HAZARD
 
-FITS, TOO_LOW, TOO_HIGH = 0, -1, 1
+# The outcome of solving for one quote.
+FITS = 0
+TOO_LOW = -1
+TOO_HIGH = 1
 # A quote this close to its range, per unit notional, fits at the end of the range: 0.001 cent on 10 million.
 _SLACK = 1e-12
+# Below this risky discount factor the name has all but defaulted.
+_NEGLIGIBLE_SURVIVAL = 1e-9
+# 365 / 360, as closely as a first guess needs it.
+_ROUGH_ACCRUAL_PER_YEAR = 1.014
+_MAX_ATTEMPTS = 300
+# After this many attempts every other step is a bisection, which guarantees progress.
+_SECANT_ATTEMPTS = 12
+
+
+@kernel_part
+def _first_guess(
+    pieces: Records, tails: Records, sums: Floats, pillar: int, cut: int, loss: float, coupon: float, target: float
+) -> tuple[float, float]:
+    """The hazard from `cut` to the pillar by the credit triangle, and the slope of the clean value in that hazard."""
+    piece = pieces[cut]
+    tail = tails[pillar]
+    length = tail["end"] - piece["start"]
+    risky_discount = sums[cut, RISKY_DISCOUNT]
+    risky_years = risky_discount * length / (1.0 + 0.5 * length * abs(piece["forward"] + coupon / loss))
+    years_accrued = piece["start"] - piece["origin"]
+    annuity = sums[cut, ANNUITY] + risky_discount * years_accrued + risky_years * _ROUGH_ACCRUAL_PER_YEAR
+    premium = coupon * (annuity - tail["rebate"])
+    slope = loss * risky_years
+    return (premium + target - loss * sums[cut, DEFAULT_VALUE]) / slope, slope
+
+
+@kernel_part
+def _bisect(low: float, high: float, floor: float) -> float:
+    """The next hazard to try when a secant step is of no use. An end of the bracket is infinite until it is found."""
+    if low == -math.inf:
+        return floor
+    if high == math.inf:
+        return 4.0 * abs(low) + 0.01
+    if low > 0 and high > 4.0 * low:
+        return math.sqrt(low * high)
+    return 0.5 * (low + high)
 
 
 @kernel_part
@@ -28,57 +77,50 @@ def _solve(
     target: float,
     floor: float,
 ) -> int:
-    """Give segments `first` to `pillar` the one hazard at which the pillar's clean value to a buyer is `target`.
+    """Give segments `first` to `pillar` the one hazard at which the pillar's contract is worth `target`.
 
-    `sums` must reach `cut`, where segment `first` begins. A secant search inside a shrinking bracket. If no hazard
-    fits, the nearer end of the range is left in place.
+    `sums` must reach `cut`, where segment `first` begins. The search takes secant steps inside a shrinking bracket.
+    The result is FITS, TOO_LOW or TOO_HIGH. If no hazard from `floor` up fits, the nearer end of the range is left in
+    `hazards`.
     """
     tail = tails[pillar]
-    length = tail["end"] - pieces[cut]["start"]
-    alive = sums[cut, RISKY_DISCOUNT]
-    # The credit triangle on the new segment gives the first point and the first slope.
-    exposure = alive * length / (1.0 + 0.5 * length * abs(pieces[cut]["forward"] + coupon / loss))
-    earlier = pieces[cut]["start"] - pieces[cut]["origin"]
-    premium = coupon * (sums[cut, ANNUITY] + alive * earlier + exposure * 1.014 - tail["rebate"])
-    slope = loss * exposure
-    hazard = (premium + target - loss * sums[cut, DEFAULT_VALUE]) / slope
+    hazard, slope = _first_guess(pieces, tails, sums, pillar, cut, loss, coupon, target)
     # Once the name is all but gone a quote says nothing of the hazard, and the previous one is as good as any.
-    gone = alive < 1e-9 and first > 0
-    hazard = min(max(hazards[first - 1] if gone else hazard, floor), HIGHEST_HAZARD)
+    is_gone = sums[cut, RISKY_DISCOUNT] < _NEGLIGIBLE_SURVIVAL and first > 0
+    hazard = min(max(hazards[first - 1] if is_gone else hazard, floor), HIGHEST_HAZARD)
 
-    low, high = -math.inf, math.inf
-    last_hazard = last_value = 0.0
-    for attempt in range(300):
+    low = -math.inf
+    high = math.inf
+    last_hazard = last_error = 0.0
+    for attempt in range(_MAX_ATTEMPTS):
         for segment in range(first, pillar + 1):
             hazards[segment] = hazard
         sweep(pieces, hazards, sums, cut, tail["cut"])
-        default, annuity = finish(pieces, hazards, sums, tails, pillar)
-        value = loss * default - coupon * (annuity - tail["rebate"]) - target
-        if abs(value) <= (_SLACK if gone else 1e-15 * (loss * abs(default) + coupon * annuity)):
+        default_value, annuity = finish(pieces, hazards, sums, tails, pillar)
+        error = loss * default_value - coupon * (annuity - tail["rebate"]) - target
+        if abs(error) <= (_SLACK if is_gone else 1e-15 * (loss * abs(default_value) + coupon * annuity)):
             return FITS
-        if value > 0:
+        if error > 0:
             if hazard <= floor:
-                return TOO_LOW if value > _SLACK else FITS
+                return TOO_LOW if error > _SLACK else FITS
             high = hazard
         else:
             if hazard >= HIGHEST_HAZARD:
-                return FITS if value >= -_SLACK else TOO_HIGH
+                return FITS if error >= -_SLACK else TOO_HIGH
             low = hazard
+
         if attempt:
-            slope = (value - last_value) / (hazard - last_hazard)
-        last_hazard, last_value = hazard, value
-        hazard -= value / slope
-        if abs(hazard - last_hazard) <= 2e-16 * abs(hazard) and abs(value) < _SLACK:
+            slope = (error - last_error) / (hazard - last_hazard)
+        last_hazard = hazard
+        last_error = error
+        hazard -= error / slope
+        if abs(hazard - last_hazard) <= 2e-16 * abs(hazard) and abs(error) < _SLACK:
             return FITS
-        if not (low < hazard < high) or (attempt > 12 and attempt % 2):
-            if low == -math.inf:
-                hazard = floor
-            elif high == math.inf:
-                hazard = 4.0 * abs(low) + 0.01
-            else:
-                hazard = math.sqrt(low * high) if low > 0 and high > 4.0 * low else 0.5 * (low + high)
-                if not low < hazard < high:
-                    return FITS
+        if not (low < hazard < high) or (attempt > _SECANT_ATTEMPTS and attempt % 2):
+            hazard = _bisect(low, high, floor)
+            if low != -math.inf and high != math.inf and not low < hazard < high:
+                # The bracket has shrunk to two neighbouring floats.
+                return FITS
         hazard = min(max(hazard, floor), HIGHEST_HAZARD, 8.0 * abs(last_hazard) + 1.0)
     return TOO_HIGH
 
@@ -95,27 +137,32 @@ def bootstrap_rows(
     known: int,
     hazards: Floats,
 ) -> Ints:
-    """Fill `hazards` (names × pillars) from column `known` on, so that each clean value meets its target.
+    """Fill `hazards` (names × pillars), from column `known` on, so that each contract's clean value meets its target.
 
-    Returns for each name zero, or the failed pillar's number (from 1) times TOO_LOW or TOO_HIGH; its hazards are NaN
-    from there on. With `clamp`, a quote that is too low gets the floor instead. A name has no quote where its
-    coupon is NaN, and that segment shares the next one's hazard.
+    The result holds a status for each name: zero, or the failed pillar's number (from 1) times TOO_LOW or TOO_HIGH. A
+    name's hazards are NaN from the failure on. No hazard goes below `floor`, and with `clamp` a quote that is too low
+    gets the floor and does not fail. A NaN coupon means that the name has no quote at that pillar, whose segment then
+    shares the hazard of the next one.
     """
-    pillars = len(tails)
-    cuts = np.zeros(pillars + 1, np.int64)
-    for i in range(len(pieces)):
-        cuts[pieces[i]["segment"] + 1] = i + 1
+    pillar_count = len(tails)
+    first_cuts = np.zeros(pillar_count + 1, np.int64)
+    for piece in range(len(pieces)):
+        first_cuts[pieces[piece]["segment"] + 1] = piece + 1
     statuses = np.zeros(len(hazards), np.int64)
     sums = new_sums(pieces)
     for name in range(len(hazards)):
         row = hazards[name]
+        # `first` is the first segment that no quote has yet fixed.
         first = known
         while first > 0 and math.isnan(coupons[name, first - 1]):
             first -= 1
-        sweep(pieces, row, sums, 0, cuts[first])
-        for pillar in range(first, pillars):
-            cut, coupon, target = cuts[first], coupons[name, pillar], targets[name, pillar]
+        sweep(pieces, row, sums, 0, first_cuts[first])
+        for pillar in range(first, pillar_count):
+            cut = first_cuts[first]
+            coupon = coupons[name, pillar]
+            target = targets[name, pillar]
             if math.isnan(coupon) and target == 0:
+                # The hazard before stays if no later quote replaces it.
                 row[pillar] = row[pillar - 1] if pillar else 0.0
                 continue
             status = TOO_HIGH
@@ -123,64 +170,78 @@ def bootstrap_rows(
                 status = _solve(pieces, tails, sums, row, first, pillar, cut, losses[name], coupon, target, floor)
             if status == TOO_HIGH or (status == TOO_LOW and not clamp):
                 statuses[name] = status * (pillar + 1)
-                for later in range(first, pillars):
+                for later in range(first, pillar_count):
                     row[later] = math.nan
                 break
-            sweep(pieces, row, sums, max(cut, tails[pillar]["cut"]), cuts[pillar + 1])
+            sweep(pieces, row, sums, max(cut, tails[pillar]["cut"]), first_cuts[pillar + 1])
             first = pillar + 1
     return statuses
-
-
-@kernel
-def flat_rows(
-    pieces: Records, tails: Records, coupons: Floats, targets: Floats, losses: Floats, wanted: np.ndarray, floor: float
-) -> tuple[Floats, Floats, Floats]:
-    """For each wanted name and pillar on its own, the flat hazard that meets the target, or NaN if none does.
-
-    Also returns that contract's protection leg and its annuity net of accrued.
-    """
-    flat = np.full(coupons.shape, math.nan)
-    protection, annuity = flat.copy(), flat.copy()
-    sums, row = new_sums(pieces), np.zeros(len(tails))
-    # Not a literal zero, for which numba would compile a second copy of the solver.
-    start = pieces[0]["segment"]
-    for name in range(len(coupons)):
-        for pillar in range(len(tails)):
-            coupon, target = coupons[name, pillar], targets[name, pillar]
-            if wanted[name, pillar] and (
-                _solve(pieces, tails, sums, row, start, pillar, start, losses[name], coupon, target, floor) == FITS
-            ):
-                default, dirty = finish(pieces, row, sums, tails, pillar)
-                flat[name, pillar], protection[name, pillar] = row[0], losses[name] * default
-                annuity[name, pillar] = dirty - tails[pillar]["rebate"]
-    return flat, protection, annuity
 
 
 @kernel
 def bootstrap_name(
     pieces: Records, tails: Records, coupons: Floats, targets: Floats, loss: float, floor: float, clamp: bool
 ) -> tuple[int, Floats, Floats, Floats]:
-    """`bootstrap_rows` for the first name: its status, hazards, repricing errors as spreads, and par spreads."""
+    """Run `bootstrap_rows` on the first name (row), and reprice its quotes.
+
+    The result is the name's status, and then by pillar its hazards, its repricing errors as spreads, and par spreads.
+    """
     hazards = np.empty((1, len(tails)))
-    # Not a literal zero, for which numba would compile a second copy.
-    status = bootstrap_rows(pieces, tails, coupons, targets, np.full(1, loss), floor, clamp, len(hazards) - 1, hazards)[
-        0
-    ]
-    row, sums, residuals, spreads = hazards[0], new_sums(pieces), np.empty(len(tails)), np.empty(len(tails))
+    # This is zero. For a literal zero numba would compile a second copy of the callee.
+    none_known = len(hazards) - 1
+    statuses = bootstrap_rows(pieces, tails, coupons, targets, np.full(1, loss), floor, clamp, none_known, hazards)
+    row = hazards[0]
+    sums = new_sums(pieces)
+    residuals = np.empty(len(tails))
+    par_spreads = np.empty(len(tails))
     sweep(pieces, row, sums, 0, len(pieces))
     for pillar in range(len(tails)):
-        default, annuity = finish(pieces, row, sums, tails, pillar)
+        default_value, annuity = finish(pieces, row, sums, tails, pillar)
         annuity -= tails[pillar]["rebate"]
-        spreads[pillar] = loss * default / annuity
-        residuals[pillar] = (loss * default - targets[0, pillar]) / annuity - coupons[0, pillar]
-    return status, row, residuals, spreads
+        par_spreads[pillar] = loss * default_value / annuity
+        residuals[pillar] = (loss * default_value - targets[0, pillar]) / annuity - coupons[0, pillar]
+    return statuses[0], row, residuals, par_spreads
 
 
 @kernel
-def flat_spread(pieces: Records, tails: Records, coupon: float, paid: float, loss: float) -> float:
-    """The quoted spread of a grid's only contract, on its only segment, from today's clean value; or NaN."""
-    sums, row, start = new_sums(pieces), np.zeros(1), pieces[0]["segment"]
-    if _solve(pieces, tails, sums, row, start, start, start, loss, coupon, paid, pieces[0]["start"]) != FITS:
+def flat_rows(
+    pieces: Records, tails: Records, coupons: Floats, targets: Floats, losses: Floats, wanted: np.ndarray, floor: float
+) -> tuple[Floats, Floats, Floats]:
+    """Solve each quote for which `wanted` is true on its own, for one flat hazard from today to its pillar.
+
+    The result is, by name and pillar, that hazard, the contract's protection leg, and its annuity net of accrued
+    premium. All three are NaN where a quote is not wanted, or where no hazard from `floor` up fits it.
+    """
+    flat_hazards = np.full(coupons.shape, math.nan)
+    protection = flat_hazards.copy()
+    clean_annuities = flat_hazards.copy()
+    sums = new_sums(pieces)
+    row = np.zeros(len(tails))
+    # For a literal zero numba would compile a second copy of the solver.
+    zero = pieces[0]["segment"]
+    for name in range(len(coupons)):
+        for pillar in range(len(tails)):
+            if not wanted[name, pillar]:
+                continue
+            coupon = coupons[name, pillar]
+            target = targets[name, pillar]
+            if _solve(pieces, tails, sums, row, zero, pillar, zero, losses[name], coupon, target, floor) == FITS:
+                default_value, annuity = finish(pieces, row, sums, tails, pillar)
+                flat_hazards[name, pillar] = row[0]
+                protection[name, pillar] = losses[name] * default_value
+                clean_annuities[name, pillar] = annuity - tails[pillar]["rebate"]
+    return flat_hazards, protection, clean_annuities
+
+
+@kernel
+def flat_spread(pieces: Records, tails: Records, coupon: float, target: float, loss: float) -> float:
+    """The quoted spread of a grid's only contract, from its clean value `target`. It is NaN if no flat hazard fits."""
+    sums = new_sums(pieces)
+    row = np.zeros(1)
+    # Both are zero. For a literal zero numba would compile a second copy of the solver.
+    zero = pieces[0]["segment"]
+    floor = pieces[0]["start"]
+    if _solve(pieces, tails, sums, row, zero, zero, zero, loss, coupon, target, floor) != FITS:
         return math.nan
-    default, annuity = finish(pieces, row, sums, tails, start)
-    return float(loss * default / (annuity - tails[0]["rebate"]))
+    default_value, annuity = finish(pieces, row, sums, tails, zero)
+    return float(loss * default_value / (annuity - tails[0]["rebate"]))

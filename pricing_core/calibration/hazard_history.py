@@ -1,6 +1,15 @@
-"""One issuer's multi-factor CIR hazard from a history of CDS curves (Entrop, Schiemert and Wilkens, Appendix D)."""
+"""Estimating one issuer's multi-factor CIR hazard from a history of CDS curves.
 
-from collections.abc import Sequence
+The model is that of Entrop, Schiemert and Wilkens (Appendix D). The hazard is a square-root *distress* factor, plus a
+*loading* times each rate factor's distance from its mean. On each date distress is solved so that one contract is
+matched exactly, which is the *inversion*. Distress reverts at the speed kappa under the physical measure P, and at
+kappa plus the price of risk under the pricing measure Q. The *premium* is one year's survival under P less
+that under Q.
+
+A search moves a *point*: distress's drift in percent, its speed under Q and its sigma, and then the loadings. The
+likelihood's search adds kappa at the end. A point without kappa has no price of risk.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -8,39 +17,57 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.arrays import BP, Floats, Ints, floats
-from pricing_core.calibration._inversion import Inversion, invert, nodes
+from pricing_core.calibration._distress import DistressSample, HazardParameters
+from pricing_core.calibration._inversion import Inversion
 from pricing_core.calibration._likelihood import (
     YEARS_FOR_THETA,
     Peak,
     Progress,
-    Terms,
     Uncertainty,
     climb,
+    depend_on_axes,
     ignore_progress,
     on_bounds,
 )
 from pricing_core.calibration._path_volatility import path_variance
 from pricing_core.errors import InputError
-from pricing_core.models.multi_cir import FASTEST_PLAUSIBLE, Factor, MultiCir, factor_loadings, loadings
+from pricing_core.models.multi_cir import FASTEST_PLAUSIBLE, Factor, MultiCir
 
+# Axes of a point.
+_DRIFT, _PRICED_SPEED, _SIGMA, _FIRST_LOADING = range(4)
+# Positions among the reported figures.
+_THETA_FIGURE = 1
+_SIGMA_FIGURE = 2
 # Drifts are searched in percent, which gives the axes like sizes.
 _PERCENT = 0.01
-_LOWER, _UPPER, _LOADING, _KAPPA = (-50.0, -2.0, 1e-3), (50.0, 10.0, 2.0), 20.0, (-5.0, 20.0)
-# Where no state matches, or a price is infinite, every error counts as this many basis points.
-_MISS = 1e4
-_NO_MATCH = "no distress factor matches the exact tenor on every date; check the quotes"
-# Keeps theta = drift / kappa finite.
-_LEAST_KAPPA = 1e-4
-_PLAUSIBLE_KAPPA = (0.01, FASTEST_PLAUSIBLE)
-# A plausible physical hazard averages at least this, up to each horizon and on every date.
-_LEAST_PHYSICAL_HAZARD = BP
+
+_DRIFT_RANGE = (-50.0, 50.0)
+_PRICED_SPEED_RANGE = (-2.0, 10.0)
+_SIGMA_RANGE = (1e-3, 2.0)
+_LOADING_RANGE = (-20.0, 20.0)
+_KAPPA_RANGE = (-5.0, 20.0)
+_PLAUSIBLE_KAPPA_RANGE = (0.01, FASTEST_PLAUSIBLE)
+_START_KAPPA = 0.3
+_START_SIGMA = 0.1
+_MAX_SIGMA_ROUNDS = 50
+
+# Where no distress matches, or a price is infinite, every error counts as this many basis points.
+_FAILED_ERROR_BP = 1e4
+# If distress may not be negative, each basis point by which it is below 1 bp counts as this many of error.
+_NEGATIVE_DISTRESS_PENALTY = 100
+# A move's variance is proportional to distress, which is floored at this so that no move has an infinite weight.
+_MIN_DISTRESS_LEVEL = 10 * BP
 
 
 class HazardEstimate(NamedTuple):
-    """`models`, `spreads` and `premium_errors` are by date; the last has one more, that of the premium's mean.
+    """An estimated hazard: each date's model, and its par `spreads` (dates × contracts) as decimals.
 
-    `errors` and `bounded` are of kappa, theta, sigma, risk_price and the loadings. `constrained` says that the fit
-    was held back to keep physical survival below one.
+    `bounded` and the standard `errors` cover kappa, theta, sigma, risk_price and the loadings. A figure is `bounded` if
+    it rests on a bound of the search. An error is NaN for a figure that is bounded or has no reliable one.
+
+    Only a fit by likelihood has the fields from `log_likelihood` on. `error_method` is "sandwich", "outer product" or
+    "none". `premium_errors` holds the standard error of each date's premium, and then that of their mean.
+    `constrained` says that the fit was held back to keep physical survival below one.
     """
 
     models: list[MultiCir]
@@ -56,11 +83,17 @@ class HazardEstimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class HazardHistory:
-    """Par `spreads` (dates × contracts of `quarters`), with NaN for a missing one. Contract `exact` is matched on
-    every date, and those of `fitted` have errors. `rates` are the estimated factors, and `rate_states` their paths.
+    """One issuer's history of CDS curves, with three estimators: `by_likelihood`, `by_errors` and `flat`.
 
-    A point of the search is the distress factor's drift, speed under Q and sigma, then the loadings.
-    `rate_speed_errors` are the standard errors of the rate factors' kappa, which the premium inherits.
+    `spreads` (dates × contracts) are par spreads as decimals, with NaN for a missing one. `times` are the dates in
+    years, and `recoveries` are by date. `quarters` are the contracts' lengths. Contract number `exact` is matched on
+    every date, and those in `fitted` are observed with errors.
+
+    `rates` are the estimated rate factors, and `rate_states` their values (dates × factors). `rate_speed_errors` are
+    the standard errors of their kappas, which the premium inherits.
+
+    Without `allow_negative`, distress below zero is penalised. `keep_plausible` limits kappa, and keeps physical
+    survival below one.
     """
 
     times: Floats
@@ -75,212 +108,208 @@ class HazardHistory:
     keep_plausible: bool = True
     rate_speed_errors: tuple[float, ...] = ()
 
-    @cached_property
-    def _nodes(self) -> Floats:
-        return nodes(self.quarters)
-
-    @cached_property
-    def _bounds(self) -> tuple[Floats, Floats]:
-        return floats([*_LOWER, *[-_LOADING] * len(self.rates)]), floats([*_UPPER, *[_LOADING] * len(self.rates)])
-
-    def _inverted(self, point: Floats) -> Inversion | None:
-        weights, times = point[3 : 3 + len(self.rates)], self._nodes
-        try:
-            parts = floats(
-                [loadings(factor, 1 + weight, times) for factor, weight in zip(self.rates, weights, strict=True)]
-            )
-        except InputError:
-            return None
-        offset = -weights @ self.rate_states.mean(axis=0)
-        exponents = offset * times + (1 + weights) @ parts[:, 0] + (self.rate_states * (1 + weights)) @ parts[:, 1]
-        hazards = offset + weights @ parts[:, 2] + (self.rate_states * weights) @ parts[:, 3]
-        own = factor_loadings(point[0] * _PERCENT, point[1], point[2] ** 2, 1.0, times)
-        quotes = floats(self.spreads[:, self.exact])
-        result = invert(exponents, hazards, own, self.quarters, self.exact, quotes, 1 - self.recoveries)
-        return result if np.isfinite(result.spreads).all() and result.slopes.min() > 0 else None
-
-    def _residuals(self, point: Floats) -> Floats:
-        """In basis points; then the penalty on states below zero, if they are not allowed."""
-        result = self._inverted(point)
-        if result is None:
-            return np.full(len(self.times) * (len(self.fitted) + 1), _MISS)
-        errors = np.nan_to_num((result.spreads - self.spreads)[:, self.fitted] / BP)
-        return np.append(errors, self._penalties(result))
-
-    def _penalties(self, result: Inversion) -> Floats:
-        return np.maximum(BP - result.states, 0.0) / BP * (0 if self.allow_negative else 100)
-
-    def _least_errors(self, seed: int, starts: int, progress: Progress) -> tuple[Floats, bool]:
-        """Least squares from each start; from the best, absolute errors rounded off within a basis point."""
-        from scipy.optimize import least_squares
-
-        uniform, level = np.random.default_rng(seed).uniform, self.spreads[:, self.exact].mean() / _PERCENT
-        options = {"bounds": self._bounds, "x_scale": "jac"}
-        found = []
-        for number in range(starts):
-            progress(number / (starts + 1))
-            start = [
-                level * uniform(0, 0.4),
-                uniform(-0.3, 0.5),
-                uniform(0.05, 0.3),
-                *uniform(-0.3, 0.5, len(self.rates)),
-            ]
-            found.append(
-                least_squares(self._residuals, np.clip(start, *self._bounds), max_nfev=80, ftol=1e-6, **options)
-            )
-        best = min(found, key=lambda each: each.cost)
-        best = least_squares(self._residuals, best.x, loss="soft_l1", max_nfev=1000, ftol=1e-7, **options)
-        if self._inverted(best.x) is None:
-            raise InputError(_NO_MATCH, code="infeasible_fit")
-        return best.x, bool(best.success)
-
     def by_errors(self, seed: int = 0, starts: int = 6, progress: Progress = ignore_progress) -> HazardEstimate:
-        """Minimises absolute errors. Prices know only kappa + risk_price, so the price of risk is set to zero."""
-        point, converged = self._least_errors(seed, starts, progress)
-        return self._estimate(np.append(point, point[1]), converged)
+        """Minimise the absolute errors of the fitted contracts, from a number of random `starts`.
+
+        Prices show only kappa + risk_price, so the price of risk is set to zero.
+        """
+        point, converged = self._minimise_errors(seed, starts, progress)
+        return self._estimate(np.append(point, point[_PRICED_SPEED]), converged)
 
     def flat(self) -> HazardEstimate:
-        """For one tenor alone: no drift, speed or loading, so that the expected hazard is flat. Sigma is the path's."""
-        point = floats([0.0, 0.0, 0.1, *[0.0] * len(self.rates)])
-        for _ in range(50):
-            if (inverted := self._inverted(point)) is None:
-                raise InputError(_NO_MATCH, code="infeasible_fit")
-            before, point[2] = point[2], np.clip(self._path_sigma(inverted), _LOWER[2], _UPPER[2])
-            if converged := bool(abs(point[2] - before) < 1e-6):
+        """The estimate from one tenor alone. With no drift, speed or loading, the expected hazard is flat.
+
+        Sigma is the volatility of the path of distress. That path depends on sigma, so the two are iterated.
+        """
+        point = np.zeros(_FIRST_LOADING + len(self.rates))
+        point[_SIGMA] = _START_SIGMA
+        for _ in range(_MAX_SIGMA_ROUNDS):
+            previous_sigma = point[_SIGMA]
+            point[_SIGMA] = np.clip(self._path_sigma(point), *_SIGMA_RANGE)
+            converged = bool(abs(point[_SIGMA] - previous_sigma) < 1e-6)
+            if converged:
                 break
         return self._estimate(np.append(point, 0.0), converged)
 
-    def _path_sigma(self, inverted: Inversion) -> float:
-        moves = np.diff(inverted.states) ** 2 / np.diff(self.times) / np.maximum(inverted.states[:-1], 10 * BP)
-        return float(np.sqrt(moves.mean()))
-
     def by_likelihood(self, seed: int = 0, starts: int = 6, progress: Progress = ignore_progress) -> HazardEstimate:
-        """Maximises D.1, from the fit by errors. The point gains kappa, and the errors' covariance is solved for."""
-        start = self._least_errors(seed, starts, lambda share: progress(share / 2))[0]
-        speeds = _PLAUSIBLE_KAPPA if self.keep_plausible else _KAPPA
-        lower, upper = (np.append(bound, kappa) for bound, kappa in zip(self._bounds, speeds, strict=True))
-        inverted = self._inverted(start)
-        assert inverted is not None
-        # The errors alone say little of sigma, so it starts from the path.
-        starts_from = [np.append(start, 0.3), np.array([*start[:2], self._path_sigma(inverted), *start[3:], 0.3])]
+        """Maximise the likelihood of equation D.1, from the fit by errors. This gives kappa, and so the premium."""
+        error_fit, _ = self._minimise_errors(seed, starts, lambda share: progress(share / 2))
+        lower, upper = self._bounds_with_kappa
+        first_start = np.append(error_fit, _START_KAPPA)
+        # The errors alone say little of sigma, so a second start takes it from the path.
+        second_start = first_start.copy()
+        second_start[_SIGMA] = self._path_sigma(error_fit)
 
-        def best(terms: Terms, points: list[Floats]) -> Peak:
-            peaks = [climb(terms, each, lower, upper, lambda share: progress(0.5 + share / 2)) for each in points]
-            return max(peaks, key=lambda each: each.log_likelihood)
+        def best_peak(points: list[Floats], penalise_implausible: bool) -> Peak:
+            terms = partial(self._terms, penalise_implausible=penalise_implausible)
+            peaks = [climb(terms, point, lower, upper, lambda share: progress(0.5 + share / 2)) for point in points]
+            return max(peaks, key=lambda peak: peak.log_likelihood)
 
-        peak = best(self._terms, starts_from)
-        if constrained := self.keep_plausible and bool(self._shortfalls(peak.point).any()):
-            peak = best(partial(self._terms, plausible=True), [peak.point, starts_from[1]])
-        held = on_bounds(peak.point, lower, upper)
-        bounded = _natural(peak.point + 1e-3 * held) != _natural(peak.point)
+        peak = best_peak([first_start, second_start], penalise_implausible=False)
+        constrained = self.keep_plausible and self._is_implausible(peak.point)
+        if constrained:
+            peak = best_peak([peak.point, second_start], penalise_implausible=True)
+
+        at_bound = on_bounds(peak.point, lower, upper)
+        bounded = depend_on_axes(self._figures, peak.point, at_bound)
         # A bound on kappa is no knowledge of it, and the premium's error must not shrink for it.
-        uncertainty = Uncertainty.at(self._terms, peak.point, np.append(held[:-1], False))
-        errors = np.where(bounded, np.nan, uncertainty.errors(_natural))
-        errors[1] = errors[1] if np.ptp(self.times) >= YEARS_FOR_THETA else np.nan
-        # The rate factors' own errors pass into the distress path as noise, which the likelihood takes for volatility.
-        errors[2] = np.hypot(errors[2], peak.point[2] * self._noise_share(peak.point))
+        uncertainty = Uncertainty.at(self._terms, peak.point, known=np.append(at_bound[:-1], False))
         return self._estimate(peak.point, peak.converged)._replace(
-            log_likelihood=float(self._likelihood(peak.point, False).sum()),
-            errors=errors,
+            log_likelihood=float(self._terms_at(peak.point, penalise_implausible=False).sum()),
+            errors=self._standard_errors(uncertainty, bounded),
             error_method=uncertainty.method,
             premium_errors=self._premium_errors(uncertainty),
             bounded=bounded,
             constrained=constrained,
         )
 
-    def _noise_share(self, point: Floats) -> float:
-        """The share of the distress path's deviation that goes away again with the next date."""
-        inverted = self._inverted(point)
-        assert inverted is not None
-        exposures = np.maximum(inverted.states[:-1], 10 * BP) * np.diff(self.times)
-        plain = (np.diff(inverted.states) ** 2 / exposures).mean()
-        return float(abs(1 - np.sqrt(path_variance(inverted.states, exposures)[0] / plain))) if plain else 0.0
-
-    def _integrated(self, point: Floats, states: Floats, speeds: Sequence[float], times: Floats) -> Floats:
-        """−ln S by date and time, with distress and each rate factor at these `speeds`."""
-        weights = point[3:-1]
-        own = factor_loadings(point[0] * _PERCENT, speeds[0], point[2] ** 2, 1.0, times)
-        total = own[0] + np.outer(states, own[1]) - weights @ self.rate_states.mean(axis=0) * times
-        for rate, speed, weight, path in zip(self.rates, speeds[1:], weights, self.rate_states.T, strict=True):
-            a, b, _, _ = factor_loadings(rate.kappa * rate.theta, speed, rate.sigma**2, weight, times)
-            total += weight * (a + np.outer(path, b))
-        return floats(total)
-
-    def _shortfalls(self, point: Floats, result: Inversion | None = None) -> Floats:
-        """By date and whole year, how far the mean physical hazard is below the least, in basis points."""
-        result, years = result or self._inverted(point), np.arange(1.0, max(self.quarters.max() // 4, 5) + 1)
-        assert result is not None
-        means = self._integrated(point, result.states, [point[-1], *(rate.kappa for rate in self.rates)], years) / years
-        return floats(np.maximum(_LEAST_PHYSICAL_HAZARD - means, 0.0) / BP)
-
-    def _premia(self, point: Floats, shifts: Floats) -> Floats:
-        """Each date's one-year premium, then their mean. `shifts` move the rate factors' physical speeds."""
-        if (result := self._inverted(point)) is None:
-            return np.full(len(self.times) + 1, np.nan)
-        kappas, risk_prices = floats([(rate.kappa, rate.risk_price) for rate in self.rates]).T
-        physical, priced = (
-            np.exp(-self._integrated(point, result.states, speeds, np.ones(1))[:, 0])
-            for speeds in ([point[-1], *kappas + shifts], [point[1], *kappas + risk_prices])
+    @cached_property
+    def _sample(self) -> DistressSample:
+        return DistressSample(
+            self.times,
+            self.quarters,
+            self.spreads,
+            self.recoveries,
+            self.exact,
+            self.fitted,
+            self.rates,
+            self.rate_states,
         )
-        return np.append(physical - priced, np.mean(physical - priced))
 
-    def _premium_errors(self, uncertainty: Uncertainty) -> Floats:
-        still = np.zeros(len(self.rates))
-        variances = uncertainty.errors(lambda point: self._premia(point, still)) ** 2
-        for axis, error in zip(np.eye(len(still)), self.rate_speed_errors, strict=False):
-            up, down = (self._premia(uncertainty.point, sign * 1e-3 * error * axis) for sign in (1, -1))
-            variances += ((up - down) / 2e-3) ** 2
-        return np.sqrt(variances)
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest point, without kappa."""
+        ranges = [_DRIFT_RANGE, _PRICED_SPEED_RANGE, _SIGMA_RANGE] + [_LOADING_RANGE] * len(self.rates)
+        lower, upper = floats(np.transpose(ranges))
+        return lower, upper
 
-    def _terms(self, points: Floats, plausible: bool = False) -> Floats:
-        return floats([self._likelihood(point, plausible) for point in points])
+    @property
+    def _bounds_with_kappa(self) -> tuple[Floats, Floats]:
+        lower, upper = self._bounds
+        min_kappa, max_kappa = _PLAUSIBLE_KAPPA_RANGE if self.keep_plausible else _KAPPA_RANGE
+        return np.append(lower, min_kappa), np.append(upper, max_kappa)
 
-    def _likelihood(self, point: Floats, plausible: bool) -> Floats:
-        result, steps = self._inverted(point), np.diff(self.times)
-        if result is None:
-            return np.full(len(steps), -np.inf)
-        drift, variance, kappa, before = (
-            point[0] * _PERCENT,
-            point[2] ** 2,
-            _away_from_zero(point[-1]),
-            result.states[:-1],
-        )
-        kept, memory = np.exp(-kappa * steps), -np.expm1(-kappa * steps) / kappa
-        level = drift * memory / 2 + kept * before
-        # D.3, rounded off near zero distress so that it stays positive.
-        spread = variance * memory * (level + np.hypot(level, 2 * BP)) / 2
-        surprise = result.states[1:] - drift * memory - kept * before
-        terms = -(np.log(2 * np.pi * spread) + surprise**2 / spread) / 2 - np.log(result.slopes[1:])
-        errors = (result.spreads - self.spreads)[1:, self.fitted]
-        whole = ~np.isnan(errors).any(axis=1)
-        covariance = errors[whole].T @ errors[whole] / whole.sum() + (0.001 * BP) ** 2 * np.eye(len(self.fitted))
-        distance = (errors[whole] * np.linalg.solve(covariance, errors[whole].T).T).sum(axis=1)
-        terms[whole] -= (np.linalg.slogdet(2 * np.pi * covariance)[1] + distance) / 2
-        if plausible:
-            terms -= 10 * (self._shortfalls(point, result) ** 2).sum() / len(terms)
-        return floats(terms - self._penalties(result)[1:] ** 2 / 1e3)
+    def _parameters(self, point: Floats) -> HazardParameters:
+        kappa_axis = _FIRST_LOADING + len(self.rates)
+        kappa = point[kappa_axis] if len(point) > kappa_axis else point[_PRICED_SPEED]
+        loadings = point[_FIRST_LOADING:kappa_axis]
+        return HazardParameters(point[_DRIFT] * _PERCENT, point[_PRICED_SPEED], point[_SIGMA], loadings, kappa)
+
+    def _figures(self, point: Floats) -> Floats:
+        """Kappa, theta, sigma, the price of risk, and then the loadings."""
+        return self._parameters(point).figures
+
+    def _required_inversion(self, point: Floats) -> Inversion:
+        """The inversion at a point that is to be a result, where a failure is an error."""
+        inversion = self._sample.invert(self._parameters(point))
+        if inversion is None:
+            message = "no distress factor matches the exact tenor on every date; check the quotes"
+            raise InputError(message, code="infeasible_fit")
+        return inversion
 
     def _estimate(self, point: Floats, converged: bool) -> HazardEstimate:
-        result, (lower, upper) = self._inverted(point), self._bounds
-        assert result is not None
-        kappa, theta, sigma, risk_price, *weights = _natural(point).tolist()
-        terms = list(zip(self.rates, weights, self.rate_states.mean(axis=0).tolist(), strict=True))
-        models = [
-            MultiCir(
-                0.0,
-                Factor(kappa, theta, sigma, risk_price, state),
-                tuple(Factor(*rate[:4], x, weight, mean) for (rate, weight, mean), x in zip(terms, row, strict=True)),
+        """Each date's model at a point that has a kappa."""
+        inversion = self._required_inversion(point)
+        kappa, theta, sigma, risk_price, *loadings = self._figures(point).tolist()
+        means = self._sample.mean_rate_states.tolist()
+        models = []
+        for distress, rate_values in zip(inversion.states.tolist(), self.rate_states.tolist(), strict=True):
+            rate_factors = tuple(
+                Factor(rate.kappa, rate.theta, rate.sigma, rate.risk_price, value, loading, mean)
+                for rate, value, loading, mean in zip(self.rates, rate_values, loadings, means, strict=True)
             )
-            for state, row in zip(result.states.tolist(), self.rate_states.tolist(), strict=True)
-        ]
-        bounded = _natural(point + 1e-3 * np.append(on_bounds(point[:-1], lower, upper), 0)) != _natural(point)
-        return HazardEstimate(models, result.spreads, converged, bounded)
+            models.append(MultiCir(0.0, Factor(kappa, theta, sigma, risk_price, distress), rate_factors))
+        at_bound = np.append(on_bounds(point[:-1], *self._bounds), False)
+        return HazardEstimate(models, inversion.spreads, converged, depend_on_axes(self._figures, point, at_bound))
 
+    def _minimise_errors(self, seed: int, starts: int, progress: Progress) -> tuple[Floats, bool]:
+        """The point with the least absolute errors, and whether its search converged.
 
-def _away_from_zero(kappa: float) -> float:
-    return float(kappa if abs(kappa) > _LEAST_KAPPA else _LEAST_KAPPA)
+        Least squares runs from each start. The best result is refined on absolute errors, rounded off within 1 bp.
+        """
+        from scipy.optimize import least_squares
 
+        generator = np.random.default_rng(seed)
+        solve = partial(least_squares, self._residuals_bp, bounds=self._bounds, x_scale="jac")
+        fits = []
+        for number in range(starts):
+            progress(number / (starts + 1))
+            fits.append(solve(self._random_point(generator), max_nfev=80, ftol=1e-6))
+        best = min(fits, key=lambda fit: fit.cost)
+        refined = solve(best.x, loss="soft_l1", max_nfev=1000, ftol=1e-7)
+        return refined.x, bool(refined.success)
 
-def _natural(point: Floats) -> Floats:
-    kappa = _away_from_zero(point[-1])
-    return floats([kappa, point[0] * _PERCENT / kappa, point[2], point[1] - kappa, *point[3:-1]])
+    def _random_point(self, generator: np.random.Generator) -> Floats:
+        mean_spread_percent = self.spreads[:, self.exact].mean() / _PERCENT
+        drift = mean_spread_percent * generator.uniform(0, 0.4)
+        priced_speed = generator.uniform(-0.3, 0.5)
+        sigma = generator.uniform(0.05, 0.3)
+        loadings = generator.uniform(-0.3, 0.5, len(self.rates))
+        return floats(np.clip([drift, priced_speed, sigma, *loadings], *self._bounds))
+
+    def _residuals_bp(self, point: Floats) -> Floats:
+        """The error of each date's fitted spreads, and then each date's penalty for negative distress."""
+        inversion = self._sample.invert(self._parameters(point))
+        if inversion is None:
+            return np.full(len(self.times) * (len(self.fitted) + 1), _FAILED_ERROR_BP)
+        errors = np.nan_to_num(self._sample.spread_errors(inversion) / BP)
+        return np.append(errors, self._negative_distress_penalties(inversion))
+
+    def _negative_distress_penalties(self, inversion: Inversion) -> Floats:
+        if self.allow_negative:
+            return np.zeros(len(inversion.states))
+        return np.maximum(BP - inversion.states, 0.0) / BP * _NEGATIVE_DISTRESS_PENALTY
+
+    def _terms(self, points: Floats, penalise_implausible: bool = False) -> Floats:
+        """Each date's term of the log-likelihood (columns) at each of `points` (rows), less any penalties."""
+        return floats([self._terms_at(point, penalise_implausible) for point in points])
+
+    def _terms_at(self, point: Floats, penalise_implausible: bool) -> Floats:
+        parameters = self._parameters(point)
+        inversion = self._sample.invert(parameters)
+        if inversion is None:
+            return np.full(len(self.times) - 1, -np.inf)
+        terms = self._sample.log_likelihoods(parameters, inversion)
+        if penalise_implausible:
+            terms -= 10 * (self._sample.physical_shortfalls(parameters, inversion) ** 2).sum() / len(terms)
+        return floats(terms - self._negative_distress_penalties(inversion)[1:] ** 2 / 1e3)
+
+    def _is_implausible(self, point: Floats) -> bool:
+        """Whether physical survival reaches one, or nearly, on any date and at any horizon."""
+        return bool(self._sample.physical_shortfalls(self._parameters(point), self._required_inversion(point)).any())
+
+    def _path_sigma(self, point: Floats) -> float:
+        """The plain volatility of the path of distress at a point."""
+        states = self._required_inversion(point).states
+        variances = np.diff(states) ** 2 / np.diff(self.times) / np.maximum(states[:-1], _MIN_DISTRESS_LEVEL)
+        return float(np.sqrt(variances.mean()))
+
+    def _standard_errors(self, uncertainty: Uncertainty, bounded: np.ndarray) -> Floats:
+        errors = np.where(bounded, np.nan, uncertainty.errors(self._figures))
+        if np.ptp(self.times) < YEARS_FOR_THETA:
+            errors[_THETA_FIGURE] = np.nan
+        # The rate factors' own errors pass into the distress path as noise, which the likelihood takes for volatility.
+        sigma_from_noise = uncertainty.point[_SIGMA] * self._noise_share(uncertainty.point)
+        errors[_SIGMA_FIGURE] = np.hypot(errors[_SIGMA_FIGURE], sigma_from_noise)
+        return errors
+
+    def _noise_share(self, point: Floats) -> float:
+        """The share of the distress path's deviation that goes away again with the next date."""
+        states = self._required_inversion(point).states
+        exposures = np.maximum(states[:-1], _MIN_DISTRESS_LEVEL) * np.diff(self.times)
+        plain_variance = (np.diff(states) ** 2 / exposures).mean()
+        if not plain_variance:
+            return 0.0
+        return float(abs(1 - np.sqrt(path_variance(states, exposures).variance / plain_variance)))
+
+    def _premium_errors(self, uncertainty: Uncertainty) -> Floats:
+        """The premia's standard errors: those from this fit, and those from each rate factor's kappa."""
+        no_shifts = np.zeros(len(self.rates))
+        variances = uncertainty.errors(lambda point: self._sample.premia(self._parameters(point), no_shifts)) ** 2
+        parameters = self._parameters(uncertainty.point)
+        step = 1e-3
+        for axis, kappa_error in zip(np.eye(len(self.rates)), self.rate_speed_errors, strict=False):
+            shifts = step * kappa_error * axis
+            change = self._sample.premia(parameters, shifts) - self._sample.premia(parameters, -shifts)
+            variances += (change / (2 * step)) ** 2
+        return np.sqrt(variances)

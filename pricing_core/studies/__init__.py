@@ -1,1 +1,5 @@
-"""A bond's value and the parts of its spread, and the papers' backtest and statistical tests."""
+"""Analysis that builds on calibrated models.
+
+`bond_value` and `decomposition` value a bond and split its spread. The other modules hold the backtest and the
+statistical tests of the papers that the estimation jobs reproduce.
+"""

@@ -91,6 +91,12 @@ def test_sixty_months_give_leverages_dynamics_without_bias_and_with_honest_error
             assert np.mean(np.abs(miss[stated]) < 1.96 * error[stated]) > 0.85, name
 
 
+def test_a_given_kappa_of_zero_keeps_its_nu_bar_when_the_correlation_is_nudged():
+    dynamics = LeverageDynamics(0.0, 1.0, 0.2, np.diag([0.0, 0.0, 0.1**2]))
+    (nudged,) = dynamics.nudged(0.5)
+    assert (nudged.kappa, nudged.nu_bar, abs(nudged.correlation - 0.2)) == pytest.approx((0.0, 1.0, 0.05))
+
+
 def test_a_paths_volatility_leaves_out_the_noise_of_its_quotes():
     generator, steps = np.random.default_rng(0), np.full(199, 0.02)
     paths = generator.normal(0, 0.1 * 0.02**0.5, (80, 200)).cumsum(axis=1) + generator.normal(0, 0.01, (80, 200))
@@ -198,7 +204,7 @@ def test_clustered_random_effects_are_least_squares_on_the_quasi_demeaned_rows()
     sample = Sample(
         x + noise + generator.normal(size=30)[bonds], x[:, None], bonds, np.tile(np.arange(5), 30), bonds % 6
     )
-    theta = sample._panel("random").fit().theta.to_numpy()[0, 0]
+    theta = sample._panel_model("random").fit().theta.to_numpy()[0, 0]
     y, *columns = (each - theta * each.reshape(30, 5).mean(axis=1)[bonds] for each in (sample.y, np.ones(150), x))
     design = np.column_stack(columns)
     scores = np.bincount(bonds % 6, np.linalg.pinv(design)[1] * (y - design @ np.linalg.lstsq(design, y)[0]))
