@@ -39,7 +39,7 @@ _RESOLUTION = 1e-12
 
 
 class _Problem(NamedTuple):
-    """What is minimised, and where. `free` lists the axes whose bounds differ."""
+    """What is minimised, and where. `free` lists the axes whose bounds differ, and `identity` has their size."""
 
     residuals: Residuals
     lower: Floats
@@ -47,6 +47,7 @@ class _Problem(NamedTuple):
     weights: Floats
     absolute: bool
     free: Ints
+    identity: Floats
 
     @property
     def residual_kinks(self) -> int:
@@ -115,7 +116,8 @@ def finish(
     residuals: Residuals, start: Optimum, lower: Floats, upper: Floats, weights: Floats, absolute: bool
 ) -> Optimum:
     """Minimise Σ weight × residual², or Σ weight × |residual| if `absolute`, from a `start` near the minimum."""
-    problem = _Problem(residuals, lower, upper, weights, absolute, np.flatnonzero(upper > lower))
+    free = np.flatnonzero(upper > lower)
+    problem = _Problem(residuals, lower, upper, weights, absolute, free, np.eye(len(free)))
     point = start.point
     damping = _FIRST_DAMPING
     last_step = None
@@ -190,17 +192,16 @@ def _derivatives(problem: _Problem, point: Floats) -> _Derivatives:
 
 
 def _local_model(problem: _Problem, point: Floats, cost: float, derivatives: _Derivatives) -> _LocalModel:
-    _, lower, upper, weights, absolute, free = problem
+    _, lower, upper, weights, absolute, free, identity = problem
     size = len(free)
     kinked = problem.residual_kinks
     residuals = derivatives.residuals
     scales = np.sqrt(weights @ derivatives.slopes**2) + 1e-9
     slopes = derivatives.slopes / scales
     curvatures = derivatives.curvatures / np.outer(scales, scales)
-    axes = np.eye(size)
     kinks = _Kinks(
         values=np.concatenate([residuals[:kinked], (point - lower)[free] * scales, (point - upper)[free] * scales]),
-        rows=np.concatenate([slopes[:kinked], axes, axes]),
+        rows=np.concatenate([slopes[:kinked], identity, identity]),
         slope_below=np.concatenate([-weights[:kinked], np.full(size, -_WALL), np.zeros(size)]),
         slope_above=np.concatenate([weights[:kinked], np.zeros(size), np.full(size, _WALL)]),
     )
@@ -214,7 +215,7 @@ def _hessian(problem: _Problem, model: _LocalModel, last_step: _Step | None) -> 
     weights = problem.weights
     if last_step is None:
         # A lightly damped step shows which kinks are active.
-        light_damping = 1e-3 * model.damping_unit * np.eye(len(problem.free))
+        light_damping = 1e-3 * model.damping_unit * problem.identity
         last_step = _minimise_model(model.kinks, model.gradient, light_damping)
     active_rows = model.kinks.rows[last_step.active]
     if problem.absolute:
@@ -237,13 +238,13 @@ def _positive_along(hessian: Floats, kink_rows: Floats, curvature_across: float)
 
 def _try_step(problem: _Problem, model: _LocalModel, hessian: Floats, damping: float) -> _Trial:
     """Step to the minimum of the damped model, and correct that step for as long as corrections lower the cost."""
-    damped = hessian + damping * model.damping_unit * np.eye(len(problem.free))
+    damped = hessian + damping * model.damping_unit * problem.identity
     step = _minimise_model(model.kinks, model.gradient, damped)
     if problem.absolute:
         linear_gain = model.cost - problem.cost(model.residuals + model.slopes @ step.move)
     else:
-        linear_gain = -model.gradient @ step.move
-    predicted_gain = linear_gain - step.move @ hessian @ step.move / 2
+        linear_gain = float(-model.gradient @ step.move)
+    predicted_gain = linear_gain - float(step.move @ hessian @ step.move) / 2
 
     point = _point_after(problem, model, step)
     residuals = problem.residuals(point[None])[0]
@@ -335,5 +336,5 @@ def _solve_on_kinks(hessian: Floats, downhill: Floats, rows: Floats, values: Flo
     system[:size, :size] = hessian
     system[size:, :size] = rows
     system[:size, size:] = rows.T
-    solution = np.linalg.solve(system, np.append(downhill, -values))
+    solution = floats(np.linalg.solve(system, np.append(downhill, -values)))
     return solution[:size], solution[size:]

@@ -13,11 +13,12 @@ its constant part of each tenor's yield. A yield's *innovation* is the yield les
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import numba
 import numpy as np
 
-from pricing_core._jit import kernel, kernel_part
+from pricing_core._jit import Function, kernel, kernel_part
 from pricing_core._numerics import phi1
 from pricing_core.arrays import Floats
 from pricing_core.models._riccati import riccati
@@ -31,6 +32,11 @@ KAPPA, THETA, VARIANCE, LOADINGS = range(4)
 INNOVATION, PRECISION, COVARIANCES = range(3)
 # Each variance is multiplied by this, so that one logarithm serves all of a date's tenors without underflow.
 _VARIANCE_SCALE = 1e6
+
+
+def inlined(function: Function) -> Function:
+    """Compile a step of the filter into each kernel that calls it. A call on every date would cost a tenth more."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 class FilterPass(NamedTuple):
@@ -81,9 +87,7 @@ def filter_yields(
     for day in range(day_count):
         if day > 0:
             _predict(state, covariance, factors, square_root, steps[day])
-        log_likelihoods[day] = _update(
-            state, covariance, factors, intercepts, noise_variances, yields[day], updates[day]
-        )
+        log_likelihoods[day] = _update(state, covariance, factors, intercepts, noise_variances, yields, updates, day)
         for i in range(factor_count):
             states[day, i] = state[i]
             for k in range(factor_count):
@@ -123,7 +127,7 @@ def stationary_variance(row: Floats, square_root: bool) -> float:
     return float(row[VARIANCE] / (2 * row[KAPPA]) * (row[THETA] if square_root else 1.0))
 
 
-@kernel_part
+@inlined
 def _predict(state: Floats, covariance: Floats, factors: Floats, square_root: bool, years: float) -> None:
     """Carry the `state` and its `covariance` forward by `years` under P. A CIR state is first floored at zero."""
     for i in range(len(state)):
@@ -141,7 +145,7 @@ def _predict(state: Floats, covariance: Floats, factors: Floats, square_root: bo
         state[i] = theta + decay * (previous - theta)
 
 
-@kernel_part
+@inlined
 def _update(
     state: Floats,
     covariance: Floats,
@@ -150,33 +154,34 @@ def _update(
     noise_variances: Floats,
     yields: Floats,
     updates: Floats,
+    day: int,
 ) -> float:
-    """Condition the `state` and its `covariance` on one date's `yields`, and return their log-likelihood.
+    """Condition the `state` and its `covariance` on the `yields` of one `day`, and return their log-likelihood.
 
-    The measurement errors are independent, so the yields are taken one at a time. `updates` gets a row for each.
+    The measurement errors are independent, so the yields are taken one at a time. Each is recorded in `updates`.
     """
     squares = 0.0
     determinant = 1.0
-    for j in range(len(yields)):
-        if math.isnan(yields[j]):
+    for j in range(len(intercepts)):
+        if math.isnan(yields[day, j]):
             continue
-        innovation = yields[j] - intercepts[j]
+        innovation = yields[day, j] - intercepts[j]
         variance = noise_variances[j]
         for i in range(len(state)):
             with_factor = 0.0
             for k in range(len(state)):
                 with_factor += covariance[i, k] * factors[k, LOADINGS + j]
-            updates[j, COVARIANCES + i] = with_factor
+            updates[day, j, COVARIANCES + i] = with_factor
             innovation -= factors[i, LOADINGS + j] * state[i]
             variance += factors[i, LOADINGS + j] * with_factor
         precision = 1 / variance
-        updates[j, INNOVATION] = innovation
-        updates[j, PRECISION] = precision
+        updates[day, j, INNOVATION] = innovation
+        updates[day, j, PRECISION] = precision
         for i in range(len(state)):
-            gain = updates[j, COVARIANCES + i] * precision
+            gain = updates[day, j, COVARIANCES + i] * precision
             state[i] += gain * innovation
             for k in range(len(state)):
-                covariance[i, k] -= gain * updates[j, COVARIANCES + k]
+                covariance[i, k] -= gain * updates[day, j, COVARIANCES + k]
         squares += innovation * innovation * precision - math.log(_VARIANCE_SCALE)
         determinant *= 2 * _VARIANCE_SCALE * math.pi * variance
     return -(squares + math.log(determinant)) / 2

@@ -26,6 +26,7 @@ from pricing_core.calibration._kalman import (
     THETA,
     VARIANCE,
     fill_factor_row,
+    inlined,
 )
 
 _DIFFERENCE_STEP = 1e-5
@@ -50,7 +51,8 @@ def likelihood_slopes(
     factor_count = len(factors)
     first_noise = PARAMETERS_PER_FACTOR * factor_count
     slopes = np.zeros(len(point))
-    d_noise_variances = slopes[first_noise:]
+    # Until the last step below, these are the slopes in the variances of the measurement errors.
+    d_noise = slopes[first_noise:]
     d_factors = np.zeros(factors.shape)
     d_state = np.zeros(factor_count)
     d_covariance = np.zeros((factor_count, factor_count))
@@ -63,14 +65,12 @@ def likelihood_slopes(
             for k in range(factor_count):
                 covariance[i, k] = covariances[day, i, k]
         _undo_updates(
-            state, covariance, factors, yields[day], updates[day],
-            d_state, d_covariance, d_factors, d_noise_variances, scratch,
-        )  # fmt: skip
+            day, state, covariance, factors, yields, updates, d_state, d_covariance, d_factors, d_noise, scratch
+        )
         if day > 0:
             _undo_prediction(
-                states[day - 1], covariances[day - 1], factors, square_root, steps[day],
-                d_state, d_covariance, d_factors, scratch,
-            )  # fmt: skip
+                day, states, covariances, factors, square_root, steps[day], d_state, d_covariance, d_factors, scratch
+            )
     _undo_start(factors, square_root, d_state, d_covariance, d_factors)
     _add_factor_slopes(slopes, point, square_root, tenors, factors, d_factors)
     # The point holds the log of each measurement error's deviation, and not its variance.
@@ -79,8 +79,9 @@ def likelihood_slopes(
     return slopes
 
 
-@kernel_part
+@inlined
 def _undo_updates(
+    day: int,
     state: Floats,
     covariance: Floats,
     factors: Floats,
@@ -89,51 +90,53 @@ def _undo_updates(
     d_state: Floats,
     d_covariance: Floats,
     d_factors: Floats,
-    d_noise_variances: Floats,
+    d_noise: Floats,
     d_with_factor: Floats,
 ) -> None:
-    """Take `state`, `covariance` and the slopes back to before one date's `yields` were seen.
+    """Take `state`, `covariance` and the slopes back to before the `yields` of `day` were seen.
 
     `with_factor` is an innovation's covariance with one factor. The array `d_with_factor` is only working space.
     """
-    for j in range(len(yields) - 1, -1, -1):
-        if math.isnan(yields[j]):
+    tenor_count = yields.shape[1]
+    for j in range(tenor_count - 1, -1, -1):
+        if math.isnan(yields[day, j]):
             continue
-        innovation = updates[j, INNOVATION]
-        precision = updates[j, PRECISION]
+        innovation = updates[day, j, INNOVATION]
+        precision = updates[day, j, PRECISION]
         # With c the vector of `with_factor`, these are d_state·c and c·d_covariance·c.
         through_state = through_covariance = 0.0
         for i in range(len(state)):
-            with_factor = updates[j, COVARIANCES + i]
+            with_factor = updates[day, j, COVARIANCES + i]
             state[i] -= with_factor * innovation * precision
             row_product = 0.0
             for k in range(len(state)):
-                covariance[i, k] += with_factor * updates[j, COVARIANCES + k] * precision
-                row_product += d_covariance[i, k] * updates[j, COVARIANCES + k]
+                covariance[i, k] += with_factor * updates[day, j, COVARIANCES + k] * precision
+                row_product += d_covariance[i, k] * updates[day, j, COVARIANCES + k]
             through_state += d_state[i] * with_factor
             through_covariance += with_factor * row_product
             d_with_factor[i] = (d_state[i] * innovation - 2 * row_product) * precision
         d_innovation = (through_state - innovation) * precision
         precision_term = through_covariance + (innovation / 2 - through_state) * innovation
         d_variance = (precision_term * precision - 0.5) * precision
-        d_noise_variances[j] += d_variance
+        d_noise[j] += d_variance
         for i in range(len(state)):
             d_with_factor[i] += d_variance * factors[i, LOADINGS + j]
         for i in range(len(state)):
             loading = factors[i, LOADINGS + j]
-            d_loading = d_variance * updates[j, COVARIANCES + i] - d_innovation * state[i]
+            d_loading = d_variance * updates[day, j, COVARIANCES + i] - d_innovation * state[i]
             for k in range(len(state)):
                 d_loading += covariance[i, k] * d_with_factor[k]
                 d_covariance[i, k] += (d_with_factor[i] * factors[k, LOADINGS + j] + d_with_factor[k] * loading) / 2
             d_factors[i, LOADINGS + j] += d_loading
-            d_factors[i, LOADINGS + len(yields) + j] -= d_innovation
+            d_factors[i, LOADINGS + tenor_count + j] -= d_innovation
             d_state[i] -= d_innovation * loading
 
 
-@kernel_part
+@inlined
 def _undo_prediction(
-    previous_state: Floats,
-    previous_covariance: Floats,
+    day: int,
+    states: Floats,
+    covariances: Floats,
     factors: Floats,
     square_root: bool,
     years: float,
@@ -142,7 +145,7 @@ def _undo_prediction(
     d_factors: Floats,
     decays: Floats,
 ) -> None:
-    """Take the slopes back by `years`, to the end of the previous date. The array `decays` is only working space.
+    """Take the slopes back by `years`, from `day` to the date before. The array `decays` is only working space.
 
     The prediction moved each factor to theta + decay × (previous − theta), and added variance × effective_years ×
     level to its variance.
@@ -154,15 +157,15 @@ def _undo_prediction(
         kappa = factors[i, KAPPA]
         theta = factors[i, THETA]
         decay = decays[i]
-        was_floored = square_root and previous_state[i] < 0
-        previous = 0.0 if was_floored else previous_state[i]
+        was_floored = square_root and states[day - 1, i] < 0
+        previous = 0.0 if was_floored else states[day - 1, i]
         effective_years = years * phi1(kappa * years)
         level = theta * (1 - decay) / 2 + decay * previous if square_root else (1 + decay) / 2
 
         d_level = d_covariance[i, i] * factors[i, VARIANCE] * effective_years
         d_decay = d_state[i] * (previous - theta) + d_level * (previous - theta / 2 if square_root else 0.5)
         for k in range(count):
-            d_decay += 2 * d_covariance[i, k] * decays[k] * previous_covariance[i, k]
+            d_decay += 2 * d_covariance[i, k] * decays[k] * covariances[day - 1, i, k]
         d_effective_years = d_covariance[i, i] * factors[i, VARIANCE] * level
         d_factors[i, KAPPA] += d_effective_years * (years * decay - effective_years) / kappa - d_decay * years * decay
         d_factors[i, THETA] += (d_state[i] + (d_level / 2 if square_root else 0.0)) * (1 - decay)

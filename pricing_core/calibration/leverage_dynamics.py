@@ -169,7 +169,7 @@ def _unbiased_speed(periods: _Periods, gaps: Floats, centred_adjustments: Floats
     shocks -= shocks @ periods.root_years / total_years * periods.root_years
     persistence = np.clip(1 - plain_kappa * periods.years.mean(), 0, 1)
     # The noise's share in those shocks carries that much of an autoregression's bias, (1 + 3 φ) / T.
-    noise_share = noise @ shocks / max(shocks @ shocks, 1e-300)
+    noise_share = noise @ shocks / max(float(shocks @ shocks), 1e-300)
     bias = noise_share * (1 + 3 * persistence) / total_years
     variance = noise @ noise / (len(noise) - 2) / (gaps @ gaps) + bias**2 / 2
     corrected = kappa - bias

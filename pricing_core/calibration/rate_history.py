@@ -101,29 +101,27 @@ class RateHistory:
         factors, noise = self._split(self._figures(point))
         errors = self._reliable_errors(np.where(bounded, np.nan, uncertainty.errors(self._figures)), noise)
 
-        filtered = self._filter(point)
+        filtered = FilterPass(*filter_yields(point, *self._filter_inputs))
         states = np.maximum(filtered.states, 0.0) if self.square_root else filtered.states
         fitted = fitted_yields(states, filtered.factor_table)
         return RateEstimate(factors, noise, errors, uncertainty.method, states, fitted, bounded)
 
     def terms(self, points: Floats) -> Floats:
         """Each date's term of the log-likelihood (columns) at each of `points` (rows)."""
-        return floats([self._filter(floats(point)).log_likelihoods for point in points])
+        passes = (filter_yields(floats(point), *self._filter_inputs) for point in points)
+        return floats([log_likelihoods for log_likelihoods, _, _, _, _ in passes])
 
     def gradient(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood at `point`, and its slope along each axis."""
-        log_likelihoods, states, covariances, factor_table, updates = self._filter(point)
-        slopes = likelihood_slopes(
-            point, self.square_root, self.tenors, self._steps, self.yields, states, covariances, factor_table, updates
-        )
+        log_likelihoods, states, covariances, factor_table, updates = filter_yields(point, *self._filter_inputs)
+        slopes = likelihood_slopes(point, *self._filter_inputs, states, covariances, factor_table, updates)
         return log_likelihoods.sum(), slopes
 
     @cached_property
-    def _steps(self) -> Floats:
-        return np.diff(self.times, prepend=self.times[0])
-
-    def _filter(self, point: Floats) -> FilterPass:
-        return FilterPass(*filter_yields(point, self.square_root, self.tenors, self._steps, self.yields))
+    def _filter_inputs(self) -> tuple[bool, Floats, Floats, Floats]:
+        """The arguments of the filter that follow the point."""
+        steps = np.diff(self.times, prepend=self.times[0])
+        return self.square_root, self.tenors, steps, self.yields
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
