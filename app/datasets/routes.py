@@ -1,4 +1,4 @@
-"""Routes that upload, list and read datasets."""
+"""Routes that upload, list and read datasets. A dataset is an uploaded file, with the rows that were read from it."""
 
 import asyncio
 import hashlib
@@ -19,23 +19,23 @@ from app.http.fields import Day, Id, Name
 from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY
 from app.http.validation import validate
-from app.http.warnings import Warned
+from app.http.warnings import Warned, with_warning_details
 from app.market.records import discount_record
 from app.market.requests import DiscountCurveRequest
 from app.market.resolver import inline_rates
 from app.storage.curves import DISCOUNT_CURVES, Record
 from app.storage.database import Call
+from app.storage.dataset_packing import pack_dataset
 from app.storage.dataset_schemas import ReadAs, ReadQuery
 from app.storage.datasets import (
     DATASETS,
     Dataset,
-    NewDataset,
     dataset_frames,
     get_dataset,
     list_datasets,
     numbered_rows,
     original_file,
-    renew,
+    renew_upload,
 )
 from app.storage.housekeeping import delete_one
 from app.storage.idempotency import RETRYABLE, Change, store_once
@@ -51,7 +51,9 @@ router = feature_router("datasets")
 
 _FILE = {"type": "string", "format": "binary"}
 _SYNTHETIC_FILE = "date,ticker,recovery,1Y (bp),3Y (bp),5Y (bp)\n2026-12-18,SYNTHETIC,0.4,45,85,120\n"
-_MAX_PREVIEWED = 5000
+_MAX_PREVIEWED_ROWS = 5000
+# The fields in which a row of any kind of dataset may have its name.
+_NAME_FIELDS = ("name", "ticker", "company", "curve", "id")
 _FILE_BODY = {
     "requestBody": {
         "required": True,
@@ -65,33 +67,43 @@ _FILE_BODY = {
 
 
 class DatasetFilter(PageQuery):
+    """Which datasets to list."""
+
     kind: Kind | None = None
     name: Name | None = None
 
 
 class RowFilter(PageQuery):
+    """Which rows to give: those of one name, and those from `start` to `end`, with both dates included."""
+
     name: Name | None = None
     start: Day | None = None
     end: Day | None = None
 
 
 class DatasetPage(TypedDict):
+    """A page of datasets. `next` is the `cursor` of the next page, or null on the last."""
+
     items: list[Dataset]
     next: str | None
 
 
 class DatasetDate(TypedDict):
+    """A date, and how many rows of the file have it."""
+
     date: str
     rows: int
 
 
 class DatasetDates(TypedDict):
+    """All the dates of a file, on one page."""
+
     items: list[DatasetDate]
     next: None
 
 
 class Preview(Warned):
-    """`items` are the first 5,000 of the `rows`."""
+    """How a file would be read. `rows` counts its rows, and `items` are the first 5,000 of them."""
 
     rows: int
     items: list[dict[str, Any]]
@@ -103,102 +115,99 @@ class Preview(Warned):
 @router.post(
     "/datasets", summary="Upload a file", status_code=201, response_model=Dataset, openapi_extra=RETRYABLE | _FILE_BODY
 )
-def upload_dataset(options: Annotated[ReadQuery, Query()], call: Call) -> Response:
+def upload_dataset(query: Annotated[ReadQuery, Query()], call: Call) -> Response:
     """Read a table (CSV, xlsx or Parquet) or Markit's rate-curve XML, plain or packed, and keep it.
 
     The XML is also stored as a discount curve, under the dataset's id. The same file and options give the same dataset.
     """
-    content = _file(call)
-    options = _with_actual_kind(options, content)
-
-    def prepare() -> Change:
-        frame, report = read_file(content, options.to_options())
-        dataset = NewDataset(content, options, frame, report, call.key)
-        with call.database.reading() as connection:
-            twin = dataset.twin(connection)
-        if twin:
-            return Change(twin, partial(renew, id=twin["id"]), f"/v1/datasets/{twin['id']}")
-        curves = [_as_discount_curve(dataset, frame.to_dicts(), options)] if options.kind == "discount_curve" else []
-
-        def write(connection: Connection) -> None:
-            dataset.write(connection)
-            DISCOUNT_CURVES.add(connection, curves, call.key)
-
-        return Change(dataset.summary, write, f"/v1/datasets/{dataset.id}")
-
-    fingerprint = options.fingerprint() + hashlib.sha256(content).digest()
+    content = _uploaded_file(call)
+    actual_kind = with_actual_kind(content, query.to_options()).kind
+    query = query.model_copy(update={"kind": actual_kind})
+    request_fingerprint = query.fingerprint() + hashlib.sha256(content).digest()
+    prepare = partial(_prepare_upload, content, query, call)
     try:
-        return store_once(call, fingerprint, prepare)
+        return store_once(call, request_fingerprint, prepare)
     except IntegrityError:
-        # The same file came twice at once, and the other is stored by now.
-        return store_once(call, fingerprint, prepare)
+        # The same file came twice at once, and the other upload is stored by now.
+        return store_once(call, request_fingerprint, prepare)
 
 
-def _with_actual_kind(query: ReadQuery, content: bytes) -> ReadQuery:
-    return query.model_copy(update={"kind": with_actual_kind(content, query.to_options()).kind})
+def _prepare_upload(content: bytes, query: ReadQuery, call: Call) -> Change:
+    """Read the file. Return the reply, with the writes that store the file or that renew an earlier upload of it."""
+    rows, report = read_file(content, query.to_options())
+    dataset = pack_dataset(content, query, rows, report, call.key)
+    with call.database.reading() as connection:
+        earlier = dataset.earlier_upload(connection)
+    if earlier:
+        renew = partial(renew_upload, id=earlier["id"])
+        return Change(with_warning_details(earlier), renew, f"/v1/datasets/{earlier['id']}")
+    curves = [_as_discount_curve(dataset.document, rows.to_dicts())] if query.kind == "discount_curve" else []
+
+    def write(connection: Connection) -> None:
+        dataset.write(connection)
+        DISCOUNT_CURVES.add(connection, curves, call.key)
+
+    return Change(dataset.document, write, f"/v1/datasets/{dataset.id}")
 
 
-@router.post("/datasets/preview", summary="See how a file would be read", openapi_extra=_FILE_BODY)
-def preview_dataset(options: Annotated[ReadQuery, Query()], call: Call) -> Preview:
-    """Read a file as an upload would, and store nothing."""
-    items, report = read_file(content := _file(call), _with_actual_kind(options, content).to_options())
-    return Preview(
-        rows=len(items),
-        items=items_of(items.head(_MAX_PREVIEWED).to_dict(as_series=False)),
-        read_as=cast(ReadAs, report.read_as),
-        skipped=report.skipped,
-        skipped_count=report.skipped_count,
-        warnings=[*report.warnings],
-    )
-
-
-def _file(call: Call) -> bytes:
-    """The body, or the `file` of a form."""
-    if not call.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return call.content
-
-    async def body() -> Message:
-        return {"type": "http.request", "body": call.content}
-
-    async def from_form() -> bytes:
-        request = Request(
-            {
-                "type": "http",
-                "headers": [(b"content-type", call.headers["content-type"].encode("latin-1"))],
-                "app": None,
-            },
-            body,
-        )
-        async with request.form(max_files=1, max_fields=1) as form:
-            if not isinstance(file := form.get("file"), UploadFile) or len(form) > 1:
-                wanted = "the form must hold only a file, with a file name, in a field named `file`"
-                raise unreadable(f"{wanted}; options go in the query string")
-            return await file.read()
-
-    return asyncio.run(from_form())
-
-
-def _as_discount_curve(dataset: NewDataset, quotes: list[Item], options: ReadQuery) -> Record:
-    read_as = dataset.summary["read_as"]
-    curve = {**read_as["discount_curve"], "quotes": quotes}
+def _as_discount_curve(dataset: Dataset, quotes: list[Item]) -> Record:
+    """Build the curve of Markit's XML, as a stored discount curve that has the dataset's id."""
+    read_as = dataset["read_as"]
     body = {
-        "name": options.name or curve["convention"],
+        "name": dataset.get("name") or read_as["discount_curve"]["convention"],
         "valuation_date": read_as["valuation_date"],
-        "discount_curve": curve,
+        "discount_curve": {**read_as["discount_curve"], "quotes": quotes},
     }
     try:
         request = validate(DiscountCurveRequest, body)
-        return discount_record(request.name, inline_rates(request.discount_curve, request.valuation_date))._replace(
-            id=dataset.id
-        )
+        record = discount_record(request.name, inline_rates(request.discount_curve, request.valuation_date))
     except ITEM_ERRORS as error:
-        fault = item_error("", error)
-        raise unreadable(f"the curve cannot be built: {fault['field']}: {fault['message']}") from None
+        cause = item_error("", error)
+        raise unreadable(f"the curve cannot be built: {cause['field']}: {cause['message']}") from None
+    return record._replace(id=dataset["id"])
+
+
+@router.post("/datasets/preview", summary="See how a file would be read", openapi_extra=_FILE_BODY)
+def preview_dataset(query: Annotated[ReadQuery, Query()], call: Call) -> Preview:
+    """Read a file as an upload would, and store nothing."""
+    content = _uploaded_file(call)
+    rows, report = read_file(content, with_actual_kind(content, query.to_options()))
+    return Preview(
+        rows=len(rows),
+        items=items_of(rows.head(_MAX_PREVIEWED_ROWS).to_dict(as_series=False)),
+        read_as=cast(ReadAs, report.read_as),
+        skipped=report.skipped,
+        skipped_count=report.skipped_count,
+        warnings=list(report.warnings),
+    )
+
+
+def _uploaded_file(call: Call) -> bytes:
+    """Return the request's body, or the field `file` if the body is a form."""
+    content_type = call.headers.get("content-type", "")
+    if content_type.lower().startswith("multipart/form-data"):
+        return asyncio.run(_file_in_form(call.content, content_type))
+    return call.content
+
+
+async def _file_in_form(body: bytes, content_type: str) -> bytes:
+    """The body has been read already, so a request is made up around it for Starlette's form parser."""
+
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body}
+
+    scope = {"type": "http", "headers": [(b"content-type", content_type.encode("latin-1"))], "app": None}
+    async with Request(scope, receive).form(max_files=1, max_fields=1) as form:
+        file = form.get("file")
+        if not isinstance(file, UploadFile) or len(form) > 1:
+            rule = "the form must hold only a file, with a file name, in a field named `file`"
+            raise unreadable(f"{rule}; options go in the query string")
+        return await file.read()
 
 
 @router.get("/datasets", summary="List uploaded files", responses=CSV_REPLY)
 def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call) -> DatasetPage:
-    """Last stored first."""
+    """The file that was stored last comes first."""
     with call.database.reading() as connection:
         items, cursor = list_datasets(connection, query, kind=query.kind, name=query.name)
     return {"items": items, "next": cursor}
@@ -206,16 +215,19 @@ def list_uploaded_datasets(query: Annotated[DatasetFilter, Query()], call: Call)
 
 @router.get("/datasets/{id}", summary="See how an uploaded file was read")
 def read_dataset(id: Id, call: Call) -> Dataset:
+    """The reply that the upload gave. In place of the id, a name gives the latest upload of that name."""
     with call.database.reading() as connection:
         return get_dataset(connection, id, "id")
 
 
 @router.delete("/datasets/{id}", summary="Delete an uploaded file", status_code=204)
 def delete_dataset(id: Id, call: Call) -> Response:
-    """Curves stored from it stay as they are. One that an unfinished job reads gets a 409."""
+    """Curves that were stored from the file stay as they are. If an unfinished job reads it, the reply is a 409."""
     with call.database.writing() as connection:
-        if (found := get_dataset(connection, id, "id")["id"]) != id:
-            raise InputError(f"several uploads may share a name, so give the id; that of the latest is {found}", "id")
+        stored_id = get_dataset(connection, id, "id")["id"]
+        if stored_id != id:
+            message = f"several uploads may share a name, so give the id; that of the latest is {stored_id}"
+            raise InputError(message, "id")
         delete_one(connection, DATASETS, id)
     return Response(status_code=204)
 
@@ -224,24 +236,18 @@ def delete_dataset(id: Id, call: Call) -> Response:
 def read_dataset_rows(id: Id, query: Annotated[RowFilter, Query()], call: Call) -> RowPage:
     """The rows as read, in the file's order. A missing value is left out of its row."""
     with call.database.reading() as connection:
-        rows = numbered_rows(
-            connection, get_dataset(connection, id, "id"), query.start, query.end, int(query.cursor or 0)
-        )
-        named = (
-            pair
-            for pair in rows
-            if query.name is None or query.name in map(pair[1].get, ("name", "ticker", "company", "curve", "id"))
-        )
-        page = list(islice(named, query.limit + 1))
-    return {
-        "items": [row for _, row in page[: query.limit]],
-        "next": str(page[-1][0]) if len(page) > query.limit else None,
-    }
+        dataset = get_dataset(connection, id, "id")
+        rows = numbered_rows(connection, dataset, query.start, query.end, first=int(query.cursor or 0))
+        if query.name is not None:
+            rows = ((number, row) for number, row in rows if query.name in map(row.get, _NAME_FIELDS))
+        page = [row for _, row in islice(rows, query.limit)]
+        next_number, _ = next(rows, (None, None))
+    return {"items": page, "next": None if next_number is None else str(next_number)}
 
 
 @router.get("/datasets/{id}/dates", summary="List an uploaded file's dates")
 def list_dataset_dates(id: Id, call: Call) -> DatasetDates:
-    """All of them, latest first. A file without dates has none, and neither has a plain `table`."""
+    """Every date with its count of rows, latest first. A plain `table`, or a file without dates, has none."""
     counts = Counter[str]()
     with call.database.reading() as connection:
         for columns in dataset_frames(connection, get_dataset(connection, id, "id"), None, None, ["date"]):

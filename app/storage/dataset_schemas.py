@@ -84,7 +84,7 @@ class ReadQuery(BaseModel):
 
 
 class RateFileCurve(TypedDict):
-    """The `discount_curve` that a rate file stands for, but for its quotes."""
+    """The `discount_curve` that a rate file stands for, without its quotes, which are the file's rows."""
 
     type: str
     convention: str
@@ -93,7 +93,7 @@ class RateFileCurve(TypedDict):
 
 
 class ReadAs(TypedDict, total=False):
-    """Each choice that the reader made. One that bears an option's name can be changed with that option."""
+    """Each choice that the reader made. A choice that has an option's name can be changed with that option."""
 
     format: Annotated[str, Field(description="`text`, `xlsx`, `parquet` or `xml`")]
     packed: Annotated[str, Field(description="`gzip`, or `zip:` and the member that was read")]

@@ -1,14 +1,18 @@
-"""The tables of datasets. The file is kept as it came, and its rows in chunks that carry their range of dates.
+"""The tables of datasets, and reading from them. A dataset is an uploaded file with the rows that were read from it.
 
-A large dataset also has its rows by day, in buckets of tickers, so that one curve is found in any order of the file.
+- `DATASETS` has the file as it came, and the JSON document that describes it.
+- `CHUNKS` has the rows in the file's order. A *chunk* is 1,000 rows, and carries its range of dates.
+- `DAYS` has a large dataset's rows once more, by day and by *bucket*, which is a hash of the ticker. One curve of one
+  day is then found quickly, whatever the order of the file.
+- `UPLOADS` has a fingerprint of each upload, by which the same file with the same options is stored only once.
+
+Rows are stored as compressed JSON, with a list for each column. Before schema 0005 it was an object for each row.
 """
 
-import hashlib
-import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from datetime import date
-from typing import TYPE_CHECKING, Any, cast
+from operator import itemgetter
+from typing import Any
 
 import orjson
 from isal import isal_zlib as zlib
@@ -24,30 +28,29 @@ from sqlalchemy import (
     Text,
     bindparam,
     func,
-    insert,
     or_,
     select,
     update,
 )
 
-from app.storage.database import Serial, metadata, now, timestamp
+from app.storage.database import Serial, metadata, now
 from app.storage.dataset_schemas import Dataset as Dataset
-from app.storage.dataset_schemas import ReadQuery
 from app.storage.paging import PageQuery, fetch_page
 from pricing_core.errors import InputError
 from pricing_core.files.options import Kind
 from pricing_core.files.records import Item, items_of
-from pricing_core.files.report import Report
-from pricing_core.warnings import stored_warnings, warnings_to_store
+from pricing_core.warnings import stored_warnings
 
-if TYPE_CHECKING:
-    from polars import DataFrame
+Columns = dict[str, list[Any]]
 
-_CHUNK_ROWS, _BUCKET_ROWS = 1000, 100
+CHUNK_ROWS = 1000
+# In `DAYS`, the column of each row's number in the file.
+ROW_NUMBER = "#"
 # A wider range of days is read from the chunks.
-_MAX_DAYS = 31
-# The column of each row's number in the file.
-_PLACE = "#"
+_MAX_DAYS_FROM_BUCKETS = 31
+_CHUNKS_A_QUERY = 20
+_MAX_SQL_INTEGER = 2**31 - 1
+_FASTEST_COMPRESSION = 1
 
 DATASETS = Table(
     "datasets",
@@ -82,153 +85,94 @@ UPLOADS = Table(
     metadata,
     Column("fingerprint", String(64), primary_key=True),
     Column("dataset", String(36), nullable=False, unique=True),
-    # Of each day, or zero if the dataset has no rows by day.
+    # How many buckets each day has, or zero if the dataset has no rows by day.
     Column("buckets", Integer, nullable=False),
     Column("uploaded_at", DateTime, nullable=False),
 )
 
+# These queries are on the path of a price, so they are built once.
+_DOCUMENT_BY_ID = select(DATASETS.c.document).where(DATASETS.c.id == bindparam("key"))
+_LATEST_DOCUMENT_BY_NAME = (
+    select(DATASETS.c.document)
+    .outerjoin(UPLOADS, UPLOADS.c.dataset == DATASETS.c.id)
+    .where(DATASETS.c.name == bindparam("key"))
+    .order_by(func.coalesce(UPLOADS.c.uploaded_at, DATASETS.c.created_at).desc(), DATASETS.c.seq.desc())
+    .limit(1)
+)
+_BUCKET_COUNT = select(UPLOADS.c.buckets).where(UPLOADS.c.dataset == bindparam("id"))
+_ROWS_OF_DAYS = select(DAYS.c.rows).where(
+    DAYS.c.dataset == bindparam("id"), DAYS.c.day.between(bindparam("start"), bindparam("end"))
+)
+_ROWS_OF_BUCKETS = _ROWS_OF_DAYS.where(DAYS.c.bucket.in_(bindparam("buckets", expanding=True)))
 
-def _pack(columns: dict[str, list[Any]]) -> bytes:
-    return zlib.compress(orjson.dumps(columns), 1)
+
+def compress(content: bytes) -> bytes:
+    """Compress a file or its rows for storing. Uploads' fingerprints cover the result, so the level must stay."""
+    return zlib.compress(content, _FASTEST_COMPRESSION)
 
 
-def _unpack(packed: bytes) -> list[Item]:
-    """Schema 0005 and later write columns, and those before it rows."""
+def bucket_of(ticker: str, bucket_count: int) -> int:
+    """Return the bucket of `DAYS` that holds a ticker's rows."""
+    return zlib.crc32(ticker.encode()) % bucket_count
+
+
+def _unpack_rows(packed: bytes) -> list[Item]:
     stored = orjson.loads(zlib.decompress(packed))
     return stored if isinstance(stored, list) else items_of(stored)
 
 
-def _bucket(ticker: str, buckets: int) -> int:
-    return zlib.crc32(ticker.encode()) % buckets
-
-
-def _slices(frame: "DataFrame", sizes: list[int]) -> Iterator[dict[str, list[Any]]]:
-    """The columns of each run of rows. Many small runs are converted together."""
-    start, held, offset = 0, dict[str, list[Any]](), 0
-    for size in sizes:
-        if not held or start + size > offset + len(next(iter(held.values()))):
-            held, offset = frame.slice(start, max(size, 50_000)).to_dict(as_series=False), start
-        yield {name: values[start - offset : start - offset + size] for name, values in held.items()}
-        start += size
-
-
-class NewDataset:
-    """A file that has been read, packed for storing outside the transaction."""
-
-    def __init__(self, content: bytes, options: ReadQuery, frame: "DataFrame", report: Report, by: str | None) -> None:
-        self.id, created, dated = str(uuid.uuid4()), now(), options.kind != "table" and "date" in frame.columns
-        digest, self._chunks = hashlib.sha256(content).hexdigest(), []
-        # The rows are in it, so that a file is stored anew once it is read differently.
-        fingerprint = hashlib.sha256(digest.encode() + options.fingerprint())
-        for number, columns in enumerate(_slices(frame, [_CHUNK_ROWS] * -(-len(frame) // _CHUNK_ROWS))):
-            first, last = (date.fromisoformat(end(columns["date"])) if dated else None for end in (min, max))
-            fingerprint.update(packed := _pack(columns))
-            self._chunks.append(
-                {"dataset": self.id, "number": number, "first_date": first, "last_date": last, "rows": packed}
-            )
-        summary = {
-            "id": self.id,
-            "kind": options.kind,
-            "name": options.name,
-            "created_at": timestamp(created),
-            "created_by": by,
-            "rows": len(frame),
-        }
-        if dated:
-            summary["first_date"] = min(str(chunk["first_date"]) for chunk in self._chunks)
-            summary["last_date"] = max(str(chunk["last_date"]) for chunk in self._chunks)
-        summary |= {"bytes": len(content), "sha256": digest, **asdict(report), **warnings_to_store(report.warnings)}
-        self.summary = cast(Dataset, {key: value for key, value in summary.items() if value is not None})
-        self._row = {
-            "id": self.id,
-            "kind": options.kind,
-            "name": options.name,
-            "created_at": created,
-            "document": orjson.dumps(self.summary).decode(),
-            "content": zlib.compress(content, 1),
-        }
-        by_day = len(self._chunks) > 1 and (dated or options.kind == "cds_quotes")
-        buckets, self._days = self._by_day(frame) if by_day else (0, [])
-        self._upload = {
-            "fingerprint": fingerprint.hexdigest(),
-            "dataset": self.id,
-            "buckets": buckets,
-            "uploaded_at": created,
-        }
-
-    def _by_day(self, frame: "DataFrame") -> tuple[int, list[dict[str, Any]]]:
-        import polars as pl
-
-        days = frame["date"] if "date" in frame.columns else pl.repeat(str(date.min), len(frame), eager=True)
-        buckets, places = 1, pl.repeat(0, len(frame), eager=True)
-        if "ticker" in frame.columns:
-            buckets, tickers = max(len(frame) // days.n_unique() // _BUCKET_ROWS, 1), frame["ticker"].unique()
-            places = frame["ticker"].replace_strict(tickers, [_bucket(each, buckets) for each in tickers])
-        keys = pl.DataFrame({"day": days, "bucket": places}).with_row_index(_PLACE).sort("day", "bucket", _PLACE)
-        runs = keys.group_by("day", "bucket", maintain_order=True).len()
-        parts = _slices(frame.with_row_index(_PLACE)[keys[_PLACE]], runs["len"].to_list())
-        return buckets, [
-            {"dataset": self.id, "day": date.fromisoformat(day), "bucket": bucket, "rows": _pack(columns)}
-            for (day, bucket, _), columns in zip(runs.iter_rows(), parts, strict=True)
-        ]
-
-    def twin(self, connection: Connection) -> Dataset | None:
-        """What an earlier upload of this file with these options stored."""
-        id = connection.scalar(select(UPLOADS.c.dataset).where(UPLOADS.c.fingerprint == self._upload["fingerprint"]))
-        return get_dataset(connection, id) if id else None
-
-    def write(self, connection: Connection) -> None:
-        connection.execute(insert(UPLOADS), self._upload)
-        connection.execute(insert(DATASETS), self._row)
-        connection.execute(insert(CHUNKS), self._chunks)
-        if self._days:
-            connection.execute(insert(DAYS), self._days)
-
-
-def renew(connection: Connection, id: str) -> None:
-    """Make a dataset the latest of its name again."""
-    connection.execute(update(UPLOADS).where(UPLOADS.c.dataset == id).values(uploaded_at=now()))
-
-
-_BUCKETS = select(UPLOADS.c.buckets).where(UPLOADS.c.dataset == bindparam("id"))
-_FOUND = select(DATASETS.c.document)
-_BY_ID = _FOUND.where(DATASETS.c.id == bindparam("key"))
-_BY_NAME = (
-    _FOUND.outerjoin(UPLOADS, UPLOADS.c.dataset == DATASETS.c.id)
-    .where(DATASETS.c.name == bindparam("key"))
-    .order_by(func.coalesce(UPLOADS.c.uploaded_at, DATASETS.c.created_at).desc(), DATASETS.c.seq.desc())
-)
-_OF_DAYS = select(DAYS.c.rows).where(
-    DAYS.c.dataset == bindparam("id"), DAYS.c.day.between(bindparam("low"), bindparam("high"))
-)
-_OF_BUCKETS = _OF_DAYS.where(DAYS.c.bucket.in_(bindparam("buckets", expanding=True)))
+def _load_document(document: str) -> Dataset:
+    dataset: Dataset = orjson.loads(document)
+    if dataset["warnings"]:
+        dataset["warnings"] = list(stored_warnings(dataset))
+    return dataset
 
 
 def get_dataset(connection: Connection, key: str, field: str = "dataset", *kinds: Kind) -> Dataset:
-    """The dataset with this id, or else the latest upload with this name. It must be of one of `kinds`, if any."""
-    found = connection.execute(_BY_ID, {"key": key}).first()
-    for query in (_BY_NAME.where(DATASETS.c.kind.in_(kinds)), _BY_NAME) if found is None else ():
-        found = found or connection.execute(query.limit(1), {"key": key}).first()
-    if found is None:
+    """Return the dataset whose id is `key`, or else the latest upload whose name is `key`.
+
+    If any `kinds` are given, the dataset must be of one of them. Errors name the request's `field`.
+    """
+    document = connection.scalar(_DOCUMENT_BY_ID, {"key": key})
+    if document is None and kinds:
+        document = connection.scalar(_LATEST_DOCUMENT_BY_NAME.where(DATASETS.c.kind.in_(kinds)), {"key": key})
+    if document is None:
+        document = connection.scalar(_LATEST_DOCUMENT_BY_NAME, {"key": key})
+    if document is None:
         raise InputError(f"no dataset has the id or name {key!r}; GET /v1/datasets lists them", field, "not_found")
-    dataset: Dataset = orjson.loads(found.document)
-    if dataset["warnings"]:
-        dataset["warnings"] = [*stored_warnings(dataset)]
+    dataset = _load_document(document)
     if kinds and dataset["kind"] not in kinds:
         raise InputError(f"this dataset holds {dataset['kind']}; give one of kind {' or '.join(kinds)}", field)
     return dataset
 
 
-def original_file(connection: Connection, dataset: Dataset) -> bytes:
-    return zlib.decompress(
-        connection.execute(select(DATASETS.c.content).where(DATASETS.c.id == dataset["id"])).scalar_one()
-    )
-
-
-def list_datasets(connection: Connection, page: PageQuery, **equal: str | None) -> tuple[list[Dataset], str | None]:
-    query = select(DATASETS.c.document).where(*(DATASETS.c[name] == value for name, value in equal.items() if value))
-    rows, cursor = fetch_page(connection, query, DATASETS.c.seq, page)
+def list_datasets(connection: Connection, page: PageQuery, **filters: str | None) -> tuple[list[Dataset], str | None]:
+    """Return a page of datasets, last stored first, and the next page's cursor. `filters` are columns' values."""
+    conditions = [DATASETS.c[column] == value for column, value in filters.items() if value]
+    rows, cursor = fetch_page(connection, select(DATASETS.c.document).where(*conditions), DATASETS.c.seq, page)
     return [orjson.loads(row[0]) for row in rows], cursor
+
+
+def renew_upload(connection: Connection, id: str) -> None:
+    """Make a dataset the latest of its name again, because its file has been uploaded again."""
+    connection.execute(update(UPLOADS).where(UPLOADS.c.dataset == id).values(uploaded_at=now()))
+
+
+def original_file(connection: Connection, dataset: Dataset) -> bytes:
+    """Return the file, byte for byte as it was uploaded."""
+    packed = connection.execute(select(DATASETS.c.content).where(DATASETS.c.id == dataset["id"])).scalar_one()
+    return zlib.decompress(packed)
+
+
+def dataset_rows(
+    connection: Connection,
+    dataset: Dataset,
+    start: date | None = None,
+    end: date | None = None,
+    name: str | None = None,
+) -> list[Item]:
+    """Return the rows that `numbered_rows` yields, without their numbers."""
+    return [row for _, row in numbered_rows(connection, dataset, start, end, name=name)]
 
 
 def numbered_rows(
@@ -239,58 +183,78 @@ def numbered_rows(
     first: int = 0,
     name: str | None = None,
 ) -> Iterator[tuple[int, Item]]:
-    """The rows from number `first` on, in the file's order. Rows without a date are in every range of dates.
+    """Yield the number and the row of each row from `start` to `end`, in the file's order, from number `first` on.
 
-    With a curve's `name`, rows of other tickers may be left out.
+    Both dates are included, and rows without a date are in every range. A curve's `name` only saves work: rows of
+    other tickers may be left out, or they may not.
     """
-    id, (low, high) = dataset["id"], (start or date.min, end or date.max)
-    narrow = (high - low).days <= _MAX_DAYS and dataset["rows"] > _CHUNK_ROWS
-    if narrow and (buckets := connection.scalar(_BUCKETS, {"id": id})):
-        asked: dict[str, Any] = {"id": id, "low": low if "first_date" in dataset else date.min, "high": high}
-        if name:
-            # A name in full starts with its ticker.
-            words = name.split(" ")
-            asked["buckets"] = [_bucket(" ".join(words[:count]), buckets) for count in range(1, len(words) + 1)]
-        rows = (
-            row for packed in connection.scalars(_OF_BUCKETS if name else _OF_DAYS, asked) for row in _unpack(packed)
-        )
-        yield from (
-            pair
-            for pair in sorted(((row.pop(_PLACE), row) for row in rows), key=lambda pair: pair[0])
-            if pair[0] >= first
-        )
-        return
-    overlaps = or_(CHUNKS.c.first_date.is_(None), (CHUNKS.c.last_date >= low) & (CHUNKS.c.first_date <= high))
-    wanted = select(CHUNKS.c.number, CHUNKS.c.first_date, CHUNKS.c.rows).where(CHUNKS.c.dataset == id, overlaps)
-    earliest, latest, number = low.isoformat(), high.isoformat(), min(first // _CHUNK_ROWS, 2**31 - 1) - 1
-    while chunks := connection.execute(
-        wanted.where(CHUNKS.c.number > number).order_by(CHUNKS.c.number).limit(20)
-    ).all():
-        for number, dated, packed in chunks:
-            for position, row in enumerate(_unpack(packed), number * _CHUNK_ROWS):
-                if position >= first and (not dated or earliest <= row["date"] <= latest):
-                    yield position, row
-        if len(chunks) < 20:
+    start = start or date.min
+    end = end or date.max
+    is_small_part = (end - start).days <= _MAX_DAYS_FROM_BUCKETS and dataset["rows"] > CHUNK_ROWS
+    bucket_count = connection.scalar(_BUCKET_COUNT, {"id": dataset["id"]}) if is_small_part else 0
+    if bucket_count:
+        buckets = _possible_buckets(name, bucket_count) if name else None
+        rows = _rows_from_days(connection, dataset, start, end, buckets)
+        yield from (numbered_row for numbered_row in rows if numbered_row[0] >= first)
+    else:
+        yield from _rows_from_chunks(connection, dataset, start, end, first)
+
+
+def _possible_buckets(name: str, bucket_count: int) -> list[int]:
+    """A curve's full name begins with its ticker, which may itself have several words."""
+    words = name.split(" ")
+    return [bucket_of(" ".join(words[:count]), bucket_count) for count in range(1, len(words) + 1)]
+
+
+def _rows_from_days(
+    connection: Connection, dataset: Dataset, start: date, end: date, buckets: list[int] | None
+) -> list[tuple[int, Item]]:
+    # Rows without dates are stored under the first possible day.
+    parameters = {"id": dataset["id"], "start": start if "first_date" in dataset else date.min, "end": end}
+    if buckets is None:
+        packed_rows = connection.scalars(_ROWS_OF_DAYS, parameters)
+    else:
+        packed_rows = connection.scalars(_ROWS_OF_BUCKETS, {**parameters, "buckets": buckets})
+    rows = [(row.pop(ROW_NUMBER), row) for packed in packed_rows for row in _unpack_rows(packed)]
+    return sorted(rows, key=itemgetter(0))
+
+
+def _rows_from_chunks(
+    connection: Connection, dataset: Dataset, start: date, end: date, first: int
+) -> Iterator[tuple[int, Item]]:
+    """Fetch a few chunks at a time, so that a caller who wants one page does not load the whole dataset."""
+    overlaps = or_(CHUNKS.c.first_date.is_(None), (CHUNKS.c.last_date >= start) & (CHUNKS.c.first_date <= end))
+    query = (
+        select(CHUNKS.c.number, CHUNKS.c.first_date, CHUNKS.c.rows)
+        .where(CHUNKS.c.dataset == dataset["id"], overlaps)
+        .order_by(CHUNKS.c.number)
+        .limit(_CHUNKS_A_QUERY)
+    )
+    start_text = start.isoformat()
+    end_text = end.isoformat()
+    next_chunk = min(first // CHUNK_ROWS, _MAX_SQL_INTEGER)
+    while True:
+        chunks = connection.execute(query.where(CHUNKS.c.number >= next_chunk)).all()
+        for chunk_number, first_date, packed in chunks:
+            for number, row in enumerate(_unpack_rows(packed), chunk_number * CHUNK_ROWS):
+                if number >= first and (first_date is None or start_text <= row["date"] <= end_text):
+                    yield number, row
+        if len(chunks) < _CHUNKS_A_QUERY:
             return
-
-
-def dataset_rows(
-    connection: Connection,
-    dataset: Dataset,
-    start: date | None = None,
-    end: date | None = None,
-    name: str | None = None,
-) -> list[Item]:
-    return [row for _, row in numbered_rows(connection, dataset, start, end, 0, name)]
+        next_chunk = chunks[-1].number + 1
 
 
 def dataset_frames(
     connection: Connection, dataset: Dataset, start: date | None, end: date | None, fields: Sequence[str]
-) -> Iterator[dict[str, list[Any]]]:
-    """Some columns of the chunks that have rows between two dates, for a reader that needs no object for each row."""
+) -> Iterator[Columns]:
+    """Yield the columns `fields` of each chunk that has rows from `start` to `end`, with no object for each row.
+
+    A chunk comes whole, so it may also have rows of other dates. A dataset without dates yields nothing.
+    """
     overlaps = (CHUNKS.c.last_date >= (start or date.min)) & (CHUNKS.c.first_date <= (end or date.max))
     for packed in connection.scalars(select(CHUNKS.c.rows).where(CHUNKS.c.dataset == dataset["id"], overlaps)):
         stored = orjson.loads(zlib.decompress(packed))
         if isinstance(stored, list):
-            stored = {field: [row.get(field) for row in stored] for field in fields}
-        yield {field: stored[field] for field in fields if field in stored}
+            yield {field: [row.get(field) for row in stored] for field in fields}
+        else:
+            yield {field: stored[field] for field in fields if field in stored}

@@ -23,7 +23,8 @@ _GZIP_SIGNATURE = b"\x1f\x8b"
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _PARQUET_SIGNATURE = b"PAR1"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_ARCHIVE_ERRORS: tuple[type[Exception], ...] = (
+# The type stubs of isal declare its error as an instance, and not as a class.
+_ARCHIVE_ERRORS: tuple[Any, ...] = (
     OSError,
     EOFError,
     RuntimeError,

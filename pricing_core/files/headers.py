@@ -1,46 +1,62 @@
-"""Column headers, whatever their case, spacing and units."""
+"""Column headers, whatever their case, spacing and units, and the spellings by which a field's header is known."""
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.files import cells
-from pricing_core.files.options import Unit
+from pricing_core.files.grid import Cell
+from pricing_core.files.options import MAX_NAME_LENGTH, Unit
 
-UNIT_WORDS: dict[str, Unit] = {
+# For each field, the header keys that stand for it, as one text such as "notional nominal > amount". A ">" divides
+# the keys into ranks. Keys of one rank mean the same, so a file must not have two of them that disagree. A key of a
+# later rank means something looser, and is read only if the file has none of an earlier rank.
+Spellings = Mapping[str, str]
+
+_MAX_HEADER_LENGTH = 300
+_UNIT_OF_WORD: dict[str, Unit] = {
     **dict.fromkeys(("bp", "bps", "basispoints"), "bp"),
     **dict.fromkeys(("%", "pct", "percent", "percentperyear", "%pa", "pcpa"), "percent"),
     **dict.fromkeys(("decimal", "decimals"), "decimal"),
 }
 _UNIT = re.compile(r"(?:\bin )?(?<![a-z])(bps?|basis points|pct|percent|decimals?)(?![a-z])|(?:\bin )?(%)")
-_COUNTS = dict(enumerate(("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"), 1))
-_COUNTS |= {12: "twelve", 15: "fifteen", 20: "twenty", 30: "thirty"}
+# The place before the unit in "SpreadBps".
+_BEFORE_CAMEL_CASE_UNIT = re.compile(r"(?<=[a-z])(?=Bps?$|Pct$)")
+_NUMBER_WORDS = {
+    "one": 1,
+    "two": 2,
+    "three": 3,
+    "four": 4,
+    "five": 5,
+    "six": 6,
+    "seven": 7,
+    "eight": 8,
+    "nine": 9,
+    "ten": 10,
+    "twelve": 12,
+    "fifteen": 15,
+    "twenty": 20,
+    "thirty": 30,
+}
+# 1Y6M; or 5Y, 2-year and "five years"; or Y5.
 _TENOR = re.compile(
-    rf"(?:\d+y ?\d+m|(?:\d+(?:[.,]\d+)?|\b(?:{'|'.join(_COUNTS.values())}))[- ]?"
+    rf"(?:\d+y ?\d+m|(?:\d+(?:[.,]\d+)?|\b(?:{'|'.join(_NUMBER_WORDS)}))[- ]?"
     r"(?:years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w)|\b(?:y|yr|year) ?\d\d?\b)(?![a-z])",
     re.IGNORECASE,
 )
-
-# For each field, its spellings with no spaces in them. Those between two ">" mean the same, so a file must not have
-# two that disagree. Those after a ">" mean something looser, and give way.
-Spellings = Mapping[str, str]
-
-
-@cache
-def ranks(spellings: str) -> list[list[str]]:
-    return [rank.split() for rank in spellings.split(">")]
-
-
-@cache
-def keys(spellings: str) -> frozenset[str]:
-    return frozenset(spellings.split()) - {">"}
+# Such as 5Y5Y, the five-year rate in five years.
+_FORWARD_TENOR = re.compile(r"\d[ym] ?x? ?\d+y\b")
+_VENDOR_FIELD_PREFIXES = ("px", "last", "yld", "close", "bid", "ask", "mid")
 
 
 class Header(NamedTuple):
-    """`key` is the header in lower case with no unit or punctuation. `stem` is that less any `tenor`."""
+    """A column's header, taken apart.
+
+    For the `text` "CDS Spread 5Y (bp)", the `unit` is "bp" and the `tenor` is 5Y. The `key` is "cdsspread5y": the text
+    in lower case, without its unit, spaces and punctuation. The `stem` is "cdsspread": the key without the tenor.
+    """
 
     text: str
     key: str
@@ -49,51 +65,70 @@ class Header(NamedTuple):
     stem: str
 
 
-def _squeezed(words: str) -> str:
-    return re.sub(r"[\W_]+", "", words)
+@cache
+def ranks(spellings: str) -> list[list[str]]:
+    """Return the header keys in one field's spellings, rank by rank."""
+    return [rank.split() for rank in spellings.split(">")]
 
 
-def _tenor(written: str) -> Tenor | None:
-    written = re.sub(r"^(?:y|yr|year) ?(\d+)$", r"\1y", written.lower())
-    for count, word in _COUNTS.items():
-        written = re.sub(rf"^{word}", str(count), written)
-    with suppress(ValueError):
-        return cells.tenor(written)
-    return None
+@cache
+def keys(spellings: str) -> frozenset[str]:
+    """Return all the header keys in one field's spellings."""
+    return frozenset(spellings.split()) - {">"}
 
 
-def read_header(cell: Any) -> Header:
-    """Of several tenors the last counts, as in 3M CO 5Y."""
-    written = cells.text(cell)[:300]
-    words = cells.plain(re.sub(r"(?<=[a-z])(?=Bps?$|Pct$)", " ", written))
-    words = re.sub(r"[_-]", " ", words)
-    unit = _UNIT.search(words)
+def read_header(cell: Cell) -> Header:
+    """Take a header apart. Of several tenors the last one counts, as in "3M CO 5Y"."""
+    written = cells.text(cell)[:_MAX_HEADER_LENGTH]
+    words = cells.plain(_BEFORE_CAMEL_CASE_UNIT.sub(" ", written))
+    words = words.replace("_", " ").replace("-", " ")
+    unit = _first_unit(words)
     words = _UNIT.sub(" ", words)
-    tenor = _tenor(found[-1]) if (found := _TENOR.findall(words)) else None
-    # 5Y5Y is a forward.
-    stem = "forward" if re.search(r"\d[ym] ?x? ?\d+y\b", words) else _squeezed(_without(words, tenor))
-    return Header(
-        written,
-        _squeezed(words),
-        UNIT_WORDS[_squeezed(unit[0].removeprefix("in ")) or "%"] if unit else None,
-        tenor,
-        stem,
-    )
+    tenors = _TENOR.findall(words)
+    tenor = _parse_tenor(tenors[-1]) if tenors else None
+    stem = "forward" if _FORWARD_TENOR.search(words) else _letters_and_digits(_remove_tenor(words, tenor))
+    return Header(written, _letters_and_digits(words), unit, tenor, stem)
 
 
-def _without(words: str, tenor: Tenor | None) -> str:
-    return _TENOR.sub(lambda match: " " if _tenor(match[0]) == tenor else match[0], words) if tenor else words
-
-
-def unit_in(cell: Any) -> Unit | None:
-    """The unit, if that is all a cell says."""
-    return UNIT_WORDS.get(re.sub(r"^in|[^a-z%]", "", cells.plain(cell)))
+def unit_in(cell: Cell) -> Unit | None:
+    """Return the unit in a cell that says nothing else, such as "(in %)"."""
+    return _UNIT_OF_WORD.get(re.sub(r"^in|[^a-z%]", "", cells.plain(cell)))
 
 
 def without_tenor(header: Header) -> str:
-    """IBM, of the header IBM 5Y."""
-    return " ".join(_without(header.text.replace("_", " "), header.tenor).split())[:200]
+    """Return the name in a header: "IBM" for "IBM 5Y"."""
+    words = _remove_tenor(header.text.replace("_", " "), header.tenor)
+    return " ".join(words.split())[:MAX_NAME_LENGTH]
 
 
 def is_vendor_field(header: Header) -> bool:
-    return header.key.startswith(("px", "last", "yld", "close", "bid", "ask", "mid"))
+    """Whether a header names a data vendor's field, such as PX_LAST or Bid, and not what is quoted."""
+    return header.key.startswith(_VENDOR_FIELD_PREFIXES)
+
+
+def _letters_and_digits(words: str) -> str:
+    return re.sub(r"[\W_]+", "", words)
+
+
+def _first_unit(words: str) -> Unit | None:
+    match = _UNIT.search(words)
+    if match is None:
+        return None
+    return _UNIT_OF_WORD[(match[1] or match[2]).replace(" ", "")]
+
+
+def _parse_tenor(written: str) -> Tenor | None:
+    written = re.sub(r"^(?:y|yr|year) ?(\d+)$", r"\1y", written.lower())
+    for word, count in _NUMBER_WORDS.items():
+        if written.startswith(word):
+            written = f"{count}{written.removeprefix(word)}"
+    try:
+        return cells.tenor_in(written)
+    except ValueError:
+        return None
+
+
+def _remove_tenor(words: str, tenor: Tenor | None) -> str:
+    if tenor is None:
+        return words
+    return _TENOR.sub(lambda match: " " if _parse_tenor(match[0]) == tenor else match[0], words)

@@ -1,8 +1,11 @@
-"""XML with no document type, and so with no entities to expand."""
+"""Parsing XML from an untrusted file. A document type is refused, so there are no entities to expand."""
 
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
 from pricing_core.files.errors import unreadable
+
+# The parser finishes the piece that it was given before it raises at a DOCTYPE, so the pieces are small.
+_PIECE_BYTES = 64
 
 
 class _NoDoctype(TreeBuilder):
@@ -11,11 +14,11 @@ class _NoDoctype(TreeBuilder):
 
 
 def parse_xml(content: bytes) -> Element:
+    """Return the root element of an XML document."""
     parser = XMLParser(target=_NoDoctype())
     try:
-        # The parser finishes the piece that it was given before it raises, so the pieces are small.
-        for start in range(0, len(content), 64):
-            parser.feed(content[start : start + 64])
+        for start in range(0, len(content), _PIECE_BYTES):
+            parser.feed(content[start : start + _PIECE_BYTES])
         root: Element = parser.close()
     except (ParseError, LookupError, UnicodeError) as error:
         raise unreadable(f"this is not well-formed XML: {error}") from None

@@ -1,204 +1,202 @@
-"""From columns to the rows of a dataset, with each one left out accounted for."""
+"""From parsed columns to the rows of a dataset, with every row that is left out recorded in the report.
+
+The fields that several kinds of file share are also spelt here.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pricing_core.files import cells
-from pricing_core.files.columns import Bad, read_column
+from pricing_core.files.columns import BadCell
 from pricing_core.files.errors import too_large
-from pricing_core.files.headers import Header, Spellings, keys
-from pricing_core.files.layout import Score
+from pricing_core.files.headers import Spellings
 from pricing_core.files.report import Report
 from pricing_core.files.table import Table
-from pricing_core.warnings import PricingWarning
 
 if TYPE_CHECKING:
-    from polars import DataFrame
+    from polars import DataFrame, Expr, Series
 
+# One row of a dataset, by field. A missing value is left out.
 Item = dict[str, Any]
+
 MAX_QUOTES = 3_000_000
-# A frame's column of each row's line in the file. No header can have this name.
+# The names of working columns begin with a line break, which no header can have. `LINE` is each row's line in the file.
 LINE = "\nline"
-DATE = (
+_ROW = "\nrow"
+_IS_FIRST = "\nfirst"
+_OTHER_LINE = "\nother"
+_ALL_AGREE = "\nagreed"
+
+DATE_SPELLINGS = (
     "date valuationdate asofdate asof businessdate cobdate cob quotedate pricedate pricingdate closedate curvedate "
     "timeperiod observationdate tradedate dates datum data fecha dato > valuedate"
 )
-MATURITY = "tenor term > maturity maturitydate > tenoryears maturityyears years tenormonths maturitymonths months"
-# With the name, these tell one curve of an issuer from another.
+MATURITY_SPELLINGS = (
+    "tenor term > maturity maturitydate > tenoryears maturityyears years tenormonths maturitymonths months"
+)
+# The fields that, with the name, tell one curve of an issuer from another.
 QUALIFIERS: Spellings = {
     "seniority": "seniority tier > rank debttype",
     "currency": "currency ccy curr",
     "clause": "clause docclause restructuring restructuringclause",
 }
-_SENIORITIES = {
+_SENIORITY_CODES = {
     **dict.fromkeys(("SENIOR", "SNR", "SR", "SENIOR UNSECURED"), "SNRFOR"),
     **dict.fromkeys(("SUB", "SUBORDINATED"), "SUBLT2"),
 }
 
 
+class ValueColumn(NamedTuple):
+    """One column of a wide table. Its `values` are of `field`, and its header gives each of them `header_fields`."""
+
+    header_fields: Mapping[str, str]
+    field: str
+    values: Sequence[Any]
+
+
+class _TypedColumn(NamedTuple):
+    """A parsed column as a series, which is null at each bad cell, and by row the reason why that cell is bad."""
+
+    series: "Series"
+    reasons: dict[int, str]
+
+
 def standard_code(code: str) -> str:
-    """Markit's code for a seniority written as a word. Any other code stays."""
-    return _SENIORITIES.get(code, code)
+    """Return Markit's code for a seniority that is written as a word, such as SENIOR. Any other code stays as it is."""
+    return _SENIORITY_CODES.get(code, code)
 
 
-def count_known(spellings: Spellings, also: Callable[[Header], object] = lambda _: False) -> Score:
-    known = keys(" ".join(spellings.values()))
-    return lambda headers: sum(header.key in known or bool(also(header)) for header in headers)
+def items_of(columns: Mapping[str, Sequence[Any]]) -> list[Item]:
+    """Turn columns into rows. A missing value is left out of its row."""
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    if any(None in values for values in columns.values()):
+        return [{name: value for name, value in row.items() if value is not None} for row in rows]
+    return rows
 
 
-def labels(table: Table, found: Mapping[str, int], *fields: str) -> dict[str, list[Any]]:
-    """Names, as written. Two that differ only in case or punctuation get a warning."""
-    columns = {
-        field: read_column(table, found[field], cells.label, keep_marks=True) for field in fields if field in found
-    }
-    for field, column in columns.items():
-        seen: dict[str, str] = {}
-        for name in (name for name in dict.fromkeys(column) if isinstance(name, str)):
-            first = seen.setdefault(cells.plain(name).rstrip("."), name)
-            if first != name and len(table.report.warnings) < 20:
-                table.report.warnings.append(
-                    PricingWarning(
-                        "similar_names", f"{field} {first!r} and {name!r} are spelt differently, and kept apart"
-                    )
-                )
-    return columns
-
-
-def codes(table: Table, found: Mapping[str, int], *fields: str) -> dict[str, list[Any]]:
-    """Codes such as currencies, in capitals."""
-
-    def parse(cell: Any) -> str:
-        return cells.label(cells.plain(cell).upper().rstrip("."))
-
-    return {field: read_column(table, found[field], parse) for field in fields if field in found}
-
-
-def one_of(words: Mapping[str, Any], advice: str) -> Callable[[Any], Any]:
-    def parse(cell: Any) -> Any:
-        word = cells.plain(cell).rstrip(".")
-        if word not in words:
-            raise ValueError(advice)
-        return words[word]
-
-    return parse
-
-
-def _split(values: Sequence[Any]) -> tuple[Any, dict[int, str]]:
-    """A column as a series, and by row the reason for each cell that could not be read."""
+def _typed_column(values: Sequence[Any]) -> _TypedColumn:
     import polars as pl
 
-    kinds = set(map(type, values))
-    faults = {row: value.reason for row, value in enumerate(values) if type(value) is Bad} if Bad in kinds else {}
-    plain = [None if type(value) is Bad else value for value in values] if faults else values
-    known = {str: pl.String, float: pl.Float64, bool: pl.Boolean, int: pl.Int64}
-    return pl.Series(plain, dtype=next((kind for type_, kind in known.items() if type_ in kinds), None)), faults
-
-
-def without(frame: "DataFrame", report: Report, unwanted: Any, reason: Callable[[Item], str]) -> "DataFrame":
-    """Drop the rows for which the expression `unwanted` holds, and list them."""
-    dropped = frame.filter(unwanted.fill_null(False))
-    report.skip_all(len(dropped), ((row[LINE], reason(row)) for row in dropped.iter_rows(named=True)))
-    return frame.filter(~unwanted.fill_null(False)) if len(dropped) else frame
+    types = set(map(type, values))
+    reasons = {}
+    if BadCell in types:
+        reasons = {row: value.reason for row, value in enumerate(values) if type(value) is BadCell}
+        values = [None if type(value) is BadCell else value for value in values]
+    dtypes = {str: pl.String, float: pl.Float64, bool: pl.Boolean, int: pl.Int64}
+    dtype = next((dtype for python_type, dtype in dtypes.items() if python_type in types), None)
+    return _TypedColumn(pl.Series(values, dtype=dtype), reasons)
 
 
 def complete_rows(
-    table: Table, columns: Mapping[str, Sequence[Any]], required: Sequence[str], spared: Sequence[str] = ()
+    table: Table, columns: Mapping[str, Sequence[Any]], required: Sequence[str], dispensable: Sequence[str] = ()
 ) -> "DataFrame":
-    """The rows that have the required fields and no unreadable cell. Such a cell of `spared` costs only itself."""
+    """Return the rows that have every `required` field and no bad cell, with their lines in the column `LINE`.
+
+    A bad cell of a `dispensable` field costs only that cell, and its row is kept.
+    """
     import polars as pl
 
-    series, reasons = {LINE: pl.Series(table.lines, dtype=pl.Int64)}, dict[int, str]()
-    for name, values in columns.items():
-        series[name], faults = _split(values)
-        if name in spared:
-            table.report.skip_all(len(faults), ((table.lines[row], reason) for row, reason in faults.items()))
+    series = {LINE: pl.Series(table.lines, dtype=pl.Int64)}
+    # Each skipped row is reported once, for its first reason.
+    reasons: dict[int, str] = {}
+    for field, values in columns.items():
+        series[field], cell_reasons = _typed_column(values)
+        if field in dispensable:
+            table.report.skip_all(len(cell_reasons), ((table.lines[row], text) for row, text in cell_reasons.items()))
         else:
-            reasons = faults | reasons
-    for name in required:
-        reasons = dict.fromkeys(series[name].is_null().arg_true().to_list(), f"{name} is missing") | reasons
+            reasons = cell_reasons | reasons
+    for field in required:
+        rows_without_field = series[field].is_null().arg_true().to_list()
+        reasons = dict.fromkeys(rows_without_field, f"{field} is missing") | reasons
     table.report.skip_all(len(reasons), ((table.lines[row], reasons[row]) for row in sorted(reasons)))
     frame = pl.DataFrame(series)
     return frame.filter(~pl.int_range(pl.len()).is_in(list(reasons))) if reasons else frame
 
 
-def melt(
+def one_row_a_value(
     table: Table,
     shared: Mapping[str, Sequence[Any]],
     required: Sequence[str],
-    columns: Sequence[tuple[Item, str, Sequence[Any]]],
-    spared: Sequence[str] = (),
+    value_columns: Sequence[ValueColumn],
+    dispensable: Sequence[str] = (),
 ) -> "DataFrame":
-    """One row for each value of a wide table. A column is the fields that its header gives, a field, and values."""
+    """Return one row for each value of a wide table, in the file's order.
+
+    `shared` are the columns that apply to all the values on a line, such as the date. `required` and `dispensable`
+    name some of those, as for `complete_rows`. A bad value costs only itself.
+    """
     import polars as pl
 
-    if sum(len(values) - values.count(None) for _, _, values in columns) > MAX_QUOTES:
+    if sum(len(column.values) - column.values.count(None) for column in value_columns) > MAX_QUOTES:
         raise too_large(f"{MAX_QUOTES:,} quotes")
-    place = "\nrow"
-    frame = complete_rows(table, {**shared, place: range(len(table.lines))}, required, spared)
-    kept, parts, filled = frame[place], [], pl.repeat(False, len(frame), eager=True)
-    for extra, field, values in columns:
-        series, faults = _split(values)
-        own = series.gather(kept).cast(pl.Float64)
-        filled |= own.is_not_null()
-        if faults:
-            broken = kept.is_in(list(faults))
-            filled |= broken
-            table.report.skip_all(int(broken.sum()), ((table.lines[row], faults[row]) for row in kept.filter(broken)))
-        labelled = frame.with_columns(own.alias(field), **{name: pl.lit(value) for name, value in extra.items()})
-        parts.append(
-            labelled.select(*frame.columns, *(name for name in (*extra, field) if name not in frame.columns)).filter(
-                own.is_not_null()
-            )
-        )
-    empty = frame[LINE].filter(~filled)
-    table.report.skip_all(len(empty), ((line, f"{columns[0][1]} is missing") for line in empty))
-    whole = pl.concat(parts, how="diagonal")
-    return (whole.sort(place, maintain_order=True) if len(parts) > 1 else whole).drop(place)
+    frame = complete_rows(table, {**shared, _ROW: range(table.row_count)}, required, dispensable)
+    kept_rows = frame[_ROW]
+    has_any_cell = pl.repeat(False, len(frame), eager=True)
+    parts = []
+    for column in value_columns:
+        all_values, reasons = _typed_column(column.values)
+        values = all_values.gather(kept_rows).cast(pl.Float64)
+        has_any_cell |= values.is_not_null()
+        if reasons:
+            is_bad = kept_rows.is_in(list(reasons))
+            has_any_cell |= is_bad
+            bad_rows = kept_rows.filter(is_bad)
+            table.report.skip_all(len(bad_rows), ((table.lines[row], reasons[row]) for row in bad_rows))
+        header_fields = [pl.lit(value).alias(field) for field, value in column.header_fields.items()]
+        parts.append(frame.with_columns(*header_fields, values.alias(column.field)).filter(values.is_not_null()))
+    empty_lines = frame[LINE].filter(~has_any_cell)
+    table.report.skip_all(len(empty_lines), ((line, f"{value_columns[0].field} is missing") for line in empty_lines))
+    rows = pl.concat(parts, how="diagonal")
+    if len(parts) > 1:
+        rows = rows.sort(_ROW, maintain_order=True)
+    return rows.drop(_ROW)
 
 
-def within_range(frame: "DataFrame", report: Report, ranges: Mapping[str, tuple[float, float]]) -> "DataFrame":
+def skip_rows(frame: "DataFrame", report: Report, is_unwanted: "Expr", reason: Callable[[Item], str]) -> "DataFrame":
+    """Drop the rows for which the expression `is_unwanted` holds, and report each with its `reason`."""
+    is_unwanted = is_unwanted.fill_null(False)
+    skipped = frame.filter(is_unwanted)
+    report.skip_all(len(skipped), ((row[LINE], reason(row)) for row in skipped.iter_rows(named=True)))
+    return frame if skipped.is_empty() else frame.filter(~is_unwanted)
+
+
+def skip_out_of_range(frame: "DataFrame", report: Report, ranges: Mapping[str, tuple[float, float]]) -> "DataFrame":
+    """Drop the rows that have a value outside its field's range. Both ends of a range are allowed."""
     import polars as pl
 
     for field, (lowest, highest) in ranges.items():
         if field in frame.columns:
-            outside = f"outside {lowest:g} to {highest:g}; check the unit"
-            frame = without(
-                frame,
-                report,
-                ~pl.col(field).cast(pl.Float64).is_between(lowest, highest),
-                lambda row, field=field, outside=outside: f"{field} is {row[field]:g}, {outside}",  # type: ignore[misc]
-            )
+            is_outside = ~pl.col(field).cast(pl.Float64).is_between(lowest, highest)
+            frame = skip_rows(frame, report, is_outside, partial(_out_of_range_reason, field, lowest, highest))
     return frame
 
 
-def without_duplicates(frame: "DataFrame", report: Report, key: Sequence[str]) -> "DataFrame":
-    """A repeat is dropped. Where two rows disagree, neither can be trusted, and both are."""
+def _out_of_range_reason(field: str, lowest: float, highest: float, row: Item) -> str:
+    return f"{field} is {row[field]:g}, outside {lowest:g} to {highest:g}; check the unit"
+
+
+def skip_duplicates(frame: "DataFrame", report: Report, key_fields: Sequence[str]) -> "DataFrame":
+    """Keep one row for each key. If rows with one key disagree, none can be trusted, and all of them are dropped."""
     import polars as pl
 
-    key = [name for name in key if name in frame.columns]
-    identity = pl.struct(key) if key else pl.lit(0).repeat_by(pl.len()).explode()
-    if not frame.select(identity.hash().is_duplicated().any()).item():
+    key_fields = [field for field in key_fields if field in frame.columns]
+    # With no key field, all rows have the same key.
+    key = pl.struct(key_fields) if key_fields else pl.lit(0).repeat_by(pl.len()).explode()
+    if not frame.select(key.hash().is_duplicated().any()).item():
         return frame
-    first = identity.is_first_distinct()
-    marks = {
-        "\nfirst": first,
-        "\nother": pl.when(first)
-        .then(pl.col(LINE).last().over(identity))
-        .otherwise(pl.col(LINE).first().over(identity)),
-        "\nagreed": pl.struct(pl.exclude(LINE)).n_unique().over(identity) == 1,
+    is_first = key.is_first_distinct()
+    first_line = pl.col(LINE).first().over(key)
+    last_line = pl.col(LINE).last().over(key)
+    working_columns = {
+        _IS_FIRST: is_first,
+        _OTHER_LINE: pl.when(is_first).then(last_line).otherwise(first_line),
+        _ALL_AGREE: pl.struct(pl.exclude(LINE)).n_unique().over(key) == 1,
     }
 
     def reason(row: Item) -> str:
-        what = " ".join(str(row[name]) for name in key if row[name] is not None)
-        verb, other = "repeats" if row["\nagreed"] else "disagrees with", row["\nother"]
-        return f"{what} {verb} line {other}"
+        subject = " ".join(str(row[field]) for field in key_fields if row[field] is not None)
+        verb = "repeats" if row[_ALL_AGREE] else "disagrees with"
+        return f"{subject} {verb} line {row[_OTHER_LINE]}"
 
-    return without(frame.with_columns(**marks), report, ~(pl.col("\nfirst") & pl.col("\nagreed")), reason).drop(*marks)
-
-
-def items_of(columns: Mapping[str, Sequence[Any]]) -> list[Item]:
-    """Rows from columns. A missing value is left out of its row."""
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    if any(None in values for values in columns.values()):
-        return [{name: value for name, value in row.items() if value is not None} for row in rows]
-    return rows
+    is_kept = pl.col(_IS_FIRST) & pl.col(_ALL_AGREE)
+    return skip_rows(frame.with_columns(**working_columns), report, ~is_kept, reason).drop(*working_columns)

@@ -123,3 +123,22 @@ C,Loan tranche,ACME,5Y,100,1e7,buy,,"""
     )
     rows = read_path(blotter, "trades", blotter_terms=terms).rows.select("id", "type", "attachment", "call_date").rows()
     assert rows == [("A", "tranche", 0.03, "2027-01-04"), ("B", None, None, None)]
+
+
+@pytest.mark.parametrize(
+    ("code", "field", "kind", "lines", "options"),
+    [
+        ("skipped_rows", "", "cds_quotes", "name,5Y (bp)|A,100|B,wide", {}),
+        ("unread_column", "column", "cds_quotes", "name,tenor,par spread,spread|A,5Y,100,101", {"unit": "bp"}),
+        ("unread_column", "column", "yields", "date,1Y,0.3Y|2026-12-18,4%,4%", {"compounding": "par"}),
+        ("merged_series", "series", "yields", "date,Bill 1Y,Note 5Y|2026-12-18,4%,4%", {"compounding": "par"}),
+        ("unknown_compounding", "compounding", "yields", "tenor,rate|5Y,4%", {}),
+        ("unit_not_applied", "unit", "cds_quotes", "name,5Y|A,100|B,2%", {"unit": "bp"}),
+        ("similar_names", "", "cds_quotes", "name,5Y (bp)|Acme,100|ACME,101", {}),
+        ("split_curve", "join", "cds_quotes", "name,1Y,3Y,5Y|A,50,70,|B,,,90", {"unit": "bp"}),
+        ("multiline_cell", "", "table", 'x,note|1,"a|2,b"|3,c', {}),
+    ],
+)
+def test_each_warning_has_its_code(code, field, kind, lines, options):
+    warnings = read_path(lines.replace("|", "\n").encode(), kind, **options).report.warnings
+    assert [(warning.code, warning.field) for warning in warnings] == [(code, field)]

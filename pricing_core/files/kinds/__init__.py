@@ -8,7 +8,8 @@ from pricing_core.files.blotter_terms import STANDARD_TERMS, BlotterTerms
 from pricing_core.files.containers import unpacked
 from pricing_core.files.errors import unreadable
 from pricing_core.files.grid import Source
-from pricing_core.files.kinds.bonds import read_bond_prices, read_bonds
+from pricing_core.files.kinds.bond_prices import read_bond_prices
+from pricing_core.files.kinds.bonds import read_bonds
 from pricing_core.files.kinds.cds_quotes import read_cds_quotes
 from pricing_core.files.kinds.markit_rates import is_markit_rates, read_markit_rates
 from pricing_core.files.kinds.plain_table import read_plain_table

@@ -1,255 +1,223 @@
-"""CDS quotes: one a row, a column for each tenor, or a column for each name."""
+"""CDS quotes, read from any of their layouts into one quote a row.
+
+Spreads and coupons become basis points, upfronts percent of notional, and recoveries decimals.
+"""
 
 import re
 from typing import TYPE_CHECKING, Any
 
-from pricing_core.conventions.tenors import Tenor, parse_tenor
-from pricing_core.errors import within
 from pricing_core.files import cells
-from pricing_core.files.columns import Bad, Dates, Numbers
+from pricing_core.files.columns import BadCell, Column, read_codes, read_labels
+from pricing_core.files.date_columns import DateReader, maturities_from_option
 from pricing_core.files.errors import ambiguous
 from pricing_core.files.grid import Source
-from pricing_core.files.headers import Header, Spellings, keys, without_tenor
-from pricing_core.files.kinds.curve_names import joined, with_names
-from pricing_core.files.layout import open_table
+from pricing_core.files.headers import Header, Spellings
+from pricing_core.files.kinds.curve_names import with_joined_names, with_unique_names
+from pricing_core.files.kinds.quote_layouts import (
+    ANY_SPREAD,
+    PAR_SPREAD,
+    QUOTE_SPELLINGS,
+    QUOTED_SPREAD,
+    UPFRONT,
+    QuoteColumns,
+    find_quote_columns,
+    quote_field_of,
+)
+from pricing_core.files.layout import known_header_count, open_table
+from pricing_core.files.locating import (
+    FieldColumns,
+    VagueSpellings,
+    chosen_columns,
+    indices_of_fields,
+    locate_fields,
+    require_fields,
+    with_date_column,
+)
+from pricing_core.files.number_columns import NumberReader
 from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
-    DATE,
-    MATURITY,
+    DATE_SPELLINGS,
+    MATURITY_SPELLINGS,
     QUALIFIERS,
-    Item,
-    codes,
-    count_known,
-    labels,
-    melt,
-    within_range,
-    without_duplicates,
+    ValueColumn,
+    one_row_a_value,
+    skip_duplicates,
+    skip_out_of_range,
 )
 from pricing_core.files.report import Report
-from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
+from pricing_core.files.series import CLOSE_SPELLINGS, has_open_high_low
 from pricing_core.files.table import Table
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
-# These could be a par spread or a conventional one.
-_ANY_SPREAD = "spread cdsspread midspread spreadmid cdsmid mid pxmid pxlast cds quote lastprice close"
-# In order of preference: a par spread needs no coupon.
-_QUOTES: Spellings = {
-    "par_spread_bp": f"parspread cdsparspread parspreadmid > {_ANY_SPREAD} > par",
-    "quoted_spread_bp": "quotedspread conventionalspread convspread",
-    "points_upfront": "pointsupfront upfront upfrontpoints > points",
-}
-_RIVALS = [("par_spread_bp", _ANY_SPREAD.split(), "quoted_spread_bp")]
-_RECOVERIES = "recovery recoveryrate cdsrecovery recrate recov rec rr"
-_REAL, _ASSUMED = "realrecovery cdsrealrecovery", "assumedrecovery cdsassumedrecovery"
-_COMPANIES = "referenceentity referencename obligor > name entity issuer shortname company companyname longname"
+_ANY_RECOVERY = "recovery recoveryrate cdsrecovery recrate recov rec rr"
+_REAL_RECOVERY = "realrecovery cdsrealrecovery"
+_ASSUMED_RECOVERY = "assumedrecovery cdsassumedrecovery"
+_REFERENCE_ENTITY = "referenceentity referencename obligor"
+_COMPANY = "name entity issuer shortname company companyname longname"
 _FIELDS: Spellings = {
-    "date": DATE,
-    "name": f"ticker > curve > {_COMPANIES} > seriestitle redcode red",
-    "company": _COMPANIES.replace(" >", "").replace(" ", " > "),
-    "maturity": MATURITY,
+    "date": DATE_SPELLINGS,
+    "name": f"ticker > curve > {_REFERENCE_ENTITY} > {_COMPANY} > seriestitle redcode red",
+    # Each spelling has a rank of its own, so that two names of the company are no reason to refuse a file.
+    "company": " > ".join(f"{_REFERENCE_ENTITY} {_COMPANY}".split()),
+    "maturity": MATURITY_SPELLINGS,
     **QUALIFIERS,
-    **_QUOTES,
+    **QUOTE_SPELLINGS,
     "bid": "bid bidspread pxbid",
     "ask": "ask offer askspread pxask",
     "coupon_bp": "coupon runningcoupon cdscoupon",
-    # Markit's par spreads go with its real recovery, and its conventional spreads with the assumed one.
-    "recovery": f"{_RECOVERIES} > {_REAL} > {_ASSUMED}",
+    # Markit's par spreads go with its real recovery, and its other quotes with the assumed one.
+    "recovery": f"{_ANY_RECOVERY} > {_REAL_RECOVERY} > {_ASSUMED_RECOVERY}",
     "weight": "weight indexweight",
 }
-# In a table with a column for each name, these are no names.
-_NO_NAMES = re.compile(r"(px)?(open|high|low|bid|ask|offer|vol|volume|change|chg|price|last)(1d|pct)?")
+_RECOVERY_BESIDE_OTHER_QUOTES = f"{_ANY_RECOVERY} > {_ASSUMED_RECOVERY} > {_REAL_RECOVERY}"
+_VAGUE_SPREAD = VagueSpellings(PAR_SPREAD, ANY_SPREAD.split(), QUOTED_SPREAD)
+_QUOTE_TYPE_KEYS = ("quotetype", "type", "quoteconvention")
 _RANGES = {
-    "par_spread_bp": (0, 1e6),
-    "quoted_spread_bp": (0, 1e6),
-    "points_upfront": (-1000, 100),
+    PAR_SPREAD: (0, 1e6),
+    QUOTED_SPREAD: (0, 1e6),
+    UPFRONT: (-1000, 100),
     "coupon_bp": (0, 1e6),
     "recovery": (0, 0.9999),
 }
-_KEY = ("name", *QUALIFIERS)
 
 
-def _quote_field(stem: str) -> str | None:
-    return next((field for field, known in _QUOTES.items() if stem in keys(known)), None if stem else "par_spread_bp")
-
-
-def _tenor(header: Header) -> tuple[str, Tenor] | None:
-    return None if header.tenor is None else (header.stem, header.tenor)
-
-
-def read_cds_quotes(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
+def read_cds_quotes(source: Source, options: ReadOptions, report: Report) -> "DataFrame":
+    """Read a file of CDS quotes. Each row has a `name`, a `ticker`, a `maturity` and one kind of quote."""
     expected = "a date, a name or ticker, and either tenor and spread columns or a column for each tenor (1Y, 5Y)"
-    score = count_known(_FIELDS, lambda header: header.tenor and (_quote_field(header.stem) or "cds" in header.key))
-    table = open_table(content, options, report, score, expected)
-    fields = {**_FIELDS, "par_spread_bp": CLOSE} if has_days_range(table) else _FIELDS
-    said = len(report.warnings)
-    found = table.locate(fields, _RIVALS)
-    table.find_date(found)
-    field, quotes = _quote_columns(table, found)
-    if field != "par_spread_bp":
-        del report.warnings[said:]
-        found |= table.locate({**fields, "recovery": f"{_RECOVERIES} > {_ASSUMED} > {_REAL}"})
-        table.require(found, "coupon_bp")
-    elif "quoted_spread_bp" in found and found.get(field) in quotes and not options.column:
-        table.passed_over("quoted_spread_bp", found[field], found["quoted_spread_bp"])
-    # In a long file with both columns, a row without a spread is quoted by its upfront.
-    mixed = field != "points_upfront" and {"points_upfront", "coupon_bp"} <= found.keys() and {} in quotes.values()
-    mixed = mixed and any(map(cells.is_missing, set(table.columns[next(iter(quotes))])))
-    unwanted = {
-        *_QUOTES,
-        "bid",
-        *(key for extra in quotes.values() for key in extra if key == "name" or "name" not in extra),
-    }
-    unwanted |= {"coupon_bp"} if field == "par_spread_bp" else set()
-    unwanted |= set() if found.get("bid") in quotes else {"ask"}
-    unwanted -= {"points_upfront", "coupon_bp"} if mixed else set()
-    found = {name: index for name, index in found.items() if name not in unwanted}
-    titled = {" ".join([field, *extra.values()]): index for index, extra in quotes.items()}
-    table.note_columns(found | titled)
-    _check_unused(table, found, field, quotes)
-    frame = joined(within_range(_rows(table, found, field, quotes), report, _RANGES), options)
-    return with_names(without_duplicates(frame, report, ("date", *_KEY, "maturity")), options, report)
+    table = open_table(source, options, report, known_header_count(_FIELDS, _heads_a_tenors_quotes), expected)
+    found, quotes = _locate(table)
+    found = _fields_beside_quotes(table, found, quotes)
+    quote_titles = {" ".join([quotes.field, *fields.values()]): index for index, fields in quotes.header_fields.items()}
+    table.report_columns(found | quote_titles)
+    table.apply_unit_column([*quotes.header_fields, *indices_of_fields(found, "ask")])
+    _check_unused_text_columns(table, found, quotes)
+    frame = _read_rows(table, found, quotes)
+    frame = skip_out_of_range(frame, report, _RANGES)
+    frame = with_joined_names(frame, options)
+    frame = skip_duplicates(frame, report, ("date", "name", *QUALIFIERS, "maturity"))
+    return with_unique_names(frame, options, report)
 
 
-def _quote_columns(table: Table, found: dict[str, int]) -> tuple[str, dict[int, Item]]:
-    """The kind of quote, and for each of its columns the fields that the header stands for."""
-    chosen, read_as = table.chosen(_FIELDS), table.report.read_as
-    series = {stem: own for stem, own in by_stem(table, _tenor).items() if not own.keys() & chosen.values()}
-    others = {stem: own for stem, own in series.items() if not _quote_field(stem)}
-    untitled = [
-        index
-        for index, kind in table.unused(found.values()).items()
-        if kind == "number" and not table.headers[index].tenor
-    ]
-    if table.options.tenor and "name" not in found and len(untitled) > sum(map(len, series.values())):
-        # Among names, 3M is a company.
-        series = {}
-    for field in sorted(_QUOTES, key=lambda field: field not in chosen):
-        own = {stem: columns for stem, columns in series.items() if _quote_field(stem) == field}
-        given = chosen_tenors(chosen) if field == "par_spread_bp" else {}
-        if field in found and ("maturity" in found or field in chosen or not (own or given)):
-            read_as["layout"] = "one quote a row"
-            header = table.headers[found[field]]
-            return field, {
-                found[field]: {"maturity": str(header.tenor)} if header.tenor and "maturity" not in found else {}
-            }
-        if own or given:
-            rival = next((each for stem, each in series.items() if _quote_field(stem) == "quoted_spread_bp"), None)
-            if field == "par_spread_bp" and rival and not given and own.keys() & set(_ANY_SPREAD.split()):
-                one_series(table, {**own, "quoted": rival}, {})
-            read_as["layout"] = "one column a tenor"
-            return field, one_series(table, own, given)
-    if "bid" in found and "ask" in found:
-        read_as["layout"] = "one quote a row, midway between bid and ask"
-        return "par_spread_bp", {found["bid"]: {}}
-    if "name" in found and others and (table.options.series or all("cds" in stem for stem in others)):
-        read_as["layout"] = "one column a tenor"
-        return "par_spread_bp", one_series(table, others, {})
-    by_name = {
-        index: {"name": header.text[:200]}
-        if header.tenor is None
-        or not header.stem
-        or (table.options.tenor and header.text.startswith(str(header.tenor)))
-        else {"name": without_tenor(header), "maturity": str(header.tenor)}
-        for index, header in enumerate(table.headers)
-        if index not in found.values()
-        and header.text.isprintable()
-        and header.text
-        and (table.options.series or "").lower() in header.text.lower()
-        and any(cells.kind_of(cell) == "number" for cell in table.columns[index] if not cells.is_missing(cell))
-    }
-    no_names = len(by_name) > 1 and any(_NO_NAMES.fullmatch(table.headers[index].key) for index in by_name)
-    if "name" not in found and len(by_name) > 1 and (no_names or _is_days_range(table, list(by_name))):
-        title = table.title(min(by_name))
-        raise ambiguous(
-            "column", f"the columns look like one series' close, open, high and low; add column=par_spread_bp:{title}"
-        )
-    if "name" in found or not by_name or "text" in table.unused([*found.values(), *by_name]).values():
-        table.require(found, "par_spread_bp", instead="column=5Y:Header for each tenor")
-    read_as["layout"] = "one column a name"
-    return "par_spread_bp", by_name
+def _heads_a_tenors_quotes(header: Header) -> bool:
+    return header.tenor is not None and (quote_field_of(header.stem) is not None or "cds" in header.key)
 
 
-def _is_days_range(table: Table, places: list[int]) -> bool:
-    """In any language: four columns, of which the third is always highest and the last lowest, and close together."""
-    places = [index for index in places if table.units[index] != "percent"]
-    if len(places) not in (4, 5) or any(table.headers[index].tenor for index in places):
+def _locate(table: Table) -> tuple[FieldColumns, QuoteColumns]:
+    spellings = {**_FIELDS, PAR_SPREAD: CLOSE_SPELLINGS} if has_open_high_low(table) else _FIELDS
+    warning_count = len(table.report.warnings)
+    found = with_date_column(table, locate_fields(table, spellings, _VAGUE_SPREAD))
+    quotes = find_quote_columns(table, found, chosen_columns(table, _FIELDS))
+    table.report.read_as["layout"] = quotes.layout
+    if quotes.field != PAR_SPREAD:
+        # These quotes take another recovery. The fields are located again, without the first attempt's warnings.
+        del table.report.warnings[warning_count:]
+        found |= locate_fields(table, {**spellings, "recovery": _RECOVERY_BESIDE_OTHER_QUOTES})
+        require_fields(table, found, "coupon_bp")
+    elif QUOTED_SPREAD in found and found.get(PAR_SPREAD) in quotes.header_fields and not table.options.column:
+        table.warn_of_unread_column(QUOTED_SPREAD, found[PAR_SPREAD], found[QUOTED_SPREAD])
+    return found, quotes
+
+
+def _fields_beside_quotes(table: Table, found: FieldColumns, quotes: QuoteColumns) -> FieldColumns:
+    """Return the fields that are read beside the quotes' own columns."""
+    unread = {*QUOTE_SPELLINGS, "bid"}
+    # What the headers give is not also read from a column. Beside a column for each name, maturities still are.
+    for fields in quotes.header_fields.values():
+        unread.update(["name"] if "name" in fields else fields)
+    if quotes.field == PAR_SPREAD:
+        unread.add("coupon_bp")
+    if found.get("bid") not in quotes.header_fields:
+        unread.add("ask")
+    if _has_upfronts_for_missing_spreads(table, found, quotes):
+        unread -= {UPFRONT, "coupon_bp"}
+    return {field: index for field, index in found.items() if field not in unread}
+
+
+def _has_upfronts_for_missing_spreads(table: Table, found: FieldColumns, quotes: QuoteColumns) -> bool:
+    """In a file of one quote a row that has both columns, a row without a spread is quoted by its upfront."""
+    is_one_quote_a_row = {} in quotes.header_fields.values()
+    if quotes.field == UPFRONT or not is_one_quote_a_row or not {UPFRONT, "coupon_bp"} <= found.keys():
         return False
-    numbers = Numbers(table, places[:4])
-    rows = [row for row in zip(*map(numbers.plain, places[:4]), strict=True) if {*map(type, row)} == {float}]
-    return bool(rows) and all(low <= min(a, b) <= max(a, b) <= high < 1.3 * low for a, b, high, low in rows[:50])
+    spreads = table.columns[next(iter(quotes.header_fields))]
+    return any(map(cells.is_missing, set(spreads)))
 
 
-def _check_unused(table: Table, found: dict[str, int], field: str, quotes: dict[int, Item]) -> None:
+def _check_unused_text_columns(table: Table, found: FieldColumns, quotes: QuoteColumns) -> None:
     """Refuse a column that is not read, but that may change what the rows mean."""
-    table.take_unit_column([*quotes, *(found[name] for name in ("ask",) if name in found)])
-    other_kinds = {"par_spread_bp": "upfront|points|price", "quoted_spread_bp": "upfront|points|price"}.get(
-        field, "spread"
-    )
-    for index, kind in table.unused([*found.values(), *quotes]).items():
-        if kind != "text":
-            continue
-        title, words = table.title(index), {cells.plain(cell) for cell in set(table.columns[index])} - {""}
-        if table.headers[index].key in ("quotetype", "type", "quoteconvention") and re.search(
-            other_kinds, " ".join(words)
-        ):
-            raise ambiguous(
-                "file", f"{title!r} shows that not all rows are {field}; give each kind of quote its own column"
-            )
-        if len(words) > 1 and "name" not in found and "name" not in next(iter(quotes.values())):
+    other_quote_kinds = re.compile("spread" if quotes.field == UPFRONT else "upfront|points|price")
+    has_names = "name" in found or "name" in next(iter(quotes.header_fields.values()), {})
+    for index in table.unused_columns([*found.values(), *quotes.header_fields], "text"):
+        title = table.title(index)
+        values = {cells.plain(cell) for cell in set(table.columns[index])} - {""}
+        if table.headers[index].key in _QUOTE_TYPE_KEYS and any(map(other_quote_kinds.search, values)):
+            cause = f"{title!r} shows that not all rows are {quotes.field}"
+            raise ambiguous("file", f"{cause}; give each kind of quote its own column")
+        if len(values) > 1 and not has_names:
             raise ambiguous("column", f"{title!r} may tell curves apart; add column=name:{title}, or ignore={title}")
 
 
-def _rows(table: Table, found: dict[str, int], field: str, quotes: dict[int, Item]) -> "DataFrame":
-    options, count = table.options, len(table.lines)
-    dates = Dates(table, [found[name] for name in ("date", "maturity") if name in found])
-    numbers = Numbers(
-        table,
-        [
-            *quotes,
-            *(found[name] for name in ("recovery", "coupon_bp", "ask", "points_upfront", "weight") if name in found),
-        ],
-    )
-    shared = dates.of_rows(found) | labels(table, found, "name") | codes(table, found, *QUALIFIERS)
-    if "maturity" in found:
-        shared["maturity"] = dates.maturities(found["maturity"])
-    elif any("maturity" not in extra for extra in quotes.values()):
-        if options.tenor is None:
-            raise ambiguous("tenor", "no column gives the quotes' tenor; add tenor=5Y, or column=maturity:Header")
-        with within("tenor"):
-            shared["maturity"] = [str(parse_tenor(options.tenor))] * count
+def _read_rows(table: Table, found: FieldColumns, quotes: QuoteColumns) -> "DataFrame":
+    dates = DateReader.for_columns(table, indices_of_fields(found, "date", "maturity"))
+    other_numbers = indices_of_fields(found, "recovery", "coupon_bp", "ask", UPFRONT, "weight")
+    numbers = NumberReader.for_columns(table, [*quotes.header_fields, *other_numbers])
+    shared = dates.row_dates(found) | read_labels(table, found, "name")
+    required = list(shared)
+    shared |= read_codes(table, found, *QUALIFIERS)
+    if "maturity" in found or any("maturity" not in fields for fields in quotes.header_fields.values()):
+        shared["maturity"] = _read_maturities(table, found, dates)
+        required.append("maturity")
     if "coupon_bp" in found:
-        shared["coupon_bp"] = numbers.scaled([found["coupon_bp"]], "bp", "coupon_unit")[0]
-    required = [name for name in shared if name not in QUALIFIERS and (name != "coupon_bp" or field != "par_spread_bp")]
+        shared["coupon_bp"] = numbers.converted(found["coupon_bp"], "bp", "coupon_unit")
+        if quotes.field != PAR_SPREAD:
+            required.append("coupon_bp")
     if "recovery" in found:
-        shared["recovery"] = numbers.scaled([found["recovery"]], "decimal", "recovery_unit", "recovery")[0]
-    shared |= labels(table, found, "company") | (
-        {"weight": numbers.plain(found["weight"])} if "weight" in found else {}
-    )
-    table.units = [
-        unit or ("percent" if "points" in header.key else None)
-        for unit, header in zip(table.units, table.headers, strict=True)
-    ]
-    values = numbers.scaled(list(quotes), "percent" if field == "points_upfront" else "bp", "unit")
+        shared["recovery"] = numbers.converted(found["recovery"], "decimal", "recovery_unit", fraction="recovery")
+    shared |= read_labels(table, found, "company")
+    if "weight" in found:
+        shared["weight"] = numbers.plain(found["weight"])
+    value_columns = _read_quotes(table, found, quotes, numbers)
+    if UPFRONT in found:
+        pairs = zip(value_columns[0].values, shared["coupon_bp"], strict=True)
+        is_upfront_quote = [spread is None and coupon is not None for spread, coupon in pairs]
+        upfronts = numbers.converted(found[UPFRONT], "percent", "upfront_unit")
+        value_columns.append(ValueColumn({}, UPFRONT, _only_where(is_upfront_quote, upfronts)))
+        if quotes.field == PAR_SPREAD:
+            shared["coupon_bp"] = _only_where(is_upfront_quote, shared["coupon_bp"])
+    return one_row_a_value(table, shared, required, value_columns, dispensable=("recovery", "company", "weight"))
+
+
+def _read_maturities(table: Table, found: FieldColumns, dates: DateReader) -> Column:
+    if "maturity" in found:
+        return dates.maturities(found["maturity"])
+    if table.options.tenor is None:
+        raise ambiguous("tenor", "no column gives the quotes' tenor; add tenor=5Y, or column=maturity:Header")
+    return maturities_from_option(table)
+
+
+def _read_quotes(table: Table, found: FieldColumns, quotes: QuoteColumns, numbers: NumberReader) -> list[ValueColumn]:
+    # Points are percent of notional.
+    for index, header in enumerate(table.headers):
+        if "points" in header.key and table.units[index] is None:
+            table.units[index] = "percent"
+    columns = numbers.all_converted(list(quotes.header_fields), "percent" if quotes.field == UPFRONT else "bp", "unit")
     if "ask" in found:
-        values = [list(map(_midway, values[0], numbers.scaled([found["ask"]], "bp", "unit")[0]))]
-    columns = [(extra, field, column) for extra, column in zip(quotes.values(), values, strict=True)]
-    if "points_upfront" in found:
-        upfronts = numbers.scaled([found["points_upfront"]], "percent", "upfront_unit")[0]
-        usable = [
-            spread is None and coupon is not None for spread, coupon in zip(values[0], shared["coupon_bp"], strict=True)
-        ]
-        columns.append(
-            ({}, "points_upfront", [value if use else None for value, use in zip(upfronts, usable, strict=True)])
-        )
-        if field == "par_spread_bp":
-            shared["coupon_bp"] = [
-                value if use else None for value, use in zip(shared["coupon_bp"], usable, strict=True)
-            ]
-    return melt(table, shared, required, columns, ("recovery", "company", "weight"))
+        asks = numbers.converted(found["ask"], "bp", "unit")
+        columns = [list(map(_mid, columns[0], asks))]
+    return [
+        ValueColumn(fields, quotes.field, values)
+        for fields, values in zip(quotes.header_fields.values(), columns, strict=True)
+    ]
 
 
-def _midway(bid: Any, ask: Any) -> Any:
-    unusable = [side for side in (bid, ask) if side is None or isinstance(side, Bad)]
-    return unusable[0] if unusable else (bid + ask) / 2
+def _mid(bid: Any, ask: Any) -> Any:
+    """Return the quote midway between bid and ask. If a side is missing or bad, so is the result."""
+    for side in (bid, ask):
+        if side is None or isinstance(side, BadCell):
+            return side
+    return (bid + ask) / 2
+
+
+def _only_where(is_kept: list[bool], column: Column) -> Column:
+    return [value if keep else None for keep, value in zip(is_kept, column, strict=True)]

@@ -1,11 +1,16 @@
-"""The names of a quotes file's curves."""
+"""The names of the curves in a quotes file.
+
+A curve's *ticker* is what the file calls it. Its *qualifiers* are its seniority, currency and restructuring clause.
+Its *full name* is the ticker with its qualifiers, such as "ACME SUBLT2 EUR MM14".
+"""
 
 from collections import defaultdict
-from itertools import islice
+from collections.abc import Iterator, Mapping
+from itertools import islice, permutations
 from typing import TYPE_CHECKING
 
 from pricing_core.files.errors import ambiguous, listed
-from pricing_core.files.options import ReadOptions
+from pricing_core.files.options import MAX_NAME_LENGTH, ReadOptions
 from pricing_core.files.records import QUALIFIERS, Item
 from pricing_core.files.report import Report
 from pricing_core.warnings import PricingWarning
@@ -13,73 +18,85 @@ from pricing_core.warnings import PricingWarning
 if TYPE_CHECKING:
     from polars import DataFrame
 
-_MAX_SAID = 10
+_MAX_SPLIT_CURVE_WARNINGS = 10
+# In a file of so few names, any two may be parts of one curve. In a larger file, only names that begin alike may be.
+_FEW_NAMES = 3
+_PREFIX_LENGTH = 4
+_MAX_NAMES_WITH_PREFIX = 30
 
 
 def full_name(item: Item) -> str:
-    """The ticker with its seniority, currency and clause."""
-    return " ".join([item.get("ticker") or item["name"], *(item[field] for field in QUALIFIERS if field in item)])
+    """Return a row's ticker with its seniority, currency and clause."""
+    ticker = item.get("ticker") or item["name"]
+    return " ".join([ticker, *(item[field] for field in QUALIFIERS if field in item)])
 
 
-def joined(frame: "DataFrame", options: ReadOptions) -> "DataFrame":
-    """With each name that `join` lists replaced. A file without names has the dataset's."""
+def with_joined_names(frame: "DataFrame", options: ReadOptions) -> "DataFrame":
+    """Replace each name that the option `join` lists. A file without names gets the option `name`, or "curve"."""
     import polars as pl
 
     if "name" not in frame.columns:
         frame = frame.with_columns(name=pl.lit(options.name or "curve"))
-    known = {name.casefold(): name for name in frame["name"].unique(maintain_order=True)} if options.join else {}
+    if not options.join:
+        return frame
+    names = {name.casefold(): name for name in frame["name"].unique(maintain_order=True)}
     for pair in options.join:
-        # Either name may hold a colon.
-        splits = ((pair[:at].strip(), pair[at + 1 :].strip()) for at, letter in enumerate(pair) if letter == ":")
-        old, new = next(
-            ((old, new) for old, new in splits if old.casefold() in known and 0 < len(new) <= 200), ("", "")
-        )
-        if not old:
-            raise ambiguous("join", f"write Other:Name, where Other is one of {listed(list(known.values()), 20)}")
-        frame = frame.with_columns(pl.col("name").replace(known[old.casefold()], known.get(new.casefold(), new)))
+        old_name, new_name = _parse_join(pair, names)
+        frame = frame.with_columns(pl.col("name").replace(old_name, new_name))
     return frame
 
 
-def with_names(frame: "DataFrame", options: ReadOptions, report: Report) -> "DataFrame":
-    """A ticker that stands for several curves in the file is no name, and gets its qualifiers."""
+def _parse_join(pair: str, names: Mapping[str, str]) -> tuple[str, str]:
+    """Split "Other:Name", and spell both as the file does. Either may hold a colon, so each colon is tried."""
+    for position, character in enumerate(pair):
+        if character != ":":
+            continue
+        old_name = pair[:position].strip()
+        new_name = pair[position + 1 :].strip()
+        if old_name and old_name.casefold() in names and 0 < len(new_name) <= MAX_NAME_LENGTH:
+            return names[old_name.casefold()], names.get(new_name.casefold(), new_name)
+    raise ambiguous("join", f"write Other:Name, where Other is one of {listed(list(names.values()), 20)}")
+
+
+def with_unique_names(frame: "DataFrame", options: ReadOptions, report: Report) -> "DataFrame":
+    """Copy `name` to `ticker`, and use the full name wherever one ticker stands for several curves."""
     import polars as pl
 
-    parts = [name for name in ("name", *QUALIFIERS) if name in frame.columns]
-    curves = frame.select(parts).unique()
-    shared = curves["name"].filter(curves["name"].is_duplicated()).to_list()
+    name_parts = [field for field in ("name", *QUALIFIERS) if field in frame.columns]
+    curves = frame.select(name_parts).unique()
+    shared_tickers = curves["name"].filter(curves["name"].is_duplicated()).cast(pl.String)
     report.read_as["names"] = len(curves)
-    _warn_of_halves(frame, report)
-    in_full = pl.lit(options.names == "full") | pl.col("name").is_in(pl.Series(shared, dtype=pl.String).implode())
-    full = pl.concat_str([pl.col(name).cast(pl.String) for name in parts], separator=" ", ignore_nulls=True)
-    name = pl.when(in_full).then(full).otherwise("name") if shared or options.names == "full" else pl.col("name")
+    report.warnings += islice(_split_curve_warnings(frame), _MAX_SPLIT_CURVE_WARNINGS)
+    in_full = pl.concat_str([pl.col(field).cast(pl.String) for field in name_parts], separator=" ", ignore_nulls=True)
+    if options.names == "full":
+        name = in_full
+    elif shared_tickers.is_empty():
+        name = pl.col("name")
+    else:
+        name = pl.when(pl.col("name").is_in(shared_tickers.implode())).then(in_full).otherwise("name")
     return frame.with_columns(ticker="name", name=name)
 
 
-def _warn_of_halves(frame: "DataFrame", report: Report) -> None:
-    """A vendor may title one tenor of a curve differently, and it then looks like a name of its own."""
-    pairs = frame.select("name", "maturity").unique(maintain_order=True)
-    tenors, by_word = defaultdict(set), defaultdict(list)
-    for name, maturity in pairs.iter_rows():
+def _split_curve_warnings(frame: "DataFrame") -> Iterator[PricingWarning]:
+    """A vendor may title one tenor of a curve differently, and that tenor then looks like a name of its own."""
+    tenors: dict[str, set[str]] = defaultdict(set)
+    for name, maturity in frame.select("name", "maturity").unique(maintain_order=True).iter_rows():
         tenors[name].add(maturity)
-    for name in tenors:
-        by_word[name.casefold().split(" ")[0][:4]].append(name)
-    # In a small file any two names may be halves; in a large one, those that begin alike.
-    groups = [list(tenors)] if len(tenors) <= 3 else [names for names in by_word.values() if len(names) <= 30]
-    halves = (
-        (part, main)
-        for names in groups
-        for main in names
-        for part in names
-        if len(tenors[part]) < len(tenors[main]) + (part > main)
-        and len(tenors[main]) > 1
-        and not tenors[part] & tenors[main]
-    )
-    for part, main in islice(halves, _MAX_SAID):
-        gap = ", ".join(sorted(tenors[part])[:5])
-        report.warnings.append(
-            PricingWarning(
-                "split_curve",
-                f"{part!r} has only what {main!r} lacks ({gap}); if they are one, add join={part}:{main}",
-                "join",
-            )
-        )
+    for names in _groups_of_similar_names(list(tenors)):
+        for main, part in permutations(names, 2):
+            # The main name has more tenors. Between equals, it is the first in the alphabet.
+            is_smaller = (len(tenors[part]), main) < (len(tenors[main]), part)
+            if is_smaller and len(tenors[main]) > 1 and tenors[part].isdisjoint(tenors[main]):
+                gap = ", ".join(sorted(tenors[part])[:5])
+                message = f"{part!r} has only what {main!r} lacks ({gap}); if they are one, add join={part}:{main}"
+                yield PricingWarning("split_curve", message, "join")
+
+
+def _groups_of_similar_names(names: list[str]) -> list[list[str]]:
+    if len(names) <= _FEW_NAMES:
+        return [names]
+    by_prefix = defaultdict(list)
+    for name in names:
+        first_word = name.casefold().split(" ")[0]
+        by_prefix[first_word[:_PREFIX_LENGTH]].append(name)
+    return [group for group in by_prefix.values() if len(group) <= _MAX_NAMES_WITH_PREFIX]

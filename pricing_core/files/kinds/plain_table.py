@@ -1,56 +1,68 @@
-"""Any table with a header: each column is read as numbers, dates or text."""
+"""Any table with a header. Each column keeps its name, and is read as numbers, dates or text."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 from pricing_core.files import cells
-from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.files.cells import CellKind
+from pricing_core.files.columns import read_column
+from pricing_core.files.date_columns import DateReader
 from pricing_core.files.errors import unreadable
-from pricing_core.files.grid import Source
+from pricing_core.files.grid import Cell, Source
 from pricing_core.files.headers import Header, keys
 from pricing_core.files.layout import open_table
-from pricing_core.files.options import ReadOptions
-from pricing_core.files.records import DATE, complete_rows
+from pricing_core.files.number_columns import POWER_OF_TEN, NumberReader
+from pricing_core.files.options import DecimalMark, ReadOptions
+from pricing_core.files.records import DATE_SPELLINGS, complete_rows
 from pricing_core.files.report import Report
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
-
-def _score(headers: Sequence[Header]) -> int:
-    """A header is the first of the widest rows that hold no number or date."""
-    return 0 if any(cells.kind_of(header.text) != "text" for header in headers) else len(headers)
-
-
-def _column_kind(header: Header, column: list[Any]) -> str:
-    """A few stray words do not turn a column of numbers into text: their rows are skipped instead."""
-    kinds = [cells.kind_of(cell) for cell in column[:2000] if not cells.is_missing(cell)]
-    if header.key in keys(DATE) - {"data"} and kinds.count("text") <= len(kinds) / 2:
-        return "date"
-    return next((kind for kind in ("number", "date") if kinds.count(kind) > len(kinds) / 2), "text")
+_SAMPLED_ROWS = 2000
+# "Data" is a date in Italian and Portuguese, but in a table of any content it may be English.
+_DATE_KEYS = keys(DATE_SPELLINGS) - {"data"}
 
 
-def read_plain_table(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
-    table = open_table(content, options, report, _score, "a row of column names")
-    places = {header.text: index for index, header in enumerate(table.headers) if header.text}
+def read_plain_table(source: Source, options: ReadOptions, report: Report) -> "DataFrame":
+    """Read every column that has a header. Dates become ISO text, and a cell in percent or bp becomes a decimal."""
+    table = open_table(source, options, report, _header_score, "a row of column names")
+    indices = {header.text: index for index, header in enumerate(table.headers) if header.text}
     for index, header in enumerate(table.headers):
-        if header.text and places[header.text] != index:
+        if header.text and indices[header.text] != index:
             raise unreadable(f"two columns are headed {header.text!r}; rename one")
-    kinds = {name: _column_kind(table.headers[index], table.columns[index]) for name, index in places.items()}
+    kinds = {name: _column_kind(table.headers[index], table.columns[index]) for name, index in indices.items()}
     report.read_as["columns"] = kinds
-    dates = Dates(table, [places[name] for name, kind in kinds.items() if kind == "date"])
-    numbers = Numbers(table, [places[name] for name, kind in kinds.items() if kind == "number"])
+    dates = DateReader.for_columns(table, [indices[name] for name, kind in kinds.items() if kind == "date"])
+    numbers = NumberReader.for_columns(table, [indices[name] for name, kind in kinds.items() if kind == "number"])
+    columns = {}
+    for name, index in indices.items():
+        if kinds[name] == "date":
+            columns[name] = dates.dates(index)
+        elif kinds[name] == "number":
+            columns[name] = read_column(table, index, partial(_parse_decimal, numbers.mark))
+        else:
+            columns[name] = read_column(table, index, cells.text, is_text=True)
+    return complete_rows(table, columns, required=())
 
-    def decimal(cell: Any) -> float:
-        value, unit = cells.number(cell, numbers.mark)
-        return float(value.scaleb({None: 0, "percent": -2, "bp": -4}[unit]))
 
-    columns = {
-        name: dates.days(index)
-        if kinds[name] == "date"
-        else read_column(
-            table, index, decimal if kinds[name] == "number" else cells.text, keep_marks=kinds[name] == "text"
-        )
-        for name, index in places.items()
-    }
-    return complete_rows(table, columns, ())
+def _header_score(headers: Sequence[Header]) -> int:
+    """The header is the first of the widest rows that hold no number and no date."""
+    return len(headers) if all(cells.kind_of(header.text) == "text" for header in headers) else 0
+
+
+def _column_kind(header: Header, column: list[Cell]) -> CellKind:
+    """A few stray words do not turn a column of numbers into text: their rows are skipped instead."""
+    kinds = [cells.kind_of(cell) for cell in column[:_SAMPLED_ROWS] if not cells.is_missing(cell)]
+    half = len(kinds) / 2
+    if header.key in _DATE_KEYS and kinds.count("text") <= half:
+        return "date"
+    if kinds.count("number") > half:
+        return "number"
+    return "date" if kinds.count("date") > half else "text"
+
+
+def _parse_decimal(mark: DecimalMark, cell: Cell) -> float:
+    value, unit = cells.parse_number(cell, mark)
+    return float(value.scaleb(POWER_OF_TEN[unit or "decimal"]))

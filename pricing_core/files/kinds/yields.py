@@ -1,31 +1,52 @@
-"""Riskless rates: one a row, a column for each maturity, or the parameters of Svensson's curve."""
+"""Riskless rates, read into one rate a row, as decimals.
+
+A file has one rate a row, or a column for each maturity, or the parameters of Svensson's curve. Columns whose headers
+differ only in their maturity form a *series*, and what those headers share is its *stem*. A stem may state the
+*kind of yield*: "par", "continuous", or "zero" for zero yields of any compounding.
+"""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from pricing_core.conventions.tenors import Tenor, parse_tenor
-from pricing_core.errors import within
-from pricing_core.files.columns import Dates, Numbers, read_column
+from pricing_core.conventions.tenors import Tenor
+from pricing_core.files.columns import read_codes, read_column, word_parser
+from pricing_core.files.date_columns import DateReader, maturities_from_option
 from pricing_core.files.errors import ambiguous
 from pricing_core.files.grid import Source
 from pricing_core.files.headers import Header, Spellings, keys, read_header
-from pricing_core.files.layout import open_table
+from pricing_core.files.kinds.svensson import SVENSSON, read_svensson
+from pricing_core.files.layout import known_header_count, open_table
+from pricing_core.files.locating import (
+    FieldColumns,
+    chosen_columns,
+    indices_of_fields,
+    locate_fields,
+    require_fields,
+    with_date_column,
+)
+from pricing_core.files.number_columns import NumberReader
 from pricing_core.files.options import ReadOptions
 from pricing_core.files.records import (
-    DATE,
-    MATURITY,
+    DATE_SPELLINGS,
+    MATURITY_SPELLINGS,
     QUALIFIERS,
-    Item,
-    codes,
-    complete_rows,
-    count_known,
-    melt,
-    one_of,
-    within_range,
-    without_duplicates,
+    ValueColumn,
+    one_row_a_value,
+    skip_duplicates,
+    skip_out_of_range,
 )
 from pricing_core.files.report import Report
-from pricing_core.files.series import CLOSE, by_stem, chosen_tenors, has_days_range, one_series
+from pricing_core.files.series import (
+    CLOSE_SPELLINGS,
+    MAX_SERIES_LISTED,
+    HeaderFields,
+    Series,
+    SeriesHeader,
+    as_one_curve,
+    chosen_tenors,
+    find_series,
+    has_open_high_low,
+)
 from pricing_core.files.table import Table
 from pricing_core.rates.swaps import SWAP_CONVENTIONS
 from pricing_core.warnings import PricingWarning
@@ -33,234 +54,256 @@ from pricing_core.warnings import PricingWarning
 if TYPE_CHECKING:
     from polars import DataFrame
 
-_RATES = (
+__all__ = ["SVENSSON", "read_yields"]
+
+_RATE_SPELLINGS = (
     "rate yield zerorate zeroyield zero spotrate spot paryield parrate par swaprate > value obsvalue mid pxmid pxlast"
 )
-SVENSSON = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 _FIELDS: Spellings = {
-    "date": DATE,
-    "maturity": MATURITY,
-    "rate": _RATES,
+    "date": DATE_SPELLINGS,
+    "maturity": MATURITY_SPELLINGS,
+    "rate": _RATE_SPELLINGS,
     "currency": QUALIFIERS["currency"],
     "instrument": "instrument",
     **{name: name for name in SVENSSON},
 }
-# Central banks' series codes, all in percent: a pattern, its months per unit, and what the yields are.
-_CODES = (
-    (r"sveny(\d\d)", 12, "continuous"),
-    (r"(?:svenpy|riflgfcy|dgs|gs)(\d\d?)(?:n[bm])?", 12, "par"),
-    (r"riflgfcm(\d\d)(?:n[bm])?|dgs(\d)mo", 1, "par"),
-    (r"iu[dm]([sml])nzc", 12, "continuous"),
-    (r"iu[dm]([sml])npy", 12, "par"),
+_RATE_RANGE = (-0.1999, 0.9999)
+
+
+class _SeriesCode(NamedTuple):
+    """A central bank's code for yields in percent. The pattern's group counts the maturity in units of `months`."""
+
+    pattern: str
+    months: int
+    yield_kind: str
+
+
+_SERIES_CODES = (
+    # The Federal Reserve.
+    _SeriesCode(r"sveny(\d\d)", 12, "continuous"),
+    _SeriesCode(r"(?:svenpy|riflgfcy|dgs|gs)(\d\d?)(?:n[bm])?", 12, "par"),
+    _SeriesCode(r"riflgfcm(\d\d)(?:n[bm])?|dgs(\d)mo", 1, "par"),
+    # The Bank of England, whose maturities are short, medium and long.
+    _SeriesCode(r"iu[dm]([sml])nzc", 12, "continuous"),
+    _SeriesCode(r"iu[dm]([sml])npy", 12, "par"),
 )
-_SHORT_MEDIUM_LONG = {"s": 5, "m": 10, "l": 20}
-_PAR, _ZERO = re.compile(r"^par|paryield|parrate|py$"), re.compile(r"zero|spot|sr$")
-_NO_YIELDS = re.compile(r"forward|fwd|if$|change|chg|spread|vol|breakeven")
+_YEARS_OF_LETTER = {"s": 5, "m": 10, "l": 20}
+# The stem of a coded series is this and its kind of yield. No header's own stem has punctuation.
+_CODE_PREFIX = "code:"
+_PLAIN_STEMS = ("", "y", "z", *keys(_RATE_SPELLINGS))
+_PAR_STEM = re.compile(r"^par|paryield|parrate|py$")
+_ZERO_STEM = re.compile(r"zero|spot|sr$")
+_NOT_A_YIELD = re.compile(r"forward|fwd|if$|change|chg|spread|vol|breakeven")
+_NAMES_A_CURVE = re.compile(r"country|issuer|area|market|curve|name|index")
+_SAMPLED_ROWS = 1000
 _INSTRUMENTS = {
     **dict.fromkeys(("deposit", "depo", "mm", "m", "cash"), "deposit"),
     **dict.fromkeys(("swap", "s", "ois"), "swap"),
 }
-# What the Federal Reserve writes for a parameter that it did not use.
-_UNUSED = -999.99
+_parse_instrument = word_parser(_INSTRUMENTS, "is no deposit or swap")
 
 
-def _coded(header: Header) -> tuple[str, Tenor] | None:
-    """A code is the whole header, or its last word."""
+class _Layout(NamedTuple):
+    """The columns of rates, the `fields` that are read beside them, and the stems of the rates' headers."""
+
+    rates: HeaderFields
+    fields: FieldColumns
+    stems: list[str]
+
+
+def read_yields(source: Source, options: ReadOptions, report: Report) -> "DataFrame":
+    """Read a file of yields or swap rates. `report.read_as` gets their `compounding` or `convention`, if known."""
+    expected = "a date, and either maturity and rate columns or a column for each maturity (1Y, 10Y)"
+    table = open_table(source, options, report, known_header_count(_FIELDS, _series_header), expected)
+    spellings = {**_FIELDS, "rate": CLOSE_SPELLINGS} if has_open_high_low(table) else _FIELDS
+    found = with_date_column(table, locate_fields(table, spellings))
+    all_series = find_series(table, _series_header)
+    all_series = {stem: series for stem, series in all_series.items() if series.keys().isdisjoint(found.values())}
+    chosen = chosen_tenors(chosen_columns(table, _FIELDS))
+    has_maturity_columns = bool(all_series or chosen)
+    has_only_parameters = "beta0" in found and "rate" not in found and not has_maturity_columns
+    if options.compounding == "svensson" or has_only_parameters:
+        return read_svensson(table, found)
+    if has_maturity_columns and not {"maturity", "rate"} <= found.keys():
+        layout = _column_a_maturity(table, found, all_series, chosen)
+    else:
+        layout = _rate_a_row(table, found)
+    rate_titles = {" ".join(["rate", *fields.values()]): index for index, fields in layout.rates.items()}
+    table.report_columns(layout.fields | rate_titles)
+    report.read_as["layout"] = "one yield a row" if {} in layout.rates.values() else "one column a maturity"
+    table.apply_unit_column(layout.rates)
+    _warn_of_fractional_tenors(table, layout)
+    if options.convention:
+        report.read_as["convention"] = _swap_convention(options.convention, options.compounding)
+    else:
+        _report_compounding(table, {kind for kind in map(_yield_kind, layout.stems) if kind})
+    return _read_rows(table, layout)
+
+
+def _coded_header(header: Header) -> SeriesHeader | None:
+    """Read a central bank's code, which is the whole header or its last word."""
     words = re.findall(r"[a-z0-9]+", header.text.lower())
-    for pattern, months, kind in _CODES:
-        if match := re.fullmatch(pattern, header.key) or re.fullmatch(pattern, "".join(words[-1:])):
-            count = match[match.lastindex or 1]
-            return kind, Tenor((_SHORT_MEDIUM_LONG.get(count) or int(count)) * months)
+    last_word = words[-1] if words else ""
+    for code in _SERIES_CODES:
+        if match := re.fullmatch(code.pattern, header.key) or re.fullmatch(code.pattern, last_word):
+            maturity = match[match.lastindex or 1]
+            count = _YEARS_OF_LETTER.get(maturity) or int(maturity)
+            return SeriesHeader(_CODE_PREFIX + code.yield_kind, Tenor(count * code.months))
     return None
 
 
-def _tenor(header: Header) -> tuple[str, Tenor] | None:
-    if coded := _coded(header):
-        return f" {coded[0]}", coded[1]
-    return (
-        (header.stem, header.tenor)
-        if header.tenor and header.tenor.years and not _NO_YIELDS.search(header.stem)
-        else None
-    )
+def _series_header(header: Header) -> SeriesHeader | None:
+    if coded := _coded_header(header):
+        return coded
+    if header.tenor and header.tenor.years and not _NOT_A_YIELD.search(header.stem):
+        return SeriesHeader(header.stem, header.tenor)
+    return None
 
 
-def _stated(stem: str) -> str | None:
-    """What a series' headers say that its yields are: par, continuous, or zero of any compounding."""
-    return stem.strip() if stem[:1] == " " else "par" if _PAR.search(stem) else "zero" if _ZERO.search(stem) else None
+def _yield_kind(stem: str) -> str | None:
+    if stem.startswith(_CODE_PREFIX):
+        return stem.removeprefix(_CODE_PREFIX)
+    if _PAR_STEM.search(stem):
+        return "par"
+    return "zero" if _ZERO_STEM.search(stem) else None
 
 
-def read_yields(content: Source, options: ReadOptions, report: Report) -> "DataFrame":
-    expected = "a date, and either maturity and rate columns or a column for each maturity (1Y, 10Y)"
-    table = open_table(content, options, report, count_known(_FIELDS, _tenor), expected)
-    found = table.locate({**_FIELDS, "rate": CLOSE} if has_days_range(table) else _FIELDS)
-    table.find_date(found)
-    series, chosen = by_stem(table, _tenor), chosen_tenors(table.chosen(_FIELDS))
-    series = {stem: own for stem, own in series.items() if not own.keys() & found.values()}
-    if options.compounding == "svensson" or ("beta0" in found and not (series or chosen or "rate" in found)):
-        return _svensson(table, found)
-    if (series or chosen) and not {"maturity", "rate"} <= found.keys():
-        series = _wanted(table, series, set(SVENSSON) <= found.keys())
-        rates, stated = one_series(table, series, chosen), {_stated(stem) for stem in series}
-        found = {name: index for name, index in found.items() if name in ("date", "currency")}
-    else:
-        numeric = [index for index, kind in table.unused(found.values()).items() if kind == "number"]
-        if "rate" not in found and options.tenor and len(numeric) == 1:
-            found["rate"] = numeric[0]
-        table.require(found, "rate", instead="column=5Y:Header for each maturity")
-        texts = [index for index, kind in table.unused(found.values()).items() if kind == "text"]
-        coded = [index for index in texts if all(read_header(cell).tenor for cell in set(table.columns[index][:1000]))]
-        if coded and "maturity" not in found:
-            found["maturity"] = coded[0]
-        _check_one_curve(table, found, texts)
-        if not options.tenor:
-            table.require(found, "maturity", instead="tenor=10Y")
-        rates = {found.pop("rate"): dict[str, Any]()}
-        stated = {_stated(table.headers[index].stem) for index in rates}
-    table.note_columns(found | {" ".join(["rate", *extra.values()]): index for index, extra in rates.items()})
-    report.read_as["layout"] = "one yield a row" if {} in rates.values() else "one column a maturity"
-    table.take_unit_column(rates)
-    for index, kind in table.unused([*found.values(), *rates]).items():
-        header = table.headers[index]
-        if kind == "number" and "maturity" not in found and header.text[:1].isdigit() and not header.tenor:
-            report.warnings.append(
-                PricingWarning(
-                    "unread_column", f"the column {header.text!r} is left out: it is no whole tenor", "column"
-                )
-            )
-    for index in rates:
-        table.units[index] = "percent" if _coded(table.headers[index]) else table.units[index]
-    _note_kind(table, stated - {None})
-    return _rows(table, found, rates)
+def _column_a_maturity(table: Table, found: FieldColumns, all_series: dict[str, Series], chosen: Series) -> _Layout:
+    wanted = _series_of_wanted_kind(table, all_series, has_parameters=set(SVENSSON) <= found.keys())
+    wanted = _plainest_series(table, wanted)
+    if len(wanted) > 1:
+        cause = f"headers such as {_first_headers(table, wanted)} are read as one curve"
+        message = f"{cause}; series= with a word of theirs picks some"
+        table.report.warnings.append(PricingWarning("merged_series", message, "series"))
+    fields = {field: index for field, index in found.items() if field in ("date", "currency")}
+    return _Layout(as_one_curve(table, wanted, chosen), fields, list(wanted))
 
 
-def _check_one_curve(table: Table, found: dict[str, int], texts: list[int]) -> None:
+def _series_of_wanted_kind(table: Table, all_series: dict[str, Series], has_parameters: bool) -> dict[str, Series]:
+    """If a file has both par and zero yields, or yields and Svensson's parameters, `compounding` has to choose."""
+    compounding = table.options.compounding
+    is_par = {stem: _yield_kind(stem) == "par" for stem in all_series if _yield_kind(stem)}
+    has_both_kinds = len(set(is_par.values())) > 1
+    if compounding is None and (has_both_kinds or has_parameters):
+        choices = ["continuous", "par", "svensson"] if has_parameters else ["continuous", "par"]
+        options = " or ".join(f"compounding={choice}" for choice in choices)
+        cause = f"{_first_headers(table, all_series)} are different kinds of yield"
+        raise ambiguous("compounding", f"{cause}: add {options}")
+    if not has_both_kinds:
+        return all_series
+    return {stem: all_series[stem] for stem in is_par if is_par[stem] == (compounding == "par")}
+
+
+def _plainest_series(table: Table, all_series: dict[str, Series]) -> dict[str, Series]:
+    """A series whose headers name a rate, or nothing but the maturity, is read in place of any other."""
+    plain = {stem: all_series[stem] for stem in all_series if stem in _PLAIN_STEMS or stem.startswith(_CODE_PREFIX)}
+    if not plain:
+        return all_series
+    first_read = min(next(iter(plain.values())))
+    for stem, series in all_series.items():
+        if stem not in plain:
+            first_unread = min(series)
+            table.warn_of_unread_column(str(series[first_unread]), first_read, first_unread)
+    return plain
+
+
+def _first_headers(table: Table, all_series: dict[str, Series]) -> str:
+    return " and ".join(table.quoted_header(min(series)) for series in list(all_series.values())[:MAX_SERIES_LISTED])
+
+
+def _rate_a_row(table: Table, found: FieldColumns) -> _Layout:
+    fields = dict(found)
+    number_columns = table.unused_columns(fields.values(), "number")
+    if table.options.tenor and len(number_columns) == 1:
+        fields.setdefault("rate", number_columns[0])
+    require_fields(table, fields, "rate", instead="column=5Y:Header for each maturity")
+    text_columns = table.unused_columns(fields.values(), "text")
+    if tenor_columns := [index for index in text_columns if _has_tenor_in_each_cell(table, index)]:
+        fields.setdefault("maturity", tenor_columns[0])
+    if "currency" not in fields:
+        _check_one_curve(table, fields, text_columns)
+    if not table.options.tenor:
+        require_fields(table, fields, "maturity", instead="tenor=10Y")
+    rate_column = fields.pop("rate")
+    return _Layout({rate_column: {}}, fields, [table.headers[rate_column].stem])
+
+
+def _has_tenor_in_each_cell(table: Table, index: int) -> bool:
+    return all(read_header(cell).tenor for cell in set(table.columns[index][:_SAMPLED_ROWS]))
+
+
+def _check_one_curve(table: Table, fields: FieldColumns, text_columns: list[int]) -> None:
     """A column of text that follows from neither the maturity nor the date may be a country or an issuer."""
-    for index in texts:
-        values, title = table.columns[index], table.title(index)
-        about = re.search("country|issuer|area|market|curve|name|index", table.headers[index].key)
-        follows = any(
-            len({*zip(table.columns[found[key]], values, strict=True)}) == len({*table.columns[found[key]]})
-            for key in ("maturity", "date")
-            if key in found
-        )
-        if (
-            len(set(values)) > 1
-            and "currency" not in found
-            and (about or not follows)
-            and "status" not in title.lower()
-        ):
-            raise ambiguous(
-                "ignore", f"{title!r} may tell curves apart; send each alone, or if it does not add ignore={title}"
-            )
+    for index in text_columns:
+        title = table.title(index)
+        if len(set(table.columns[index])) < 2 or "status" in title.lower():
+            continue
+        is_explained = any(_determines(table, key, index) for key in indices_of_fields(fields, "maturity", "date"))
+        if _NAMES_A_CURVE.search(table.headers[index].key) or not is_explained:
+            advice = f"send each alone, or if it does not add ignore={title}"
+            raise ambiguous("ignore", f"{title!r} may tell curves apart; {advice}")
 
 
-def _wanted(table: Table, series: dict[str, dict[int, Tenor]], has_parameters: bool) -> dict[str, dict[int, Tenor]]:
-    """Of several series, those that `compounding` asks for. One whose headers name a rate outranks one that does
-    not.
-    """
-    asked, kinds = table.options.compounding, {stem: _stated(stem) for stem in series}
-    if len({kind == "par" for kind in kinds.values() if kind}) > 1 or (has_parameters and not asked):
-        if asked is None:
-            titles = " and ".join(repr(table.headers[min(own)].text[:80]) for own in list(series.values())[:5])
-            options = ["continuous", "par", *["svensson"] * has_parameters]
-            raise ambiguous(
-                "compounding",
-                f"{titles} are different kinds of yield: add {' or '.join(f'compounding={each}' for each in options)}",
-            )
-        series = {
-            stem: own for stem, own in series.items() if kinds[stem] and (kinds[stem] == "par") == (asked == "par")
-        }
-    plain = {stem: own for stem, own in series.items() if stem in ("", "y", "z", *keys(_RATES)) or stem[0] == " "}
-    for stem in series.keys() - plain.keys() if plain else ():
-        table.passed_over(str(next(iter(series[stem].values()))), min(next(iter(plain.values()))), min(series[stem]))
-    if len(series := plain or series) > 1:
-        titles = " and ".join(repr(table.headers[min(own)].text[:80]) for own in list(series.values())[:5])
-        table.report.warnings.append(
-            PricingWarning(
-                "merged_series",
-                f"headers such as {titles} are read as one curve; series= with a word of theirs picks some",
-                "series",
-            )
-        )
-    return series
+def _determines(table: Table, key_column: int, other_column: int) -> bool:
+    """Whether rows that agree in `key_column` always agree in `other_column`."""
+    pairs = set(zip(table.columns[key_column], table.columns[other_column], strict=True))
+    return len(pairs) == len(set(table.columns[key_column]))
 
 
-def _note_kind(table: Table, stated: set[Any]) -> None:
-    options, read_as = table.options, table.report.read_as
-    if options.convention:
-        if options.convention.upper() not in SWAP_CONVENTIONS:
-            raise ambiguous("convention", f"give one of {', '.join(SWAP_CONVENTIONS)}")
-        if options.compounding:
-            raise ambiguous("compounding", "swap rates take their terms from the convention; leave compounding out")
-        read_as["convention"] = options.convention.upper()
+def _warn_of_fractional_tenors(table: Table, layout: _Layout) -> None:
+    if "maturity" in layout.fields:
         return
-    given = "par" if (options.compounding, stated) == ("semiannual", {"par"}) else options.compounding
-    kinds = (stated - {"zero"}) | ({given} if given else set())
-    if len(kinds) > 1 or (given == "par" and "zero" in stated):
-        raise ambiguous(
-            "compounding", f"the headers stand for {' and '.join(sorted(stated))} yields; leave compounding out"
-        )
-    if kinds:
-        read_as["compounding"] = kinds.pop()
+    for index in table.unused_columns([*layout.fields.values(), *layout.rates], "number"):
+        header = table.headers[index]
+        if header.text[0].isdigit() and not header.tenor:
+            message = f"the column {header.text!r} is left out: it is no whole tenor"
+            table.report.warnings.append(PricingWarning("unread_column", message, "column"))
+
+
+def _swap_convention(convention: str, compounding: str | None) -> str:
+    if convention.upper() not in SWAP_CONVENTIONS:
+        raise ambiguous("convention", f"give one of {', '.join(SWAP_CONVENTIONS)}")
+    if compounding:
+        raise ambiguous("compounding", "swap rates take their terms from the convention; leave compounding out")
+    return convention.upper()
+
+
+def _report_compounding(table: Table, stated_kinds: set[str]) -> None:
+    """Record the compounding that the headers state or that the option gives. The two must agree."""
+    given = table.options.compounding
+    if given == "semiannual" and stated_kinds == {"par"}:
+        given = "par"
+    compoundings = stated_kinds - {"zero"}
+    if given:
+        compoundings.add(given)
+    if len(compoundings) > 1 or (given == "par" and "zero" in stated_kinds):
+        kinds = " and ".join(sorted(stated_kinds))
+        raise ambiguous("compounding", f"the headers stand for {kinds} yields; leave compounding out")
+    if compoundings:
+        table.report.read_as["compounding"] = compoundings.pop()
     else:
         advice = "upload it with compounding=, or with convention= if they are swap rates"
-        table.report.warnings.append(
-            PricingWarning(
-                "unknown_compounding",
-                f"the file does not say what its yields are; to use them, {advice}",
-                "compounding",
-            )
-        )
+        message = f"the file does not say what its yields are; to use them, {advice}"
+        table.report.warnings.append(PricingWarning("unknown_compounding", message, "compounding"))
 
 
-def _rows(table: Table, found: dict[str, int], rates: dict[int, Item]) -> "DataFrame":
-    dates = Dates(table, [found[name] for name in ("date", "maturity") if name in found])
-    shared = dates.of_rows(found)
-    if "maturity" in found:
-        shared["maturity"] = dates.maturities(found["maturity"])
-    elif {} in rates.values():
-        with within("tenor"):
-            shared["maturity"] = [str(parse_tenor(table.options.tenor or ""))] * len(table.lines)
-    shared |= codes(table, found, "currency")
-    if "instrument" in found and table.options.convention:
-        shared["instrument"] = read_column(table, found["instrument"], one_of(_INSTRUMENTS, "is no deposit or swap"))
-    values = Numbers(table, list(rates)).scaled(list(rates), "decimal", "unit")
-    frame = melt(
-        table,
-        shared,
-        list(shared),
-        [(extra, "rate", column) for extra, column in zip(rates.values(), values, strict=True)],
-    )
-    frame = within_range(frame, table.report, {"rate": (-0.1999, 0.9999)})
-    return without_duplicates(frame, table.report, ("date", "currency", "maturity"))
-
-
-def _svensson(table: Table, found: dict[str, int]) -> "DataFrame":
-    """A date without the second hump has Nelson and Siegel's curve."""
-    table.require(found, "beta0", "beta1", "beta2", "tau1", *["tau2"] * ("beta3" in found))
-    found = {name: index for name, index in found.items() if name in ("date", "currency", *SVENSSON)}
-    table.note_columns(found)
-    table.report.read_as.update(layout="Svensson's parameters", compounding="svensson")
-    numbers, betas = (
-        Numbers(table, [found[name] for name in SVENSSON if name in found]),
-        [name for name in SVENSSON[:4] if name in found],
-    )
-    if not table.options.unit and any(
-        isinstance(each, float) and abs(each) >= 1 for each in numbers.plain(found["beta0"])
-    ):
-        for name in betas:
-            table.units[found[name]] = "percent"
-    columns = Dates(table, [found["date"]] if "date" in found else []).of_rows(found) | codes(table, found, "currency")
-    columns |= zip(betas, numbers.scaled([found[name] for name in betas], "decimal", "unit"), strict=True)
-    columns |= {name: numbers.plain(found[name]) for name in SVENSSON[4:] if name in found}
-    for row, tau in enumerate(columns.setdefault("tau2", [None] * len(table.lines))):
-        hump = columns.setdefault("beta3", [0.0] * len(table.lines))[row]
-        if tau in (None, _UNUSED) and hump in (None, 0, _UNUSED / 100):
-            columns["beta3"][row], columns["tau2"][row] = 0.0, columns["tau1"][row]
-    ranges = (
-        {"beta0": (-0.1999, 0.9999), "beta1": (-0.9999, 0.9999)}
-        | dict.fromkeys(SVENSSON[2:4], (-99.0, 99.0))
-        | dict.fromkeys(SVENSSON[4:], (0.01, 1000.0))
-    )
-    frame = within_range(complete_rows(table, columns, list(columns)), table.report, ranges)
-    return without_duplicates(frame, table.report, ("date", "currency"))
+def _read_rows(table: Table, layout: _Layout) -> "DataFrame":
+    fields = layout.fields
+    dates = DateReader.for_columns(table, indices_of_fields(fields, "date", "maturity"))
+    shared = dates.row_dates(fields)
+    if "maturity" in fields:
+        shared["maturity"] = dates.maturities(fields["maturity"])
+    elif {} in layout.rates.values():
+        shared["maturity"] = maturities_from_option(table)
+    shared |= read_codes(table, fields, "currency")
+    if "instrument" in fields and table.options.convention:
+        shared["instrument"] = read_column(table, fields["instrument"], _parse_instrument)
+    indices = list(layout.rates)
+    for index in indices:
+        if _coded_header(table.headers[index]):
+            table.units[index] = "percent"
+    rates = NumberReader.for_columns(table, indices).all_converted(indices, "decimal", "unit")
+    columns = [ValueColumn(layout.rates[index], "rate", values) for index, values in zip(indices, rates, strict=True)]
+    frame = one_row_a_value(table, shared, list(shared), columns)
+    frame = skip_out_of_range(frame, table.report, {"rate": _RATE_RANGE})
+    return skip_duplicates(frame, table.report, ("date", "currency", "maturity"))
