@@ -1,4 +1,4 @@
-"""The examples of jobs in the API docs. Each word in capitals stands for an id."""
+"""The examples of jobs in the API docs. Each word in capitals stands for the id of a dataset or of an earlier job."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ VAR_EXAMPLE: dict[str, Any] = {
     ],
     "history": {"quotes": "CDS_QUOTES"},
 }
-_KINDS: dict[str, dict[str, Any]] = {
+_FIELDS_BY_KIND: dict[str, dict[str, Any]] = {
     "cir_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "factors": 2, "starts": 2},
     "vasicek_rates": {"yields": "YIELDS", "tenors": ["1Y", "2Y", "5Y", "10Y"], "starts": 2},
     "multi_cir_hazard": {"quotes": "CDS_QUOTES", "rates_job": "CIR_RATES", "objective": "likelihood"},
@@ -37,4 +37,4 @@ _KINDS: dict[str, dict[str, Any]] = {
     },
     "book_var": {"book": VAR_EXAMPLE},
 }
-EXAMPLES = {kind: {"kind": kind, **fields} for kind, fields in _KINDS.items()}
+EXAMPLES = {kind: {"kind": kind, **fields} for kind, fields in _FIELDS_BY_KIND.items()}

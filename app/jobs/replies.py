@@ -1,4 +1,9 @@
-"""A job in a reply: as any kind, and as each kind with its own request and result."""
+"""The schemas of a job in a reply, for the API docs and for generated clients.
+
+`Job` is a job of any kind. `JobOfItsKind` is a union with one member for each kind, so that a client can tell from
+`kind` which request and which result the job has. Both are built from `KINDS` at run time, so type checkers are given
+the stored job in their place.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NotRequired, Union
 
@@ -10,7 +15,8 @@ from app.jobs.kinds import KINDS, AnyJob
 from app.storage.jobs import StoredJob
 
 
-def _job(name: str, kind: Any, request: Any, result: Any) -> Any:
+def _job_schema(name: str, kind: Any, request: Any, result: Any) -> Any:
+    """A copy of `StoredJob` under another name, with these types for its `kind`, `request` and `result`."""
     fields = StoredJob.__annotations__ | {"kind": kind, "request": request, "result": NotRequired[result]}
     schema = TypedDict(name, fields)  # type: ignore[misc]
     schema.__doc__ = StoredJob.__doc__
@@ -21,14 +27,21 @@ if TYPE_CHECKING:
     Job = StoredJob
     JobOfItsKind = StoredJob
 else:
-    Job = _job("Job", str, AnyJob, Union[tuple(spec.result_type for spec in KINDS.values())])  # noqa: UP007
-    _BY_KIND = (_job(f"{spec.__name__}Reply", Literal[kind], spec, spec.result_type) for kind, spec in KINDS.items())
+    _RESULTS = tuple(spec.result_type for spec in KINDS.values())
+    Job = _job_schema("Job", str, AnyJob, Union[_RESULTS])  # noqa: UP007
+    _BY_KIND = tuple(
+        _job_schema(f"{spec.__name__}Reply", Literal[kind], spec, spec.result_type) for kind, spec in KINDS.items()
+    )
 
-    class JobOfItsKind(RootModel[Annotated[Union[tuple(_BY_KIND)], Field(discriminator="kind")]]):  # noqa: UP007
+    class JobOfItsKind(RootModel[Annotated[Union[_BY_KIND], Field(discriminator="kind")]]):  # noqa: UP007
+        """A job, with the request and the result of its kind."""
+
         model_config = ConfigDict(defer_build=True)
 
 
 @only_described
 class JobPage(TypedDict):
+    """A page of jobs. `next` is the cursor of the following page, if there is one."""
+
     items: list[Job]
     next: str | None

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from app.jobs.kinds.bond_history import BondHistory, BondInputs, observations
+from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_observations
 from tests.api.mixed_book import BOND, ok
 
 
@@ -43,7 +43,7 @@ def test_a_history_takes_a_days_yield_before_an_earlier_days_price(api):
     terms, prices = (ok(api.post(f"/v1/datasets?kind={kind}", content=text), 201)["id"] for kind, text in files.items())
     days = [date(2025, 1, day) for day in (15, 16, 17)]
     with api.app.state.service.database.reading() as connection:
-        history = BondHistory(connection, BondInputs(terms=terms, prices=prices), days, stale=5)
-    found = observations(history.of({"name": "Any"}, days, alone=True), days)
+        history = BondHistory.read(connection, BondInputs(terms=terms, prices=prices), days, max_stale_days=5)
+    found = bond_observations(history.task_data({"name": "Any"}, days, only_issuer=True), days)
     # At par on a coupon date, a bond yields its coupon.
     assert [each.market.rate for each in found] == pytest.approx([0.05, 0.07, 0.07])

@@ -6,9 +6,12 @@ import json
 
 import numpy as np
 import pytest
+from sqlalchemy import select, update
 
+from app.jobs import tasks
 from app.jobs.examples import EXAMPLES
 from app.jobs.kinds import KINDS
+from app.storage.jobs import TASKS, pack, unpack
 from examples import synthetic
 from pricing_core.conventions.tenors import add_months
 from tests.markets import CONTRACT, FLAT
@@ -165,6 +168,26 @@ def test_the_queue_has_a_limit_and_a_cancelled_job_frees_its_place(database_url)
         ]
 
 
+def test_a_job_that_was_queued_with_plain_text_warnings_runs_and_keeps_them(tmp_path):
+    """Earlier releases stored no codes, and kept the bonds' warnings under `doubts`."""
+    with api_client(f"sqlite:///{tmp_path}/db", run_jobs=False) as client:
+        ids = client.upload(synthetic.longstaff(synthetic.weeks(15), names=1).files())
+        body = {"quotes": ids["quotes"], "bonds": bonds(ids), "discount_curve": FLAT, "starts": 1}
+        id = client.ok("/v1/jobs", {"kind": "default_and_liquidity", **body})["id"]
+        database = client.app.state.service.database
+        with database.writing() as connection:
+            names, data = unpack(connection.scalar(select(TASKS.c.input)))
+            data["warnings"] = ["of the quotes"]
+            del data["bonds"]["warnings"]
+            data["bonds"]["doubts"] = ["of the bonds"]
+            connection.execute(update(TASKS).values(input=pack([names, data])))
+        tasks.run_task(database, id, 0, first_try=True)
+        tasks.finish_if_complete(database, id)
+        result = client.ended(id)["result"]
+    assert result["names"][0]["warnings"][:2] == ["of the quotes", "of the bonds"]
+    assert {"code": "stored_text", "message": "of the bonds", "curve": names[0]} in result["warning_details"]
+
+
 def test_every_kind_has_an_example_that_works(api):
     assert list(EXAMPLES) == list(KINDS)
     firms = api.upload(synthetic.gunduz(MONTHS[::2]).files())
@@ -205,6 +228,7 @@ def test_the_figures_on_the_real_files(api):
     (issuer,), states = job["result"]["names"], api.table(job, "states")
     assert issuer["standard_errors"]["mean_spread_risk_premium_bp"] > 0
     assert any(text.startswith("the rates: the measurement errors") for text in issuer["warnings"])
+    assert "stored_text" not in {detail["code"] for detail in rates["result"]["warning_details"]}
     assert max(row["risk_premium_share"] for row in states) < 1
     for row in states[::5]:
         body = {"valuation_date": row["date"], "credit_curve": {"id": row["calibration_id"]}, "at": [1, 5, 10]}

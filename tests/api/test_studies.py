@@ -27,6 +27,11 @@ def said(result, *words):
     return any(all(word in text for word in words) for text in result["warnings"])
 
 
+def codes(result, issuer=None):
+    """The codes of a result's own warnings, or of those of one of its issuers."""
+    return [detail["code"] for detail in result["warning_details"] if detail.get("curve") == issuer]
+
+
 def slopes(job, key="estimate"):
     return [row[key] for row in job["result"]["coefficients"]]
 
@@ -42,6 +47,7 @@ def test_cir_refuses_negative_yields_and_a_poor_fit_follows_its_curves(api):
     api.refused("/v1/jobs", body, "yields", "cannot fit negative yields", "vasicek_rates")
     result = api.run(**body | {"yields": yields(500, 100, 500), "starts": 2})["result"]
     assert said(result, "the fit is poor")
+    assert "poor_fit" in codes(result)
     price = {"valuation_date": str(WEEKS[3]), "discount_curve": {"name": result["discount_curve_name"]}}
     price["credit_curve"] = {"model": "flat_hazard", "recovery": 0.4, "parameters": {"hazard": 0.01}}
     assert said(api.ok("/v1/cds/price", price | {"contract": CONTRACT}), "the fit is poor")
@@ -130,6 +136,12 @@ def test_bonds_that_do_not_bracket_the_tenor_are_a_warning_that_reaches_a_regres
         "regression", data={"job": job["id"], "table": "states"}, dependent="default_bp", regressors=["hazard"]
     )
     assert said(built_on["result"], "do not bracket")
+    assert {"tenor_not_bracketed", "missing_attribute"} <= set(codes(job["result"], second["name"]))
+    assert len(codes(job["result"], first["name"])) == len(first["warnings"])
+    assert "tenor_not_bracketed" in {detail["code"] for detail in built_on["result"]["warning_details"]}
+    headers = api.get(f"/v1/jobs/{job['id']}/tables/states?format=csv").headers
+    assert "tenor_not_bracketed" in headers["X-Warning-Codes"].split(", ")
+    assert "do not bracket 10Y" in headers["X-Warnings"]
 
 
 def test_longstaffs_regressions_are_one_request_each(api, longstaff):

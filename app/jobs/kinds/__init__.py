@@ -1,4 +1,4 @@
-"""The kinds of job. A new one is a `JobSpec` and a line here."""
+"""The kinds of job, by the `kind` of their request. A new kind is one `JobSpec` and one line in `KINDS`."""
 
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,7 @@ KINDS: dict[str, type[JobSpec]] = {
     "book_var": BookVarJob,
 }
 
+# The schema of any job's request. The union is built at run time, so type checkers are given the base class.
 if TYPE_CHECKING:
     AnyJob = JobSpec
 else:

@@ -1,8 +1,12 @@
-"""The job that replays a CMCDS against a CDS on each name's history."""
+"""The job `cmcds_backtest`, which replays a CMCDS against a CDS on each name's history.
 
-from collections.abc import Callable
+An entry is one trade, made on one entry day. A method is one way to that trade's participation rate: a model of the
+credit curve and a convexity adjustment. Each task is a group of names under one method.
+"""
+
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,30 +14,41 @@ from pydantic import Field
 from app.http.errors import ITEM_ERRORS, item_error
 from app.http.fields import BasisPoints, Name, Schema, TenorText, ValuationDate
 from app.http.tables import as_rows
-from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
-from app.jobs.kinds.doubts import over_dates
-from app.jobs.kinds.history import QuoteHistory, StaleDays, check_count, read_tenors, sample_days
-from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.jobs.kinds.daily_curves import CurveBuilder, CurveInputs, DailyCurves
+from app.jobs.kinds.history import StaleDays, read_tenor
+from app.jobs.kinds.planning import checked_currency, has_planning_error, tasks_by_issuer, work_on_group
+from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import BacktestResult
-from app.jobs.kinds.spec import Context, Json, Output, Task
+from app.jobs.kinds.spec import Context, Json, Output, Task, curve_warnings
 from app.market.credit_curves import MODELS
 from app.market.from_datasets import grouped
 from app.market.references import FitOptions, QuotedModel
-from app.market.resolved import ResolvedCurve
 from app.market.unions import or_object
-from app.pricing.cmcds import ConvexityName, SpreadVolatility, decimal
+from app.pricing.cmcds import ConvexityName, SpreadVolatility
 from app.storage.database import Database
 from pricing_core.arrays import floats
-from pricing_core.conventions.tenors import Tenor, add_months
+from pricing_core.conventions.tenors import add_months
 from pricing_core.errors import InputError
-from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_warnings, supported
+from pricing_core.estimation.cmcds_backtest import (
+    BacktestTerms,
+    Entry,
+    check_fixings,
+    rank_order,
+    replay_entry,
+    summarise_entries,
+    summarise_names,
+    threshold_always_passed,
+)
+from pricing_core.estimation.progress import Progress
+from pricing_core.estimation.repeated_warnings import summarise_over_dates
+from pricing_core.estimation.sampling import CURVE_STALE_DAYS, check_date_count, sample_days
+from pricing_core.estimation.summaries import distribution_bp
+from pricing_core.instruments.convexity import Convexity, supported
 from pricing_core.models.piecewise import Piecewise
-from pricing_core.studies.backtest import QuoteSeries, net_payments, quarter_days
-from pricing_core.studies.summaries import distribution
+from pricing_core.studies.backtest import QuoteSeries
+from pricing_core.warnings import PricingWarning, stored_warnings
 
-_MEANS = ("participation_rate", "fixed_spread_bp", "net_pnl_bp")
-_THRESHOLDS_BP = (250, 500, 1000)
+_MAX_ENTRIES = 500_000
 
 
 class Method(Schema):
@@ -46,7 +61,7 @@ class Method(Schema):
 
 
 _Methods = Annotated[dict[Name, Method], Field(min_length=1, max_length=6)]
-_PAPER = {
+_PAPER_METHODS = {
     "nelson_siegel": Method(model="nelson_siegel"),
     "piecewise": Method(),
     "ornstein_uhlenbeck": Method(model="ornstein_uhlenbeck"),
@@ -55,7 +70,7 @@ _PAPER = {
 
 
 class BacktestJob(DailyCurves):
-    """Receive the floating premium and pay the fixed one. `net_pnl_bp` is their undiscounted sum."""
+    """Each trade receives the floating premium and pays the fixed one. `net_pnl_bp` is their undiscounted sum."""
 
     kind: Literal["cmcds_backtest"]
     start: ValuationDate
@@ -70,154 +85,198 @@ class BacktestJob(DailyCurves):
         None, description="Several by label, side by side; `paper` is the four of Leccadito, Tunaru and Urga"
     )
 
-    variant = "method"
+    variant_key = "method"
     result_type = BacktestResult
 
     def plan(self, database: Database) -> list[Task]:
-        if self.methods and (twice := self.model_fields_set & Method.model_fields.keys()):
-            raise InputError("each of `methods` has its own; leave this out", min(twice))
+        """Check that no field of a method is also given beside `methods`, and plan the tasks."""
+        given_twice = self.model_fields_set & Method.model_fields.keys()
+        if self.methods and given_twice:
+            raise InputError("each of `methods` has its own; leave this out", min(given_twice))
         return super().plan(database)
 
     def variants(self) -> dict[str, Self]:
-        methods = self.methods if isinstance(self.methods, dict) else _PAPER if self.methods else {}
-        return {label: self.model_copy(update=vars(method)) for label, method in methods.items()} or {"": self}
+        """One variant for each of `methods`."""
+        if not self.methods:
+            return super().variants()
+        methods = self.methods if isinstance(self.methods, dict) else _PAPER_METHODS
+        return {label: self.model_copy(update=vars(method)) for label, method in methods.items()}
 
-    def _tenors(self) -> tuple[Tenor, Tenor]:
-        return read_tenors([self.maturity], "maturity")[0], read_tenors([self.reference_tenor], "reference_tenor")[0]
+    def _terms(self) -> BacktestTerms:
+        return BacktestTerms(
+            maturity=read_tenor(self.maturity, "maturity"),
+            reference_tenor=read_tenor(self.reference_tenor, "reference_tenor"),
+            cap=_from_bp(self.cap_bp),
+            convexity=Convexity(self.convexity),
+            spread_volatility=self.spread_volatility,
+            max_stale_days=self.max_stale_days,
+        )
 
     def plan_issuers(self, database: Database) -> list[Task]:
-        (maturity, reference), end = self._tenors(), self.end or self.start
+        """Give each name its quotes on the entry days and all later fixings, and put the names into groups."""
+        terms = self._terms()
         self.check_options(database)
+        end = self.end or self.start
         if end < self.start:
             raise InputError(f"this must not be before start, {self.start}", "end")
-        methods = supported(getattr(MODELS[self.model], "curve_type", Piecewise))
-        if self.convexity not in methods:
-            raise InputError(f"{self.model} supports {', '.join(methods)}; choose one, or another model", "convexity")
+        self._check_convexity()
+        with database.reading() as connection:
+            quotes = QuoteHistory.read(
+                connection,
+                self.quotes,
+                names=self.names,
+                start=self.start,
+                end=add_months(end, terms.maturity.months),
+                max_stale_days=max(self.max_stale_days, CURVE_STALE_DAYS),
+                tenors=[terms.reference_tenor],
+                all_tenors_until=end,
+            )
+        currency = checked_currency(self.discount_curve, database, [self.start, end])
+        tasks = tasks_by_issuer(quotes.names, partial(self._plan_name, terms, end, quotes, currency), quotes.warnings)
+        entry_counts = [len(task.data["curves"]) for task in tasks if not has_planning_error(task.data)]
+        if sum(entry_counts) * len(self.variants()) > _MAX_ENTRIES:
+            message = f"the limit is {_MAX_ENTRIES:,} entries over all names; take fewer days"
+            raise InputError(message, "end", "limit_exceeded")
+        return self.in_groups(tasks, max(entry_counts))
+
+    def _check_convexity(self) -> None:
+        choices = supported(getattr(MODELS[self.model], "curve_type", Piecewise))
+        if self.convexity not in choices:
+            raise InputError(f"{self.model} supports {', '.join(choices)}; choose one, or another model", "convexity")
         if (self.convexity == "lognormal") != (self.spread_volatility is not None):
             raise InputError("give this with lognormal convexity, and only then", "spread_volatility")
-        with database.reading() as connection:
-            window = self.start, add_months(end, maturity.months), max(self.max_stale_days, CURVE_STALE_DAYS)
-            quotes = QuoteHistory(connection, self.quotes, self.names, window, [reference], end)
-        currency, counts = check_rates(self.discount_curve, database, [self.start, end]), []
 
-        def plan_one(name: str) -> Json:
-            quotes.issuer(name, currency)
-            known = sorted(quotes.series(name, [reference], "reference_tenor")[0].items())
-            fixings: list[Any] = [
-                [date.fromisoformat(day).toordinal() for day, _ in known],
-                [spread for _, spread in known],
-            ]
-            days = sample_days(self.start, end, None, (day for day, _ in known)) if end > self.start else [end]
-            check_count(len(days), "quotes", least=1)
-            if days[0] == days[-1] or add_months(days[0], maturity.months - 3).toordinal() > fixings[0][-1]:
-                _series(fixings).at(quarter_days(days[0], maturity.months // 3)[:-1], self.max_stale_days)
-            counts.append(len(days))
-            return {"fixings": fixings, "curves": self.curve_inputs(quotes, name, days), "warnings": quotes.doubts}
-
-        tasks = tasks_by_name(quotes.names, plan_one, 0)
-        if sum(counts) * len(self.variants()) > 500_000:
-            raise InputError("the limit is 500,000 entries over all names; take fewer days", "end", "limit_exceeded")
-        return self.in_groups(tasks, max(counts))
+    def _plan_name(
+        self, terms: BacktestTerms, end: date, quotes: QuoteHistory, currency: str | None, name: str
+    ) -> Json:
+        # This raises if the name is quoted in another currency.
+        quotes.issuer(name, currency)
+        reference = quotes.required_series(name, terms.reference_tenor, "reference_tenor")
+        dates = sorted(reference)
+        ordinals = [date.fromisoformat(day).toordinal() for day in dates]
+        spreads_bp = [reference[day] for day in dates]
+        entry_days = sample_days(self.start, end, None, dates) if end > self.start else [end]
+        check_date_count(len(entry_days), "quotes", minimum=1)
+        check_fixings(terms, _fixings(ordinals, spreads_bp), entry_days)
+        return {"fixings": [ordinals, spreads_bp], "curves": self.plan_curves(quotes, name, entry_days)}
 
     def work_issuers(self, data: Json, context: Context) -> Output:
-        build, output = (
-            self.builder(context, self.schedule),
-            Output(tables={"entries": [], "periods": [], "skipped": []}),
-        )
-        each_of_group(data, output, context, lambda one, progress: self._name(one, build, output, progress))
+        """Replay a group of names, and give the tables `entries`, `periods` and `skipped`."""
+        output = Output(tables={"entries": [], "periods": [], "skipped": []})
+        build_curve = self.curve_builder(context, self.schedule)
+        work_on_group(data, output, context, partial(_replay_name, self._terms(), build_curve, output))
         return output
 
-    def _name(
-        self, data: Json, build: Callable[[Any], ResolvedCurve], output: Output, progress: Callable[[float], object]
-    ) -> None:
-        series, name, entries, faults = _series(data["fixings"]), data["name"], [], []
-        doubts = {}
-        for number, inputs in enumerate(data["curves"]):
-            progress(number / len(data["curves"]))
-            try:
-                entry, periods, doubts[inputs[0]] = self._entry(inputs, build(inputs), series)
-                entries.append({"name": name, "date": inputs[0], **entry})
-            except ITEM_ERRORS as error:
-                faults.append((inputs[0], error))
-        if not entries:
-            raise faults[0][1]
-        output.tables["entries"] += entries
-        output.tables["skipped"] += [
-            {"name": name, "date": day, "reason": item_error(name, error)["message"]} for day, error in faults
-        ]
-        if len(data["curves"]) == 1:
-            output.tables["periods"] += [{"name": name, **row} for row in as_rows(periods)]
-        poor = sum(entry["fit_rmse_bp"] > 0.15 * entry["fixed_spread_bp"] for entry in entries)
-        output.items.append(
-            {
-                "name": name,
-                **{key: np.mean([entry[key] for entry in entries]) for key in (*_MEANS, "fit_rmse_bp")},
-                "entry_days": len(entries),
-                "entry_days_skipped": len(faults),
-                "stale_fixings": sum(entry["stale_fixings"] for entry in entries),
-                "net_payments": distribution(periods["net_bp"], "_bp") if len(data["curves"]) == 1 else None,
-                "warnings": data.get("warnings", [])
-                + [f"{len(faults)} entry days are left out; see the table `skipped`"] * bool(faults)
-                + over_dates(doubts)
-                + [f"the curve misses its quotes by over 15% of the spread on {poor} entry days"] * bool(poor),
-            }
-        )
+    def summarise(self, issuers: list[Json], whole: Output) -> Json:
+        """The distribution of net P&L over the names."""
+        return summarise_names(_net_pnls(issuers))
 
-    def _entry(self, inputs: list[Any], resolved: ResolvedCurve, series: QuoteSeries) -> tuple[Json, Json, list[str]]:
-        """The fixed spread is the day's quote of the maturity, or without one the curve's par spread."""
-        (maturity, reference), curve, cap = self._tenors(), resolved.curve, decimal(self.cap_bp)
-        days = quarter_days(curve.market.valuation_date, maturity.months // 3)
-        fixings, ages = series.at(days[:-1], self.max_stale_days)
-        contract = Cmcds(maturity, reference, 1.0, cap=cap, fixed_spread=decimal(inputs[2].get(str(maturity))))
-        value = value_cmcds(
-            contract,
-            curve.model,
-            curve.recovery,
-            curve.market.schedule,
-            Convexity(self.convexity),
-            self.spread_volatility,
-        )
-        payments = net_payments(days, fixings, value.fair_participation, value.fixed_spread, cap) * 1e4
-        entry = dict(zip(_MEANS, (value.fair_participation, value.fixed_spread * 1e4, payments.sum()), strict=True))
-        assert curve.source is not None
-        converged, entry["fit_rmse_bp"] = curve.source.calibration.converged, curve.source.calibration.rmse * 1e4
-        periods = {"date": map(date.fromordinal, days[:-1].tolist()), "fixing_bp": fixings * 1e4, "net_bp": payments}
-        doubts = resolved.provenance(value.resets.strip.maturities.max())["warnings"]
-        if len(value.weights) > 1:
-            doubts += convexity_warnings(Convexity(self.convexity), curve.model, cap is not None)
-        return entry | {"stale_fixings": int((ages > CURVE_STALE_DAYS).sum()), "converged": converged}, periods, doubts
-
-    def summarise(self, items: list[Json], whole: Output) -> Json:
-        pnl = floats([item["net_pnl_bp"] for item in items])
-        figures = {key: value for key, value in distribution(pnl, "_bp").items() if key.endswith("_bp")}
-        counts = {"positive": (pnl > 0).sum(), "negative": (pnl < 0).sum()}
-        counts |= {f"above_{limit}_bp": (pnl > limit).sum() for limit in _THRESHOLDS_BP}
-        counts |= {f"below_minus_{limit}_bp": (pnl < -limit).sum() for limit in _THRESHOLDS_BP}
-        return {"names": len(pnl), "share_positive": (pnl > 0).mean(), **figures, **counts}
-
-    def combine(self, whole: Output, context: Context) -> Json:
-        by_method, whole.tables["ranking"] = grouped(whole.items, self.variant), []
-        for items in by_method.values():
-            for rank, item in enumerate(sorted(items, key=lambda item: -item["net_pnl_bp"]), 1):
-                item["rank"] = rank
-                keys = ("rank", "name", self.variant, *_MEANS, "entry_days")
-                whole.tables["ranking"].append(
-                    item.get("attributes", {}) | {key: item[key] for key in keys if key in item}
-                )
+    def across_issuers(self, whole: Output) -> Json:
+        """Rank the names under each method, add the tables `ranking` and `methods`, and summarise the first method."""
+        by_method = list(grouped(whole.items, self.variant_key).values())
+        whole.tables["ranking"] = []
+        for issuers in by_method:
+            for rank, position in enumerate(rank_order(_net_pnls(issuers)), 1):
+                issuers[position]["rank"] = rank
+                whole.tables["ranking"].append(_ranking_row(issuers[position]))
         if self.methods:
-            whole.tables["methods"] = [
-                self._across(name, items) for name, items in grouped(whole.items, "name").items()
-            ]
-        return {"summary": self.summarise(next(iter(by_method.values())), whole)} | super().combine(whole, context)
+            by_name = grouped(whole.items, "name")
+            whole.tables["methods"] = [self._methods_row(name, results) for name, results in by_name.items()]
+        return {"summary": self.summarise(by_method[0], whole)}
 
-    def _across(self, name: str, items: list[Json]) -> Json:
-        """One name's results side by side, and the largest threshold that it passes under every method."""
-        pnl, row = floats([item["net_pnl_bp"] for item in items]), {"name": name}
-        for key in ("participation_rate", "net_pnl_bp"):
-            row |= {f"{item[self.variant]}_{key}": item[key] for item in items}
-        passed = [sign * limit for limit in _THRESHOLDS_BP for sign in (1, -1) if (sign * pnl > limit).all()]
-        return row | ({"always_beyond_bp": passed[-1]} if passed and len(items) == len(self.variants()) else {})
+    def _methods_row(self, name: str, results: list[Json]) -> Json:
+        """One name's results under each method side by side, and the largest threshold that it passes under all."""
+        row: Json = {"name": name}
+        for figure in ("participation_rate", "net_pnl_bp"):
+            row |= {f"{result['method']}_{figure}": result[figure] for result in results}
+        if len(results) == len(self.variants()):
+            row["always_beyond_bp"] = threshold_always_passed(_net_pnls(results))
+        return row
 
 
-def _series(fixings: list[Any]) -> QuoteSeries:
-    return QuoteSeries(np.array(fixings[0]), floats(fixings[1]) / 1e4)
+def _replay_name(
+    terms: BacktestTerms, build_curve: CurveBuilder, output: Output, data: Json, progress: Progress
+) -> None:
+    """Replay each of one name's entries into the output. An entry day that fails is skipped, unless all do."""
+    name = data["name"]
+    fixings = _fixings(*data["fixings"])
+    entries: dict[str, Entry] = {}
+    errors: dict[str, Exception] = {}
+    warnings_by_date = {}
+    for number, fields in enumerate(data["curves"]):
+        progress(number / len(data["curves"]))
+        inputs = CurveInputs(*fields)
+        try:
+            resolved = build_curve(inputs)
+            entry = replay_entry(terms, resolved.curve, _from_bp(inputs.spreads_bp.get(str(terms.maturity))), fixings)
+            warnings_by_date[inputs.day] = curve_warnings(resolved, entry.horizon) + entry.warnings
+            entries[inputs.day] = entry
+        except ITEM_ERRORS as error:
+            errors[inputs.day] = error
+    if not entries:
+        raise next(iter(errors.values()))
+    output.tables["entries"] += [_entry_row(name, day, entry) for day, entry in entries.items()]
+    output.tables["skipped"] += [
+        {"name": name, "date": day, "reason": item_error(name, error)["message"]} for day, error in errors.items()
+    ]
+    issuer = _name_json(data, list(entries.values()), len(errors), summarise_over_dates(warnings_by_date))
+    if len(data["curves"]) == 1:
+        (entry,) = entries.values()
+        output.tables["periods"] += _period_rows(name, entry)
+        issuer["net_payments"] = distribution_bp(entry.periods.net_payments_bp)
+    output.items.append(issuer)
+
+
+def _name_json(data: Json, entries: list[Entry], skipped: int, entry_warnings: list[PricingWarning]) -> Json:
+    result = summarise_entries(entries)
+    warnings = stored_warnings(data)
+    if skipped:
+        message = f"{skipped} entry days are left out; see the table `skipped`"
+        warnings.append(PricingWarning("entry_days_left_out", message))
+    return {
+        "name": data["name"],
+        "participation_rate": result.participation_rate,
+        "fixed_spread_bp": result.fixed_spread_bp,
+        "net_pnl_bp": result.net_pnl_bp,
+        "fit_rmse_bp": result.fit_rmse_bp,
+        "entry_days": len(entries),
+        "entry_days_skipped": skipped,
+        "stale_fixings": result.stale_fixings,
+        "warnings": warnings + entry_warnings + result.warnings,
+    }
+
+
+def _entry_row(name: str, day: str, entry: Entry) -> Json:
+    return {
+        "name": name,
+        "date": day,
+        "participation_rate": entry.participation_rate,
+        "fixed_spread_bp": entry.fixed_spread_bp,
+        "net_pnl_bp": entry.net_pnl_bp,
+        "fit_rmse_bp": entry.fit_rmse_bp,
+        "stale_fixings": entry.stale_fixings,
+        "converged": entry.converged,
+    }
+
+
+def _period_rows(name: str, entry: Entry) -> list[Json]:
+    periods = entry.periods
+    rows = as_rows({"date": periods.starts, "fixing_bp": periods.fixings_bp, "net_bp": periods.net_payments_bp})
+    return [{"name": name, **row} for row in rows]
+
+
+def _ranking_row(issuer: Json) -> Json:
+    columns = ("rank", "name", "method", "participation_rate", "fixed_spread_bp", "net_pnl_bp", "entry_days")
+    return {**issuer.get("attributes", {}), **{column: issuer[column] for column in columns if column in issuer}}
+
+
+def _net_pnls(issuers: list[Json]) -> list[float]:
+    return [issuer["net_pnl_bp"] for issuer in issuers]
+
+
+def _fixings(ordinals: list[int], spreads_bp: list[float]) -> QuoteSeries:
+    return QuoteSeries(np.array(ordinals), floats(spreads_bp) / 1e4)
+
+
+def _from_bp(basis_points: float | None) -> float | None:
+    return None if basis_points is None else basis_points / 1e4

@@ -1,41 +1,51 @@
-"""A finished rates job, as the input of another."""
+"""Loading a finished `cir_rates` or `vasicek_rates` job, as the input of another job."""
 
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
 
-from app.jobs.kinds.doubts import of_job
-from app.jobs.kinds.history import Window, check_count
-from app.jobs.kinds.rates import FACTOR_FIELDS
+from app.jobs.kinds.history import Window
 from app.storage.jobs import get_job, table_rows
 from pricing_core.arrays import Floats, floats
 from pricing_core.errors import InputError
+from pricing_core.estimation.rates import FactorParameters
+from pricing_core.estimation.sampling import check_date_count
+from pricing_core.warnings import PricingWarning, stored_warnings
 
 
 class EstimatedRates(NamedTuple):
-    """A finished rates job within a window. `states` are dates by factors."""
+    """A rates job's estimate on its dates within a window.
+
+    `states` are the factors' values (days × factors). `speed_errors` are the standard errors of the factors' `kappa`,
+    and are zero where the job gave none. `warnings` are the job's, worded for whatever is built on it.
+    """
 
     days: list[date]
-    factors: list[list[float]]
+    factors: list[FactorParameters]
     states: Floats
-    currency: str | None
-    doubts: list[str]
     speed_errors: list[float]
+    currency: str | None
+    warnings: list[PricingWarning]
 
     @classmethod
-    def read(cls, connection: Connection, id: str, kind: str, window: Window) -> "EstimatedRates":
-        job = get_job(connection, id, "rates_job")
-        if (job["kind"], job["status"]) != (kind, "succeeded"):
-            raise InputError(
-                f"give a {kind} job that has succeeded; this is {job['kind']}, {job['status']}", "rates_job"
-            )
-        rows, result = table_rows(connection, id, "states"), job["result"]
-        start, end = map(str, window.bounds(rows[0]["date"], rows[-1]["date"], "rates_job"))
-        rows = [row for row in rows if start <= row["date"] <= end]
-        check_count(len(rows), "estimated rates")
-        factors = [[factor[name] for name in FACTOR_FIELDS] for factor in result["parameters"]["factors"]]
-        states = floats([[row[f"factor_{number + 1}"] for number in range(len(factors))] for row in rows])
-        days = [date.fromisoformat(row["date"]) for row in rows]
-        errors = [factor.get("kappa", 0.0) for factor in result["standard_errors"]["factors"]]
-        return cls(days, factors, states, result.get("currency"), of_job(job, "the rates"), errors)
+    def read(cls, connection: Connection, job_id: str, kind: str, window: Window) -> Self:
+        """Load the job in the request's `rates_job`, which must be of `kind` and must have succeeded."""
+        job = get_job(connection, job_id, "rates_job")
+        if job["kind"] != kind or job["status"] != "succeeded":
+            message = f"give a {kind} job that has succeeded; this is {job['kind']}, {job['status']}"
+            raise InputError(message, "rates_job")
+        rows = table_rows(connection, job_id, "states")
+        start, end = window.bounds(rows[0]["date"], rows[-1]["date"], "rates_job")
+        rows = [row for row in rows if start <= date.fromisoformat(row["date"]) <= end]
+        check_date_count(len(rows), "estimated rates")
+        result = job["result"]
+        factors = [FactorParameters(**factor) for factor in result["parameters"]["factors"]]
+        return cls(
+            days=[date.fromisoformat(row["date"]) for row in rows],
+            factors=factors,
+            states=floats([[row[f"factor_{number}"] for number in range(1, len(factors) + 1)] for row in rows]),
+            speed_errors=[factor.get("kappa", 0.0) for factor in result["standard_errors"]["factors"]],
+            currency=result.get("currency"),
+            warnings=[warning.prefixed("the rates: ") for warning in stored_warnings(result)],
+        )

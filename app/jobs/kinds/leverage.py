@@ -1,86 +1,91 @@
-"""The job that fits both leverage models to each firm's bonds, and compares the CDS spreads that they predict."""
+"""The job `leverage_models`: both leverage models fitted to each firm's bonds, and their CDS spreads compared.
 
-from collections import defaultdict
+Each task is one firm. The two models are `first_passage` and `leverage_intensity`.
+"""
+
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Literal
+from itertools import compress
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from sqlalchemy import Connection
 
-from app.http.fields import Id, Name, RecoveryRate, Schema, TenorText, ValuationDate
-from app.http.tables import as_rows
-from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
-from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unidentified
+from app.http.fields import Id, Name, RecoveryRate, TenorText, ValuationDate
+from app.jobs.kinds import leverage_tables as tables
+from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_observations, bond_warnings
 from app.jobs.kinds.estimated_rates import EstimatedRates
-from app.jobs.kinds.forecast_tables import LEVERAGE_MODELS, comparison, errors_of, firm_test, pooled_test
-from app.jobs.kinds.history import (
-    QuoteHistory,
-    Series,
-    Tenors,
-    Window,
-    check_count,
-    read_tenors,
-    sample,
-    years_from_first,
-)
-from app.jobs.kinds.planning import check_column, tasks_by_name
+from app.jobs.kinds.firm_histories import FirmHistories, FirmSeries
+from app.jobs.kinds.history import Tenors, Window, read_tenor, read_tenors
+from app.jobs.kinds.planning import check_calibration_count, task_days, tasks_by_issuer
+from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import LeverageResult
-from app.jobs.kinds.spec import Context, Json, Names, Output, Task
-from app.jobs.kinds.study import IssuerStudy, means
+from app.jobs.kinds.spec import Context, Json, Names, Output, Task, curve_warnings, estimated_curve
+from app.jobs.kinds.study import IssuerStudy
 from app.market.resolved import ResolvedCurve
 from app.market.stochastic_curves import describe_leverage
 from app.market.unions import or_object
 from app.storage.database import Database
-from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.arrays import Floats, floats
-from pricing_core.calibration.bond_panel import BondPanel
-from pricing_core.calibration.leverage_dynamics import LeverageDynamics, leverage_dynamics
-from pricing_core.calibration.leverage_history import LeverageFit, LeverageHistory
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import cds_legs
+from pricing_core.estimation.leverage import (
+    FirmFit,
+    FirmSample,
+    GivenDynamics,
+    ModelFit,
+    Prediction,
+    check_balance_sheet,
+    estimate_dynamics,
+    fit_firm,
+    mean_default_probability,
+    predict,
+)
+from pricing_core.estimation.model_comparison import LEVERAGE_MODELS, bond_errors, cds_errors, compare_on_one_firm
+from pricing_core.estimation.progress import stage
+from pricing_core.estimation.repeated_warnings import summarise_over_dates
+from pricing_core.estimation.sampling import Series, check_date_count, sample
+from pricing_core.estimation.summaries import mean_figures
 from pricing_core.models.leverage import ShortRate
 from pricing_core.models.recovery import Recovery, RecoveryOf
+from pricing_core.warnings import PricingWarning, stored_warnings
 
-_DYNAMICS, _PARAMETERS = ("kappa", "nu_bar", "correlation"), ("asset_volatility", "a", "c")
-_USUAL_TENORS = ["1Y", "3Y", "5Y", "7Y", "10Y"]
-_POOR_FIT_POINTS = 2.0
+_DEFAULT_TENORS = ["1Y", "3Y", "5Y", "7Y", "10Y"]
+_MAX_LISTED_FIRMS = 20
+# The share of a task's time that the fits take. The rest goes on each date's curves.
+_FITTING_SHARE = 0.9
 _GIVEN = "In place of the estimate: one figure for all firms, or figures by name"
+
+
+def _for_all_or_by_name(low: float, high: float) -> Any:
+    figure = Annotated[float, Field(ge=low, le=high)]
+    return or_object(figure, dict[Name, figure])
+
 
 if TYPE_CHECKING:
     _Kappa = float | dict[str, float]
     _NuBar = _Kappa
     _Correlation = _Kappa
 else:
-    _Kappa, _NuBar, _Correlation = (
-        or_object(figure, dict[Name, figure])
-        for figure in (Annotated[float, Field(ge=low, le=high)] for low, high in ((-1, 20), (-1000, 1000), (-1, 1)))
-    )
+    _Kappa = _for_all_or_by_name(-1, 20)
+    _NuBar = _for_all_or_by_name(-1000, 1000)
+    _Correlation = _for_all_or_by_name(-1, 1)
 
 
-class FirmHistories(Schema):
-    """A `table` dataset, and the headers of its columns."""
+class _Inputs(NamedTuple):
+    """What the job loads at submission."""
 
-    dataset: Id
-    date: Name = "date"
-    name: Name = "name"
-    leverage: Name = Field("leverage", description="Debt over assets, as a decimal")
-    equity: Name = Field("equity", description="The market value of equity, in any one unit")
+    rates: EstimatedRates
+    firms: dict[str, FirmSeries]
+    bonds: BondHistory
+    quotes: QuoteHistory | None
 
-    def read(self, connection: Connection) -> dict[str, tuple[Series, Series]]:
-        dataset = get_dataset(connection, self.dataset, "firms.dataset", "table")
-        columns = dataset["read_as"]["columns"]
-        kinds = {"date": "date", "name": "text", "leverage": "number", "equity": "number"}
-        headers = [check_column(columns, getattr(self, key), kind, f"firms.{key}") for key, kind in kinds.items()]
-        firms: dict[str, tuple[Series, Series]] = defaultdict(lambda: ({}, {}))
-        for row in dataset_rows(connection, dataset):
-            if set(headers) <= row.keys():
-                day, name, leverage, equity = (row[header] for header in headers)
-                if day in firms[name][0]:
-                    raise InputError(f"{name} has two rows of {day}; keep one", "firms.dataset")
-                firms[name][0][day], firms[name][1][day] = leverage, equity
-        return firms
+
+class _DailyPricing(NamedTuple):
+    """One model's curve and prediction on each date, and the summary of those curves' warnings."""
+
+    curves: list[ResolvedCurve]
+    predictions: list[Prediction]
+    warnings: list[PricingWarning]
 
 
 class LeverageJob(Window, IssuerStudy):
@@ -104,216 +109,222 @@ class LeverageJob(Window, IssuerStudy):
 
     result_type = LeverageResult
 
-    def _tenors(self) -> list[Tenor]:
-        """`tenor` first."""
-        main, more = read_tenors([self.tenor], "tenor"), read_tenors(self.tenors or _USUAL_TENORS, "tenors")
-        longest = read_tenors([self.deliverable_maturity], "deliverable_maturity")[0]
-        if self.recovery_of != "par":
-            more = more if self.tenors else [tenor for tenor in more if tenor <= longest]
-            if longest < max(main + more):
-                raise InputError(f"this must be at least the tenor, {max(main + more)}", "deliverable_maturity")
-        return list(dict.fromkeys(main + more))
-
-    def _dynamics(self, name: str, dates: list[str], series: Floats) -> LeverageDynamics:
-        """From leverage, equity and the short rate up to `fit_end`."""
-        given = [getattr(self, key) for key in _DYNAMICS]
-        kappa, nu_bar, correlation = (each.get(name) if isinstance(each, dict) else each for each in given)
-        leverages, equities, rates = series[:3, : len(dates)]
-        return leverage_dynamics(years_from_first(dates), leverages, equities, rates, kappa, nu_bar, correlation)
-
-    def _in_sample(self, dates: list[str]) -> list[str]:
-        return [day for day in dates if day <= str(self.fit_end or date.max)]
-
     def plan_issuers(self, database: Database) -> list[Task]:
-        tenors, stale = self._tenors(), self.max_stale_days
-        with database.reading() as connection:
-            rates, firms = (
-                EstimatedRates.read(connection, self.rates_job, "vasicek_rates", self),
-                self.firms.read(connection),
-            )
-            days = rates.days
-            bonds = BondHistory(connection, self.bonds, days, stale)
-            quotes = (
-                QuoteHistory(connection, self.quotes, None, (days[0], days[-1], stale), tenors) if self.quotes else None
-            )
-        names = list(dict.fromkeys(self.names or firms))
-        if not names or not set(names) <= set(firms):
-            raise InputError(
-                f"the firms with complete rows are {', '.join(list(firms)[:20]) or 'none'}", "names", "missing_data"
-            )
-        for key in _DYNAMICS:
-            if isinstance(given := getattr(self, key), dict) and (unknown := given.keys() - firms.keys()):
-                raise InputError(f"{min(unknown)} is not among the firms, {', '.join(list(firms)[:20])}", key)
+        """Make one task for each firm, on the dates of the rates that have its leverage and its equity."""
+        tenors = self._tenors()
+        inputs = self._load(database, tenors)
+        names = self._firm_names(inputs.firms)
+        days = inputs.rates.days
         if self.fit_end and self.fit_end >= days[-1]:
-            raise InputError(
-                f"the rates end on {days[-1]}, so no date is left to predict; give an earlier one", "fit_end"
+            message = f"the rates end on {days[-1]}, so no date is left to predict; give an earlier one"
+            raise InputError(message, "fit_end")
+        check_calibration_count(names, len(LEVERAGE_MODELS) * len(days))
+        warnings = inputs.rates.warnings + (inputs.quotes.warnings if inputs.quotes else [])
+        return tasks_by_issuer(names, lambda name: self._plan_firm(name, tenors, inputs, len(names) == 1), warnings)
+
+    def _tenors(self) -> list[Tenor]:
+        """The tenors to predict, the main `tenor` first."""
+        main = read_tenor(self.tenor, "tenor")
+        others = read_tenors(self.tenors or _DEFAULT_TENORS, "tenors")
+        deliverable = read_tenor(self.deliverable_maturity, "deliverable_maturity")
+        if self.recovery_of == "treasury":
+            if not self.tenors:
+                others = [tenor for tenor in others if tenor <= deliverable]
+            longest = max([main, *others])
+            if deliverable < longest:
+                raise InputError(f"this must be at least the tenor, {longest}", "deliverable_maturity")
+        return list(dict.fromkeys([main, *others]))
+
+    def _load(self, database: Database, tenors: list[Tenor]) -> _Inputs:
+        with database.reading() as connection:
+            rates = EstimatedRates.read(connection, self.rates_job, "vasicek_rates", self)
+            firms = self.firms.read(connection)
+            bonds = BondHistory.read(connection, self.bonds, rates.days, self.max_stale_days)
+            if not self.quotes:
+                return _Inputs(rates, firms, bonds, None)
+            quotes = QuoteHistory.read(
+                connection,
+                self.quotes,
+                names=None,
+                start=rates.days[0],
+                end=rates.days[-1],
+                max_stale_days=self.max_stale_days,
+                tenors=tenors,
             )
+        return _Inputs(rates, firms, bonds, quotes)
 
-        def plan_one(name: str) -> Json:
-            sampled = sample(firms[name], days, stale)
-            kept = ~np.isnan(sampled.values).any(axis=1)
-            check_count(int(kept.sum()), "leverage and equity")
-            (leverages, equities), used = sampled.values[kept].T, np.array(days)[kept].tolist()
-            if not (leverages.min() > 0 and leverages.max() < 1 and equities.min() > 0):
-                raise InputError("leverage must be a decimal between 0 and 1, and equity positive", "firms.leverage")
-            series, fitted = floats([leverages, equities, rates.states[kept, 0]]), self._in_sample(list(map(str, used)))
-            check_count(len(fitted), "leverage and equity up to fit_end", "fit_end")
-            with within("firms"):
-                self._dynamics(name, fitted, series)
-            if quotes and name not in quotes.firsts:
-                raise InputError(f"the quotes have none of {name}; leave it out of `names`", "quotes", "missing_data")
-            issuer = quotes.issuer(name, rates.currency) if quotes else {"name": name, "currency": rates.currency}
-            quoted = quotes.series(name, tenors[:1], "quotes") if quotes else [{}]
-            quoted += [quotes.spreads[name].get(str(tenor), {}) if quotes else {} for tenor in tenors[1:]]
-            spreads = sample(quoted, used, stale)
-            return {
-                "dates": used,
-                "series": np.vstack([series, spreads.values.T]),
-                "short_rate": rates.factors[0][:3],
-                "currency": issuer["currency"],
-                "bonds": bonds.of(issuer, used[: len(fitted)], len(names) == 1),
-                "data": sampled.counts(kept) | {"cds_quotes_filled": int(spreads.filled[:, 0].sum())},
-                "warnings": rates.doubts + (quotes.doubts if quotes else []),
-            }
+    def _firm_names(self, firms: dict[str, FirmSeries]) -> list[str]:
+        """The firms to fit. Every firm that the request names anywhere must be in the table."""
+        names = list(dict.fromkeys(self.names or firms))
+        known = ", ".join(list(firms)[:_MAX_LISTED_FIRMS])
+        if not names or any(name not in firms for name in names):
+            raise InputError(f"the firms with complete rows are {known or 'none'}", "names", "missing_data")
+        for field in GivenDynamics._fields:
+            given = getattr(self, field)
+            unknown = given.keys() - firms.keys() if isinstance(given, dict) else set()
+            if unknown:
+                raise InputError(f"{min(unknown)} is not among the firms, {known}", field)
+        return names
 
-        return tasks_by_name(names, plan_one, 2 * len(days))
+    def _given_dynamics(self, name: str) -> GivenDynamics:
+        figures = (self.kappa, self.nu_bar, self.correlation)
+        return GivenDynamics(*(given.get(name) if isinstance(given, dict) else given for given in figures))
+
+    def _firm_sample(self, days: list[date], leverages: Floats, equities: Floats, short_rates: Floats) -> FirmSample:
+        fitted_days = sum(day <= (self.fit_end or date.max) for day in days)
+        return FirmSample(days, floats(leverages), floats(equities), floats(short_rates), fitted_days)
+
+    def _plan_firm(self, name: str, tenors: list[Tenor], inputs: _Inputs, only_firm: bool) -> Json:
+        rates = inputs.rates
+        sampled = sample(inputs.firms[name], rates.days, self.max_stale_days)
+        kept = sampled.present.all(axis=1)
+        days = list(compress(rates.days, kept))
+        check_date_count(len(days), "leverage and equity")
+        leverages, equities = sampled.values[kept].T
+        firm = self._firm_sample(days, leverages, equities, rates.states[kept, 0])
+        with within("firms"):
+            check_balance_sheet(leverages, equities)
+        check_date_count(firm.fitted_days, "leverage and equity up to fit_end", "fit_end")
+        with within("firms"):
+            # This is cheap, so a history that gives no dynamics is reported at submission.
+            estimate_dynamics(firm, self._given_dynamics(name))
+        issuer, quoted = _cds_quotes(name, tenors, inputs)
+        spreads = sample(quoted, days, self.max_stale_days)
+        factor = rates.factors[0]
+        return {
+            "dates": days,
+            # The rows are leverage, equity, the short rate, and then each tenor's quotes in basis points.
+            "series": np.vstack([leverages, equities, firm.short_rates, spreads.values.T]),
+            "short_rate": [factor.kappa, factor.theta, factor.sigma],
+            "currency": issuer["currency"],
+            "bonds": inputs.bonds.task_data(issuer, days[: firm.fitted_days], only_firm),
+            "data": {**sampled.counts(kept), "cds_quotes_filled": int(spreads.filled[:, 0].sum())},
+        }
 
     def work_issuers(self, data: Json, context: Context) -> Output:
-        series, name, dates = floats(data["series"]), data["name"], data["dates"]
-        (leverages, _, rates, *market), fitted = series, self._in_sample(dates)
-        dynamics, tenors = self._dynamics(name, fitted, series), self._tenors()[: len(market)]
-        bonds = BondPanel(observations(data["bonds"], list(map(date.fromisoformat, dates))))
-        recovery, short_rate = (
-            Recovery(self.recovery, RecoveryOf(self.recovery_of)),
-            ShortRate._make([*data["short_rate"], 0.0]),
-        )
-        history = LeverageHistory(short_rate, dynamics, rates, leverages, bonds, recovery)
-        fits = (
-            history.first_passage(lambda x: context.progress(x / 2)),
-            history.intensity(lambda x: context.progress(0.5 + x / 3)),
-        )
-        parts = ["in"] * len(fitted) + ["after"] * (len(dates) - len(fitted))
-        heads = as_rows({"name": [name] * len(dates), "date": dates, "sample": parts})
-        states = [
-            head | row
-            for head, row in zip(
-                heads, as_rows({"leverage": leverages, "short_rate": rates, "market_bp": market[0]}), strict=True
-            )
-        ]
-        spreads = [
-            [
-                head | {"tenor": str(tenor), "market_bp": quote}
-                for head, quote in zip(heads, column.tolist(), strict=True)
-            ]
-            for tenor, column in zip(tenors, market, strict=True)
-        ]
-        prices = [
-            {"name": name, **bond_row(each), "market_dirty_price": each.market.dirty_price}
-            for each in bonds.observations
-        ]
-        output = Output(
-            tables={"states": states, "spreads": [row for rows in spreads for row in rows], "bonds": prices}
-        )
-        shared = data["warnings"] + data["bonds"].get("doubts", []) + _dynamics_warnings(dynamics)
-        item: Json = {
-            "name": name,
-            "parameters": dict(zip(_DYNAMICS, dynamics, strict=False)),
-            "standard_errors": dict(zip(_DYNAMICS, dynamics.errors.tolist(), strict=True)),
-            "leverage": {"mean": leverages.mean(), "min": leverages.min(), "max": leverages.max()},
-            "converged": all(fit.converged for fit in fits),
-            "data": data["data"] | data["bonds"]["counts"],
-            "warnings": list(shared),
+        """Fit one firm, store both models' curves, and give the tables `states`, `spreads` and `bonds`."""
+        name = data["name"]
+        days = task_days(data)
+        series = floats(data["series"])
+        firm = self._firm_sample(days, *series[:3])
+        quotes_bp = series[3:]
+        # A task of an earlier release has the quotes of the main tenor only.
+        tenors = self._tenors()[: len(quotes_bp)]
+        bonds = bond_observations(data["bonds"], days)
+        short_rate = ShortRate._make([*data["short_rate"], 0.0])
+        recovery = Recovery(self.recovery, RecoveryOf(self.recovery_of))
+        progress = stage(context.progress, 0.0, _FITTING_SHARE)
+        fit = fit_firm(firm, self._given_dynamics(name), short_rate, bonds, recovery, progress)
+
+        output = Output()
+        firm_warnings = stored_warnings(data) + bond_warnings(data["bonds"]) + fit.warnings
+        warnings = list(firm_warnings)
+        histories = {}
+        for model, model_fit in fit.fits.items():
+            pricing = self._price_each_day(model, model_fit, data, tenors, context)
+            curve_name = context.curve_name(name, model)
+            curve_ids = context.store_curves(output, curve_name, pricing.curves, firm_warnings + model_fit.warnings)
+            histories[model] = tables.ModelHistory(pricing.predictions, curve_ids)
+            warnings += [warning.prefixed(f"{model}: ") for warning in model_fit.warnings + pricing.warnings]
+        output.tables = {
+            "states": tables.state_rows(name, firm, quotes_bp[0], histories),
+            "spreads": tables.spread_rows(name, firm, tenors, quotes_bp, histories),
+            "bonds": tables.bond_rows(name, bonds, fit),
         }
-        for model, fit in zip(LEVERAGE_MODELS, fits, strict=True):
-            curves, own = self._curves(model, fit, data, context), _fit_warnings(fit, bonds, prices)
-            ids = context.store(output, context.curve_name(name, model), curves, shared + own)
-            doubts = {}
-            for day, (resolved, each) in enumerate(zip(curves, fit.models, strict=True)):
-                context.progress(0.9)
-                curve = resolved.curve
-                strip = curve.market.schedule.strip(tuple(tenors))
-                for rows, spread in zip(
-                    spreads, cds_legs(curve.model, curve.recovery, strip).par_spread.tolist(), strict=True
-                ):
-                    rows[day][f"{model}_bp"] = spread * 1e4
-                states[day] |= {
-                    f"{model}_bp": spreads[0][day][f"{model}_bp"],
-                    f"{model}_default_probability": each.forward_default_probability(tenors[0].years).item(),
-                    f"{model}_id": ids[day],
-                }
-                doubts[dates[day]] = resolved.provenance(strip.maturities.max())["warnings"]
-            for row, price in zip(prices, fit.prices.tolist(), strict=True):
-                row[f"{model}_dirty_price"] = price
-            item["warnings"] += [f"{model}: {text}" for text in own + over_dates(doubts)]
-            item[model] = {
-                "parameters": dict(zip(_PARAMETERS, fit.parameters.tolist(), strict=False)),
-                "standard_errors": dict(zip(_PARAMETERS, fit.errors.tolist(), strict=False)),
-                "converged": fit.converged,
-                "bond_errors": errors_of(model, prices, "dirty_price"),
-                "cds_errors": errors_of(model, states[: len(fitted)]),
-                "cds_errors_after": errors_of(model, states[len(fitted) :]) if self.fit_end else None,
-                "default_probability": np.mean([row[f"{model}_default_probability"] for row in states[: len(fitted)]]),
-                "calibration_name": context.curve_name(name, model),
-            }
-        output.items.append(item | {"diebold_mariano": firm_test(states[: len(fitted)])})
+        output.items.append(self._firm_json(data, firm, fit, histories, output, context) | {"warnings": warnings})
         return output
 
-    def _curves(self, model: str, fit: LeverageFit, data: Json, context: Context) -> list[ResolvedCurve]:
-        curve = {
+    def _price_each_day(
+        self, model: str, fit: ModelFit, data: Json, tenors: list[Tenor], context: Context
+    ) -> _DailyPricing:
+        spec = {
             "model": model,
             "recovery": self.recovery,
             "recovery_of": self.recovery_of,
             "currency": data["currency"],
         }
-        curve |= {"deliverable_maturity": self.deliverable_maturity} if self.recovery_of == "treasury" else {}
-        return [
-            context.curve(context.resolver(date.fromisoformat(day)), curve | {"parameters": describe_leverage(each)})
-            for day, each in zip(data["dates"], fit.models, strict=True)
-        ]
+        if self.recovery_of == "treasury":
+            spec["deliverable_maturity"] = self.deliverable_maturity
+        curves = []
+        predictions = []
+        warnings_by_date = {}
+        for day, fitted_model in zip(task_days(data), fit.models, strict=True):
+            # Reporting progress lets a cancelled job stop here.
+            context.progress(_FITTING_SHARE)
+            resolved = estimated_curve(context.resolver(day), spec | {"parameters": describe_leverage(fitted_model)})
+            prediction = predict(fitted_model, resolved.curve, tenors)
+            curves.append(resolved)
+            predictions.append(prediction)
+            warnings_by_date[day.isoformat()] = curve_warnings(resolved, prediction.horizon)
+        return _DailyPricing(curves, predictions, summarise_over_dates(warnings_by_date))
 
-    def summarise(self, items: list[Json], whole: Output) -> Json:
-        states, bonds = (self.rows_of(items, whole.tables[name]) for name in ("states", "bonds"))
-        states, figures = [row for row in states if row.get("sample") != "after"], Json()
-        for model in LEVERAGE_MODELS:
-            own = means([item[model] for item in items], "default_probability")
-            own |= {
-                "bond_mae": errors_of(model, bonds, "dirty_price")["mae"],
-                "cds_mae_bp": errors_of(model, states).get("mae_bp"),
+    def _firm_json(
+        self,
+        data: Json,
+        firm: FirmSample,
+        fit: FirmFit,
+        histories: dict[str, tables.ModelHistory],
+        output: Output,
+        context: Context,
+    ) -> Json:
+        states = output.tables["states"]
+        fitted_spreads = tables.forecasts(states[: firm.fitted_days], "bp")
+        later_spreads = tables.forecasts(states[firm.fitted_days :], "bp")
+        prices = tables.forecasts(output.tables["bonds"], "dirty_price")
+        by_model = {
+            model: {
+                "parameters": model_fit.parameters,
+                "standard_errors": model_fit.standard_errors,
+                "converged": model_fit.converged,
+                "bond_errors": bond_errors(prices, model),
+                "cds_errors": cds_errors(fitted_spreads, model),
+                "cds_errors_after": cds_errors(later_spreads, model) if self.fit_end else None,
+                "default_probability": mean_default_probability(firm, histories[model].predictions),
+                "calibration_name": context.curve_name(data["name"], model),
             }
-            figures |= {f"{model}_{key}": value for key, value in own.items()}
+            for model, model_fit in fit.fits.items()
+        }
+        return {
+            "name": data["name"],
+            "parameters": fit.parameters,
+            "standard_errors": fit.standard_errors,
+            "leverage": fit.leverage,
+            "converged": fit.converged,
+            "data": data["data"] | data["bonds"]["counts"],
+            **by_model,
+            "diebold_mariano": compare_on_one_firm(fitted_spreads),
+        }
+
+    def summarise(self, issuers: list[Json], whole: Output) -> Json:
+        """Each model's mean default probability and mean absolute errors, on the dates that were fitted."""
+        spreads = tables.forecasts(tables.fitted_rows(self.rows_of(issuers, whole.tables["states"])), "bp")
+        prices = tables.forecasts(self.rows_of(issuers, whole.tables["bonds"]), "dirty_price")
+        figures: Json = {}
+        for model in LEVERAGE_MODELS:
+            means = mean_figures([issuer[model] for issuer in issuers], ["default_probability"])
+            figures[f"{model}_default_probability"] = means.get("default_probability")
+            figures[f"{model}_bond_mae"] = bond_errors(prices, model)["mae"]
+            figures[f"{model}_cds_mae_bp"] = cds_errors(spreads, model).get("mae_bp")
         return figures
 
-    def combine(self, whole: Output, context: Context) -> Json:
-        states = [row for row in whole.tables["states"] if row.get("sample") != "after"]
+    def across_issuers(self, whole: Output) -> Json:
+        """Compare the two models over all firms, and add the table `comparison`, which does so for each group."""
+        spreads = whole.tables.get("spreads", [])
         whole.tables["comparison"] = [
-            head | row
-            for head, items in self.groups(whole.items)
-            for row in comparison(self.rows_of(items, whole.tables.get("spreads", [])))
+            group.heading | row
+            for group in self.groups(whole.items)
+            for row in tables.comparison_rows(self.rows_of(group.issuers, spreads))
         ]
-        return {
-            "cds_errors": {model: errors_of(model, states) for model in LEVERAGE_MODELS},
-            "bond_errors": {model: errors_of(model, whole.tables["bonds"], "dirty_price") for model in LEVERAGE_MODELS},
-            "beck_katz": {
-                "cds_bp": pooled_test(states, "bp"),
-                "bonds": pooled_test(whole.tables["bonds"], "dirty_price"),
-                "default_probability": pooled_test(states, "default_probability"),
-            },
-        } | super().combine(whole, context)
+        return tables.pooled_figures(whole.tables["states"], whole.tables["bonds"])
 
 
-def _dynamics_warnings(dynamics: LeverageDynamics) -> list[str]:
-    vague = not np.isnan(dynamics.errors[0]) and abs(dynamics.kappa) <= 3 * dynamics.errors[0]
-    return ["kappa cannot be told from zero, so nu_bar is not identified by itself and has no standard error"] * bool(
-        vague
-    )
-
-
-def _fit_warnings(fit: LeverageFit, bonds: BondPanel, rows: list[Json]) -> list[str]:
-    warnings = fit_warnings(fit.converged, _PARAMETERS[: len(fit.bounded)], fit.bounded)
-    if np.isnan(fit.errors).all() and not fit.bounded.any():
-        warnings.append(
-            "there are no standard errors: the bonds are too few to tell a lasting mispricing from the model"
-        )
-    warnings += unidentified(dict(zip(_PARAMETERS, fit.errors.tolist(), strict=False)))
-    warnings += outliers(rows, fit.prices - bonds.prices, 2 * _POOR_FIT_POINTS, "points")
-    return warnings + misfit("the bond prices", np.abs(fit.prices - bonds.prices).mean(), _POOR_FIT_POINTS, "points")
+def _cds_quotes(name: str, tenors: list[Tenor], inputs: _Inputs) -> tuple[Json, list[Series]]:
+    """The firm's name and currency, and its quotes at each tenor. With a quotes dataset it must have the first."""
+    quotes = inputs.quotes
+    if quotes is None:
+        return {"name": name, "currency": inputs.rates.currency}, [{} for _ in tenors]
+    if name not in quotes.first_rows:
+        raise InputError(f"the quotes have none of {name}; leave it out of `names`", "quotes", "missing_data")
+    issuer = quotes.issuer(name, inputs.rates.currency)
+    main = quotes.required_series(name, tenors[0], "quotes")
+    return issuer, [main, *(quotes.series(name, tenor) for tenor in tenors[1:])]

@@ -1,48 +1,43 @@
-"""The job that fits an intensity and a liquidity spread to each issuer's CDS and bonds together."""
+"""The job `default_and_liquidity`: an intensity and a liquidity spread from each issuer's CDS and bonds together.
+
+Each task is one issuer on one discount curve.
+"""
 
 from datetime import date
+from itertools import compress
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from app.http.fields import Id, Name, TenorText
-from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_row, observations
-from app.jobs.kinds.doubts import fit_warnings, misfit, outliers, over_dates, unchanged, unidentified
-from app.jobs.kinds.figures import in_bp
-from app.jobs.kinds.history import (
-    QuoteHistory,
-    Recoveries,
-    Weekday,
-    Window,
-    check_count,
-    read_tenors,
-    sample,
-    sample_days,
-    years_from_first,
-)
-from app.jobs.kinds.planning import check_rates, tasks_by_name
+from app.jobs.kinds.bond_history import BondHistory, BondInputs, bond_observations, bond_prices, bond_row, bond_warnings
+from app.jobs.kinds.history import Recoveries, Window, read_tenor
+from app.jobs.kinds.planning import check_calibration_count, checked_currency, task_days, tasks_by_issuer
+from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import LiquidityResult
-from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task
-from app.jobs.kinds.study import IssuerStudy, means
+from app.jobs.kinds.spec import Context, Json, Names, Output, Seed, Task, curve_warnings, estimated_curve
+from app.jobs.kinds.study import IssuerStudy
 from app.market.discount_curves import AnyDiscountCurve
-from app.market.from_datasets import grouped
+from app.market.resolved import ResolvedCurve
+from app.market.resolver import Resolver
 from app.storage.database import Database
 from app.storage.datasets import get_dataset
 from pricing_core.arrays import floats
-from pricing_core.calibration.bond_panel import BondObservation, BondPanel
-from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.calibration.liquidity_history import LiquidityEstimate, LiquidityHistory
+from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
-from pricing_core.instruments.bond_pricing import Liquidity
-from pricing_core.studies.decomposition import analyse_bond, regress_on_maturity
-from pricing_core.studies.forecasts import error_summary
-from pricing_core.studies.summaries import ratio_test
-
-_PARAMETERS = ("drift", "speed", "volatility", "liquidity_volatility")
-_PARTS = ("yield_spread_bp", "default_bp", "nondefault_bp")
-_MEANS = (*_PARTS, "cds_spread_bp", "hazard", "liquidity_spread")
-_POOR_FIT_BP = 25.0
+from pricing_core.estimation.liquidity import (
+    LiquidityFit,
+    LiquiditySample,
+    SpreadSplit,
+    fit_liquidity,
+    split_spreads,
+    summarise_issuers,
+)
+from pricing_core.estimation.progress import stage
+from pricing_core.estimation.repeated_warnings import summarise_over_dates
+from pricing_core.estimation.sampling import Weekday, check_date_count, median_recovery, sample, sample_days
+from pricing_core.warnings import stored_warnings
 
 
 class LiquidityJob(Window, Recoveries, IssuerStudy):
@@ -63,168 +58,141 @@ class LiquidityJob(Window, Recoveries, IssuerStudy):
     starts: Annotated[int, Field(ge=1, le=50)] = 4
     seed: Seed = 0
 
-    variant = "curve"
+    variant_key = "curve"
     result_type = LiquidityResult
 
     def plan(self, database: Database) -> list[Task]:
+        """Check that exactly one of `discount_curve` and `discount_curves` is given, and plan the tasks."""
         if (self.discount_curve is None) == (self.discount_curves is None):
             raise InputError("this field is required, or else discount_curves for several; not both", "discount_curve")
         return super().plan(database)
 
     def variants(self) -> dict[str, Self]:
-        curves = self.discount_curves or {}
-        return {label: self.model_copy(update={"discount_curve": each}) for label, each in curves.items()} or {"": self}
+        """One variant for each of `discount_curves`."""
+        if not self.discount_curves:
+            return super().variants()
+        return {
+            label: self.model_copy(update={"discount_curve": curve}) for label, curve in self.discount_curves.items()
+        }
 
     def plan_issuers(self, database: Database) -> list[Task]:
-        assert self.discount_curve is not None
-        tenors, stale = read_tenors([self.tenor], "tenor"), self.max_stale_days
+        """Make one task for each issuer, on the dates that have both its CDS quote and a price of one of its bonds."""
+        assert self.discount_curve is not None, "every variant has a discount curve"
+        tenor = read_tenor(self.tenor, "tenor")
         with database.reading() as connection:
             dataset = get_dataset(connection, self.quotes, "quotes", "cds_quotes")
             start, end = self.bounds(dataset.get("first_date"), dataset.get("last_date"), "quotes")
-            quotes = QuoteHistory(connection, self.quotes, self.names, (start, end, stale), tenors)
-            days = sample_days(
-                start, end, self.weekday, (day for each in quotes.spreads.values() for day in each[str(tenors[0])])
+            quotes = QuoteHistory.read(
+                connection,
+                self.quotes,
+                names=self.names,
+                start=start,
+                end=end,
+                max_stale_days=self.max_stale_days,
+                tenors=[tenor],
             )
-            check_count(len(days), f"a {tenors[0]} quote")
-            bonds = BondHistory(connection, self.bonds, days, stale)
-        currency = check_rates(self.discount_curve, database, days)
+            quoted_dates = (day for name in quotes.first_rows for day in quotes.series(name, tenor))
+            days = sample_days(start, end, self.weekday, quoted_dates)
+            check_date_count(len(days), f"a {tenor} quote")
+            bonds = BondHistory.read(connection, self.bonds, days, self.max_stale_days)
+        currency = checked_currency(self.discount_curve, database, days)
+        check_calibration_count(quotes.names, len(days) * len(self.variants()))
+        return tasks_by_issuer(
+            quotes.names, lambda name: self._plan_issuer(name, tenor, days, currency, quotes, bonds), quotes.warnings
+        )
 
-        def plan_one(name: str) -> Json:
-            issuer, alone = quotes.issuer(name, currency), len(quotes.names) == 1
-            sampled = sample(quotes.series(name, tenors, "tenor"), days, stale)
-            priced = np.isin(np.arange(len(days)), [quote[0] for quote in bonds.of(issuer, days, alone)["quotes"]])
-            kept = priced & ~np.isnan(sampled.values[:, 0])
-            check_count(int(kept.sum()), "both a CDS quote and a bond price")
-            used = np.array(days)[kept].tolist()
-            return {
-                "dates": used,
-                "spreads": sampled.values[kept, 0],
-                "recovery": float(np.nanmedian(quotes.recovery(name, used, stale, self))),
-                "bonds": bonds.of(issuer, used, alone),
-                "data": sampled.counts(kept),
-                "warnings": quotes.doubts,
-            }
-
-        return tasks_by_name(quotes.names, plan_one, len(days) * len(self.discount_curves or [1]))
+    def _plan_issuer(
+        self, name: str, tenor: Tenor, days: list[date], currency: str | None, quotes: QuoteHistory, bonds: BondHistory
+    ) -> Json:
+        issuer = quotes.issuer(name, currency)
+        only_issuer = len(quotes.names) == 1
+        sampled = sample([quotes.required_series(name, tenor, "tenor")], days, self.max_stale_days)
+        priced_days = [price.day for price in bond_prices(bonds.task_data(issuer, days, only_issuer))]
+        kept = sampled.present[:, 0] & np.isin(np.arange(len(days)), priced_days)
+        kept_days = list(compress(days, kept))
+        check_date_count(len(kept_days), "both a CDS quote and a bond price")
+        return {
+            "dates": kept_days,
+            "spreads": sampled.values[kept, 0],
+            "recovery": median_recovery(quotes.recoveries_on(name, kept_days, self.max_stale_days, self)),
+            "bonds": bonds.task_data(issuer, kept_days, only_issuer),
+            "data": sampled.counts(kept),
+        }
 
     def work_issuers(self, data: Json, context: Context) -> Output:
-        days, tenor = list(map(date.fromisoformat, data["dates"])), read_tenors([self.tenor], "tenor")[0]
-        resolvers = [context.resolver(day, discount_curve=self.discount_curve, schedule="idealized") for day in days]
-        bonds, rates = observations(data["bonds"], days), [each.required_discount().rates.curve for each in resolvers]
-        spreads, panel = floats(data["spreads"]) / 1e4, BondPanel(bonds)
-        history = LiquidityHistory(
-            years_from_first(data["dates"]), rates, tenor.months // 3, spreads, data["recovery"], panel
-        )
-        estimate = history.estimate(self.seed, self.starts, lambda share: context.progress(0.9 * share))
-        parameters = dict(zip(_PARAMETERS, estimate.parameters.tolist(), strict=True))
-        by_day = grouped([{"day": each.day, "bond": each} for each in bonds], "day")
-        curves, states, prices, doubts = [], [], [], {}
-        for day, (resolver, hazard) in enumerate(zip(resolvers, estimate.hazards.tolist(), strict=True)):
-            given = {key: parameters[key] for key in _PARAMETERS[:3]} | {"initial_hazard": hazard}
-            curves.append(context.curve(resolver, {"model": "cir", "recovery": data["recovery"], "parameters": given}))
-            liquidity = Liquidity(estimate.liquidity_spreads.item(day), parameters["liquidity_volatility"])
-            head = {"name": data["name"], "date": data["dates"][day]}
-            rows = [head | _split(each["bond"], curves[-1].curve, liquidity) for each in by_day[day]]
-            state = {"hazard": hazard, "liquidity_spread": liquidity.spread, "cds_spread_bp": data["spreads"][day]}
-            lives = [row["years_to_maturity"] for row in rows]
-            states.append(
-                head | state | _at_tenor(rows, tenor.years) | {"bracketed": min(lives) <= tenor.years <= max(lives)}
-            )
-            doubts[head["date"]] = curves[-1].provenance(max(*lives, tenor.years))["warnings"]
-            prices += rows
-        fit, outside = _yield_errors(prices), sum(not row["bracketed"] for row in states)
-        warnings = (
-            data.get("warnings", []) + data["bonds"].get("doubts", []) + _warnings(estimate, len(bonds) - len(days))
-        )
-        warnings += misfit("the bonds' yields", fit["mae_bp"], _POOR_FIT_BP, "bp")
-        misses = floats([(row["model_yield"] - row["market_yield"]) * 1e4 for row in prices])
-        warnings += outliers(prices, misses, 2 * _POOR_FIT_BP, "bp") + unchanged(data["data"])
-        if len(odd := history.spikes):
-            warnings.append(
-                f"the CDS or the bonds jump and come straight back on {len(odd)} dates, first on {days[odd[0]]}; the "
-                "volatilities leave those out, and the other figures do not"
-            )
-        if outside:
-            warnings.append(
-                f"the bonds do not bracket {tenor} on {outside} of {len(days)} dates, so the spreads at {tenor} are "
-                "extrapolated there; choose a tenor among the bonds' maturities, or read the table `bonds`"
-            )
-        output, name = Output(), context.curve_name(data["name"], *filter(None, [data.get("variant")]), "cir")
-        ids = context.store(output, name, curves, warnings)
-        output.tables = {
-            "states": [row | {"calibration_id": id} for row, id in zip(states, ids, strict=True)],
-            "bonds": prices,
+        """Fit one issuer, store its CIR curves, and give the tables `states` and `bonds`."""
+        name = data["name"]
+        resolvers = [
+            context.resolver(day, discount_curve=self.discount_curve, schedule="idealized") for day in task_days(data)
+        ]
+        history = self._sample(data, resolvers)
+        fit = fit_liquidity(history, self.seed, self.starts, stage(context.progress, 0.0, 0.9))
+        curves = _curves(fit, history.recovery, resolvers)
+        split = split_spreads(history, fit, [resolved.curve for resolved in curves])
+        warnings = stored_warnings(data) + bond_warnings(data["bonds"]) + fit.warnings + split.warnings
+        warnings_by_date = {
+            day: curve_warnings(curve, horizon)
+            for day, curve, horizon in zip(data["dates"], curves, split.horizons, strict=True)
         }
-        item = {
-            "name": data["name"],
-            **fit,
-            **means(states, *_MEANS),
-            **_shares(states, serial=True),
-            "converged": estimate.converged,
-            "parameters": parameters,
-            "standard_errors": dict(zip(_PARAMETERS, estimate.errors.tolist(), strict=True)),
-            "errors_by_bond": [{"bond": id, **_yield_errors(rows)} for id, rows in grouped(prices, "bond").items()],
-            "recovery": data["recovery"],
-            "calibration_name": name,
-            "data": data["data"] | data["bonds"]["counts"] | {"dates_not_bracketed": outside},
-            "warnings": warnings + over_dates(doubts),
+        label = data.get("variant")
+        curve_name = context.curve_name(name, label, "cir") if label else context.curve_name(name, "cir")
+        issuer = {
+            "name": name,
+            **split.errors,
+            **split.averages,
+            "converged": fit.converged,
+            "parameters": fit.parameters._asdict(),
+            "standard_errors": fit.standard_errors._asdict(),
+            "errors_by_bond": [{"bond": bond, **errors} for bond, errors in split.errors_by_bond.items()],
+            "recovery": history.recovery,
+            "calibration_name": curve_name,
+            "data": data["data"] | data["bonds"]["counts"] | {"dates_not_bracketed": split.days_not_bracketed},
+            "warnings": warnings + summarise_over_dates(warnings_by_date),
         }
-        output.items.append(item)
+        output = Output([issuer])
+        curve_ids = context.store_curves(output, curve_name, curves, warnings)
+        output.tables = _tables(name, data["dates"], split, curve_ids)
         return output
 
-    def summarise(self, items: list[Json], whole: Output) -> Json:
-        return means(items, *_MEANS, "rmse_bp") | _shares(items, serial=False)
-
-
-def _warnings(estimate: LiquidityEstimate, spare_prices: int) -> list[str]:
-    """`spare_prices` are those beyond the one that each date's liquidity spread takes."""
-    warnings = fit_warnings(estimate.converged, _PARAMETERS, estimate.bounded)
-    warnings += unidentified(dict(zip(_PARAMETERS, estimate.errors.tolist(), strict=True)))
-    if spare_prices < 4:
-        warnings.append("with about one bond a date any parameters fit; the split needs several maturities")
-    if estimate.constrained:
-        warnings.append("the fit is held back to keep the hazard above zero, so there are no standard errors")
-    elif np.isnan(estimate.errors[~estimate.bounded]).any():
-        warnings.append(
-            "there are no standard errors: it takes three bonds to tell a lasting mispricing from the model"
+    def _sample(self, data: Json, resolvers: list[Resolver]) -> LiquiditySample:
+        days = task_days(data)
+        return LiquiditySample(
+            days=days,
+            discount_curves=[resolver.required_discount().rates.curve for resolver in resolvers],
+            tenor=read_tenor(self.tenor, "tenor"),
+            spreads_bp=floats(data["spreads"]),
+            recovery=data["recovery"],
+            bonds=bond_observations(data["bonds"], days),
+            counts=data["data"],
         )
-    return warnings
+
+    def summarise(self, issuers: list[Json], whole: Output) -> Json:
+        """The issuers' mean spreads, and the shares of them that default explains."""
+        return summarise_issuers(issuers)
 
 
-def _shares(rows: list[Json], serial: bool) -> Json:
-    """The ratios of Tables II, III and IV, each with the test that default explains the whole spread."""
-    column = {key: floats([row[key] for row in rows]) for key in _MEANS}
-    pairs = {
-        "cds_share": (column["cds_spread_bp"], column["yield_spread_bp"]),
-        "hazard_share": (column["hazard"], column["hazard"] + column["liquidity_spread"]),
-        "default_share": (column["default_bp"], column["yield_spread_bp"]),
-    }
-    return {
-        name if key == "ratio" else f"{name}_{key}": value
-        for name, pair in pairs.items()
-        for key, value in ratio_test(*pair, serial).items()
-    }
+def _curves(fit: LiquidityFit, recovery: float, resolvers: list[Resolver]) -> list[ResolvedCurve]:
+    dynamics = {"drift": fit.parameters.drift, "speed": fit.parameters.speed, "volatility": fit.parameters.volatility}
+    curves = []
+    for resolver, hazard in zip(resolvers, fit.hazards, strict=True):
+        spec = {"model": "cir", "recovery": recovery, "parameters": dynamics | {"initial_hazard": hazard}}
+        curves.append(estimated_curve(resolver, spec))
+    return curves
 
 
-def _split(bond: BondObservation, curve: CreditCurve, liquidity: Liquidity) -> Json:
-    analysis = analyse_bond(bond.flows, bond.flows.settlement, curve, bond.market, liquidity)
-    return {
-        **bond_row(bond),
-        "model_yield": analysis.model and analysis.model.rate,
-        **{part: analysis.spreads[part.removesuffix("_bp")] * 1e4 for part in _PARTS},
-    }
-
-
-def _at_tenor(rows: list[Json], years: float) -> Json:
-    """Each part regressed on maturity, or the mean where the bonds share one."""
-    parts = {part: [row[part] for row in rows] for part in _PARTS}
-    lines = {
-        part: regress_on_maturity([row["years_to_maturity"] for row in rows], values, years)
-        for part, values in parts.items()
-    }
-    return {part: line.value if line else np.mean(parts[part]) for part, line in lines.items()}
-
-
-def _yield_errors(rows: list[Json]) -> Json:
-    model, market = (floats([row[key] for row in rows]) * 1e4 for key in ("model_yield", "market_yield"))
-    return in_bp(error_summary(model, market))
+def _tables(name: str, dates: list[str], split: SpreadSplit, curve_ids: list[str]) -> dict[str, list[Json]]:
+    states = [
+        {"name": name, "date": day, **figures._asdict(), "calibration_id": curve_id}
+        for day, figures, curve_id in zip(dates, split.by_day, curve_ids, strict=True)
+    ]
+    bonds = [
+        {
+            **bond_row(name, price.facts),
+            "model_yield": price.model_yield,
+            "yield_spread_bp": price.yield_spread_bp,
+            "default_bp": price.default_bp,
+            "nondefault_bp": price.nondefault_bp,
+        }
+        for price in split.by_price
+    ]
+    return {"states": states, "bonds": bonds}

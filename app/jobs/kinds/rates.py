@@ -1,51 +1,56 @@
-"""Jobs that estimate a short-rate model from a history of yields."""
+"""The jobs `cir_rates` and `vasicek_rates`, which estimate a short-rate model from a history of yields.
 
+Each task climbs the likelihood from one random start. The result is the model at the best start, and its zero curve is
+stored for every date.
+"""
+
+from abc import abstractmethod
 from collections import defaultdict
 from datetime import date, timedelta
-from typing import Annotated, ClassVar, Literal
+from itertools import compress
+from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from app.http.fields import Currency, Id
 from app.http.tables import as_rows
 from app.http.validation import validate_as
-from app.jobs.kinds.doubts import error_warnings, fit_warnings, misfit
-from app.jobs.kinds.figures import in_bp
-from app.jobs.kinds.history import (
-    KeepPlausible,
-    Series,
-    Tenors,
-    Weekday,
-    Window,
-    check_count,
-    read_tenors,
-    sample,
-    sample_days,
-    years_from_first,
-)
+from app.jobs.kinds.history import KeepPlausible, Tenors, Window, read_tenors
+from app.jobs.kinds.planning import task_days
 from app.jobs.kinds.results import RatesResult
-from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, as_list
+from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, record_to_json
 from app.market.discount_curves import InlineDiscountCurve
 from app.market.from_datasets import grouped, in_currency, no_rows, skipped_row_warnings, yield_curve, yield_kind
 from app.market.records import discount_record
 from app.market.resolver import inline_rates
+from app.storage.curves import Record
 from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
-from pricing_core.arrays import Floats, floats
-from pricing_core.calibration.rate_history import RateEstimate, RateHistory
+from pricing_core.arrays import floats
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
-from pricing_core.models.leverage import ShortRate
-from pricing_core.models.multi_cir import FASTEST_PLAUSIBLE, Factor, MultiCir
+from pricing_core.estimation.rates import (
+    RateModel,
+    RateParameters,
+    RatesFit,
+    Search,
+    YieldSample,
+    check_yields_for_cir,
+    continuous_yields,
+    fit_rates,
+    fitted_zero_rates,
+    search_rates,
+    zero_yields,
+)
+from pricing_core.estimation.sampling import Series, Weekday, check_date_count, sample, sample_days
+from pricing_core.files.records import Item
 from pricing_core.rates.points import Compounding
-from pricing_core.studies.forecasts import error_summary
-
-FACTOR_FIELDS = ("kappa", "theta", "sigma", "risk_price")
-_MAX_NEGATIVE, _POOR_FIT_BP = 0.1, 10.0
+from pricing_core.warnings import PricingWarning, stored_warnings, warnings_to_store
 
 
 class _RatesJob(Window, JobSpec):
+    """What the two jobs share. They differ only in their model."""
+
     yields: Id
     weekday: Weekday | None = Field(None, description="The default is every date of the data")
     tenors: Tenors = [f"{years}Y" for years in range(1, 11)]
@@ -54,17 +59,21 @@ class _RatesJob(Window, JobSpec):
     seed: Seed = 0
     keep_plausible: KeepPlausible = True
 
-    square_root: ClassVar[bool]
     result_type = RatesResult
 
-    @property
-    def _factors(self) -> int:
-        return getattr(self, "factors", 1)
+    @abstractmethod
+    def rate_model(self) -> RateModel:
+        """The model to estimate."""
+
+    def _tenors(self) -> list[Tenor]:
+        return read_tenors(self.tenors, "tenors", whole_quarters=False)
 
     def plan(self, database: Database) -> list[Task]:
-        tenors = read_tenors(self.tenors, "tenors", whole_quarters=False)
-        if len(tenors) <= self._factors:
-            raise InputError(f"{self._factors} factors need at least {self._factors + 1} tenors", "tenors")
+        """Make one task for each start. All of them carry the same zero yields."""
+        tenors = self._tenors()
+        model = self.rate_model()
+        if len(tenors) <= model.factor_count:
+            raise InputError(f"{model.factor_count} factors need at least {model.factor_count + 1} tenors", "tenors")
         with database.reading() as connection:
             dataset = get_dataset(connection, self.yields, "yields", "yields")
             start, end = self.bounds(dataset.get("first_date"), dataset.get("last_date"), "yields")
@@ -73,167 +82,139 @@ class _RatesJob(Window, JobSpec):
         if not rows:
             raise no_rows(dataset, f"{start} to {end}", "start")
         days = sample_days(start, end, self.weekday, (row["date"] for row in rows))
-        check_count(len(days), "yields")
-        series = _zero_yields(rows, tenors, yield_kind(dataset, "yields"))
-        sampled = sample(series, days, self.max_stale_days)
-        kept = ~np.isnan(sampled.values).all(axis=1)
-        for index, column in enumerate(sampled.values.T):
-            check_count(int((~np.isnan(column)).sum()), f"a {tenors[index]} yield", f"tenors.{index}")
+        check_date_count(len(days), "yields")
+        sampled = sample(_zero_yield_series(rows, tenors, yield_kind(dataset, "yields")), days, self.max_stale_days)
+        for index, count in enumerate(sampled.present.sum(axis=0).tolist()):
+            check_date_count(count, f"a {tenors[index]} yield", f"tenors.{index}")
+        kept = sampled.present.any(axis=1)
+        sign_warnings = check_yields_for_cir(sampled.values[kept]) if model.square_root else []
         data = {
-            "dates": np.array(days)[kept],
+            "dates": list(compress(days, kept)),
             "yields": sampled.values[kept],
             "data": sampled.counts(kept),
             "currency": currency,
-            "warnings": skipped_row_warnings(dataset, "yields") + self._check_signs(sampled.values[kept]),
+            **warnings_to_store([*skipped_row_warnings(dataset, "yields"), *sign_warnings]),
         }
         return [Task([f"start {number}"], {**data, "number": number}) for number in range(self.starts)]
 
-    def _check_signs(self, yields: Floats) -> list[str]:
-        """A few negative yields are a warning, and many a refusal."""
-        below, count = int((yields < 0).sum()), int((~np.isnan(yields)).sum())
-        message = f"CIR cannot fit negative yields, and {below:,} of these {count:,} are; use vasicek_rates"
-        if self.square_root and below > _MAX_NEGATIVE * count:
-            raise InputError(message, "yields", "infeasible_fit")
-        return [message] * (self.square_root and below > 0)
-
-    def _history(self, data: Json) -> RateHistory:
-        tenors = floats([tenor.years for tenor in read_tenors(self.tenors, "tenors", whole_quarters=False)])
-        return RateHistory(
-            years_from_first(data["dates"]),
-            tenors,
-            floats(data["yields"]),
-            self._factors,
-            self.square_root,
-            self.keep_plausible,
-        )
-
     def work(self, data: Json, context: Context) -> Output:
-        return Output([{**data, **self._history(data).search(self.seed, data["number"], context.progress)._asdict()}])
+        """Climb from the task's start. The output repeats the task's data, since `combine` sees only outputs."""
+        search = search_rates(self._sample(data), self.rate_model(), self.seed, data["number"], context.progress)
+        return Output([data | search._asdict()])
 
     def combine(self, whole: Output, context: Context) -> Json:
-        best = max(whole.items, key=lambda item: item["log_likelihood"])
-        history, name = self._history(best), context.curve_name(self.kind)
-        estimate, tenors = (
-            history.estimate(floats(best["point"])),
-            list(map(str, read_tenors(self.tenors, "tenors", False))),
-        )
-        market, model, split = history.yields * 1e4, estimate.fitted * 1e4, estimate.factors.size
-        peaks, fit = (
-            sorted((item["log_likelihood"] for item in whole.items), reverse=True),
-            error_summary(model, market),
-        )
-        warnings = best.get("warnings", []) + misfit("the yields", fit["mae"], _POOR_FIT_BP, "bp")
-        warnings += _warnings(estimate, best["converged"], tenors, peaks)
-        whole.records = [
-            self._curve(name, day, best["currency"], estimate, row, warnings) for row, day in enumerate(best["dates"])
+        """Report the best start, with the tables `states` and `errors` and a discount curve for each date."""
+        data = whole.items[0]
+        yields = self._sample(data)
+        model = self.rate_model()
+        searches = [Search(floats(item["point"]), item["log_likelihood"], item["converged"]) for item in whole.items]
+        fit = fit_rates(yields, model, searches)
+        warnings = stored_warnings(data) + fit.warnings
+        curve_name = context.curve_name(self.kind)
+        records = [
+            _zero_curve_record(
+                curve_name, day, fitted_zero_rates(yields, model, fit, index), data["currency"], warnings
+            )
+            for index, day in enumerate(yields.days)
         ]
-        states = {f"factor_{number}": path for number, path in enumerate(estimate.states.T, 1)}
-        states |= {"short_rate": estimate.states.sum(axis=1), "discount_curve_id": [each[0] for each in whole.records]}
-        whole.tables["states"] = as_rows({"date": best["dates"], **states})
-        whole.tables["errors"] = as_rows({"date": best["dates"], **dict(zip(tenors, (model - market).T, strict=True))})
+        whole.records = [record_to_json(record) for record in records]
+        whole.tables |= _tables(yields, fit, [record.id for record in records])
         return {
-            "log_likelihood": best["log_likelihood"],
-            **in_bp(fit),
-            "converged": best["converged"],
-            "parameters": _by_name(estimate.factors, estimate.noise, tenors),
-            "standard_errors": _by_name(estimate.errors[:split].reshape(-1, 4), estimate.errors[split:], tenors),
-            "standard_error_method": estimate.error_method,
-            "errors_by_tenor": [
-                {"tenor": tenor, **in_bp(error_summary(model[:, k], market[:, k]))} for k, tenor in enumerate(tenors)
-            ],
-            "log_likelihood_by_start": peaks,
-            "currency": best["currency"],
-            "discount_curve_name": name,
-            "data": best["data"],
+            "log_likelihood": fit.log_likelihoods[0],
+            **fit.errors,
+            "converged": fit.converged,
+            "parameters": _parameters_json(fit.parameters),
+            "standard_errors": _parameters_json(fit.standard_errors),
+            "standard_error_method": fit.standard_error_method,
+            "errors_by_tenor": [{"tenor": tenor, **errors} for tenor, errors in fit.errors_by_tenor.items()],
+            "log_likelihood_by_start": fit.log_likelihoods,
+            "currency": data["currency"],
+            "discount_curve_name": curve_name,
+            "data": data["data"],
             "warnings": warnings,
         }
 
-    def _curve(
-        self, name: str, day: str, currency: str | None, estimate: RateEstimate, row: int, warnings: list[str]
-    ) -> list[object]:
-        """The model's zero rates of one date, by quarter out to the longest tenor."""
-        today, longest = (
-            date.fromisoformat(day),
-            max(tenor.months for tenor in read_tenors(self.tenors, "tenors", False)),
-        )
-        tenors = [Tenor(months) for months in range(3, max(longest, 12) + 3, 3)]
-        times = floats([(tenor.after(today) - today).days / 365 for tenor in tenors])
-        factors = [Factor(*f, x) for f, x in zip(estimate.factors.tolist(), estimate.states[row].tolist(), strict=True)]  # type: ignore[call-arg]
-        if self.square_root:
-            rates = -np.log(MultiCir(0.0, factors[0], tuple(factors)).discount(times)) / times
-        else:
-            rates = ShortRate(*factors[0][:3], factors[0].value).integrated_rate(times) / times
-        points = as_rows({"maturity": map(str, tenors), "rate": rates})
-        spec = validate_as(
-            InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": currency}, "estimate"
-        )
-        curve = inline_rates(spec, today)
-        return as_list(discount_record(name, curve._replace(warnings=(*curve.warnings, *warnings))))
-
-
-def _warnings(estimate: RateEstimate, converged: bool, tenors: list[str], peaks: list[float]) -> list[str]:
-    names = [f"{name} of factor {n}" for n in range(1, len(estimate.factors) + 1) for name in FACTOR_FIELDS]
-    warnings = fit_warnings(converged, names, estimate.bounded[: len(names)]) + error_warnings(estimate.error_method)
-    # As many tenors as factors can be matched exactly by any model.
-    exact = [tenor for tenor, held in zip(tenors, estimate.bounded[len(names) :], strict=True) if held]
-    if len(exact) > len(estimate.factors):
-        warnings.append(
-            f"the measurement errors of {', '.join(exact)} are on their floor: the yields come from a smooth curve and "
-            "are not so many observations, so the standard errors are too small; take fewer tenors"
-        )
-    if (fastest := estimate.factors[:, 0].max()) > FASTEST_PLAUSIBLE * (1 + 1e-9):
-        warnings.append(f"a physical speed of {fastest:.3g} is above the plausible {FASTEST_PLAUSIBLE:g}")
-    if len(peaks) < 2 or peaks[1] < peaks[0] - 1:
-        warnings.append("only one start reached this peak, so there may be a higher one; raise `starts`")
-    return warnings
-
-
-def _by_name(factors: Floats, noise: Floats, tenors: list[str]) -> Json:
-    return {
-        "factors": as_rows(dict(zip(FACTOR_FIELDS, factors.T, strict=True))),
-        "measurement_errors_bp": dict(zip(tenors, (noise * 1e4).tolist(), strict=True)),
-    }
-
-
-def _zero_yields(rows: list[Json], tenors: list[Tenor], kind: str) -> list[Series]:
-    """Continuously compounded: from zero yields of any compounding, or from the curve of each date's other rates."""
-    found: dict[str, Series] = defaultdict(dict)
-    for row in rows:
-        for maturity in map(str, tenors) if kind == "svensson" else [row["maturity"]]:
-            found[maturity][row["date"]] = row.get("rate", 0.0)
-    for index, tenor in enumerate(tenors):
-        if str(tenor) not in found:
-            message = f"the dataset has no {tenor} yield in the window; it has {', '.join(found)}"
-            raise InputError(message, f"tenors.{index}", "missing_data")
-    series = [found[str(tenor)] for tenor in tenors]
-    if kind in set(Compounding):
-        zeros = (
-            Compounding(kind).integrated(floats(list(s.values())), floats(t.years)) / t.years
-            for s, t in zip(series, tenors, strict=True)
-        )
-        return [dict(zip(known, values.tolist(), strict=True)) for known, values in zip(series, zeros, strict=True)]
-    years = floats([tenor.years for tenor in tenors])
-    for day, quotes in grouped(rows, "date").items():
-        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, kind), "yields")
-        values = spec.inputs().curve(date.fromisoformat(day)).integrated_rate(years) / years
-        for known, value in zip(series, values.tolist(), strict=True):
-            if day in known:
-                known[day] = value
-    return series
+    def _sample(self, data: Json) -> YieldSample:
+        return YieldSample(task_days(data), self._tenors(), floats(data["yields"]))
 
 
 class CirRatesJob(_RatesJob):
-    """Independent square-root factors that add up to the short rate, by Kalman filter."""
+    """Estimates independent square-root factors that add up to the short rate, by Kalman filter."""
 
     kind: Literal["cir_rates"]
     factors: Annotated[int, Field(ge=1, le=3)] = 3
 
-    square_root = True
+    def rate_model(self) -> RateModel:
+        """CIR, with the request's count of factors."""
+        return RateModel(self.factors, square_root=True, keep_plausible=self.keep_plausible)
 
 
 class VasicekRatesJob(_RatesJob):
-    """One Gaussian short rate, by Kalman filter. Its `theta` is that under Q."""
+    """Estimates one Gaussian short rate, by Kalman filter. Its `theta` is the mean under the pricing measure."""
 
     kind: Literal["vasicek_rates"]
 
-    square_root = False
+    def rate_model(self) -> RateModel:
+        """Vasicek, which has one factor."""
+        return RateModel(1, square_root=False, keep_plausible=self.keep_plausible)
+
+
+def _zero_yield_series(rows: list[Item], tenors: list[Tenor], kind: str) -> list[Series]:
+    """Each tenor's continuously compounded zero yields, on the dates on which the dataset quotes that tenor.
+
+    `kind` says what the rows hold. Zero yields only change their compounding. From anything else, such as par yields,
+    swap rates or Svensson parameters, each date's curve is built first.
+    """
+    quoted = _quoted_series(rows, tenors, kind)
+    if kind in set(Compounding):
+        compounding = Compounding(kind)
+        return [continuous_yields(series, tenor, compounding) for series, tenor in zip(quoted, tenors, strict=True)]
+    histories: list[Series] = [{} for _ in tenors]
+    for day, quotes in grouped(rows, "date").items():
+        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, kind), "yields")
+        yields = zero_yields(spec.inputs().curve(date.fromisoformat(day)), tenors).tolist()
+        for history, series, value in zip(histories, quoted, yields, strict=True):
+            if day in series:
+                history[day] = value
+    return histories
+
+
+def _quoted_series(rows: list[Item], tenors: list[Tenor], kind: str) -> list[Series]:
+    """Each tenor's rates as quoted. A row of Svensson parameters has no rate, and counts as quoting every tenor."""
+    by_maturity: dict[str, Series] = defaultdict(dict)
+    for row in rows:
+        maturities = map(str, tenors) if kind == "svensson" else [row["maturity"]]
+        for maturity in maturities:
+            by_maturity[maturity][row["date"]] = row.get("rate", 0.0)
+    for index, tenor in enumerate(tenors):
+        if str(tenor) not in by_maturity:
+            message = f"the dataset has no {tenor} yield in the window; it has {', '.join(by_maturity)}"
+            raise InputError(message, f"tenors.{index}", "missing_data")
+    return [by_maturity[str(tenor)] for tenor in tenors]
+
+
+def _zero_curve_record(
+    name: str, day: date, rates: dict[Tenor, float], currency: str | None, warnings: list[PricingWarning]
+) -> Record:
+    points = [{"maturity": str(tenor), "rate": rate} for tenor, rate in rates.items()]
+    spec = validate_as(InlineDiscountCurve, {"type": "zero_rates", "points": points, "currency": currency}, "estimate")
+    curve = inline_rates(spec, day)
+    return discount_record(name, curve._replace(warnings=(*curve.warnings, *warnings)))
+
+
+def _tables(yields: YieldSample, fit: RatesFit, curve_ids: list[str]) -> dict[str, list[Json]]:
+    factors = {f"factor_{number}": path for number, path in enumerate(fit.states.T, 1)}
+    residuals = dict(zip(map(str, yields.tenors), fit.residuals_bp.T, strict=True))
+    return {
+        "states": as_rows(
+            {"date": yields.days, **factors, "short_rate": fit.short_rates, "discount_curve_id": curve_ids}
+        ),
+        "errors": as_rows({"date": yields.days, **residuals}),
+    }
+
+
+def _parameters_json(parameters: RateParameters) -> Json:
+    return {
+        "factors": [factor._asdict() for factor in parameters.factors],
+        "measurement_errors_bp": parameters.measurement_errors_bp,
+    }

@@ -9,8 +9,8 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.http.errors import ItemError
+from app.http.warnings import Warned, WarningTexts
 
-Warnings = Annotated[list[str], Field(description="What is estimated but doubtful")]
 Share = Annotated[float, Field(description="A decimal: 0.1 is 10%")]
 CurveName = Annotated[str, Field(description="One curve for each date is stored under this name")]
 ErrorMethod = Annotated[str, Field(description="How the standard errors were found, or `none`")]
@@ -41,7 +41,7 @@ class Counts(TypedDict, total=False):
 
 
 class SpreadErrors(TypedDict, total=False):
-    """The model less the market."""
+    """A summary of the model's spreads or yields less the market's."""
 
     count: int
     mean_error_bp: float
@@ -52,7 +52,7 @@ class SpreadErrors(TypedDict, total=False):
 
 
 class PriceErrors(TypedDict, total=False):
-    """The model less the market, per 100 of face."""
+    """A summary of the model's prices less the market's, per 100 of face."""
 
     count: int
     mean_error: float
@@ -63,12 +63,14 @@ class PriceErrors(TypedDict, total=False):
 
 
 class TenorErrors(SpreadErrors):
+    """The errors at one tenor."""
+
     tenor: str
     fitted: NotRequired[Annotated[bool, Field(description="False if the tenor is only checked")]]
 
 
 class Distribution(TypedDict, total=False):
-    """`kurtosis` is the excess over 3."""
+    """The percentiles and moments of a sample. `kurtosis` is the excess over 3."""
 
     count: int
     min_bp: float
@@ -86,12 +88,14 @@ class Distribution(TypedDict, total=False):
 
 
 class Significance(TypedDict, total=False):
+    """A test's statistic, and the chance of one so extreme under the null hypothesis."""
+
     statistic: float
     p_value: float
 
 
 class FactorEstimates(TypedDict, total=False):
-    """Decimals a year. `kappa` and `theta` are physical, but Vasicek's `theta` is that under Q."""
+    """A factor, in decimals a year. `kappa` and `theta` are physical, but Vasicek's `theta` is that under Q."""
 
     kappa: float
     theta: float
@@ -100,11 +104,15 @@ class FactorEstimates(TypedDict, total=False):
 
 
 class RateEstimates(TypedDict):
+    """A short-rate model's parameters, or their standard errors."""
+
     factors: list[FactorEstimates]
     measurement_errors_bp: Annotated[dict[str, float], Field(description="Standard deviations, by tenor")]
 
 
-class RatesResult(SpreadErrors):
+class RatesResult(SpreadErrors, Warned):
+    """The result of `cir_rates` and of `vasicek_rates`. The errors are of the yields."""
+
     log_likelihood: float
     converged: bool
     parameters: RateEstimates
@@ -116,23 +124,25 @@ class RatesResult(SpreadErrors):
     discount_curve_name: CurveName
     data: Counts
     errors: NotRequired[Annotated[list[ItemError], Field(description="The starts of the search that failed")]]
-    warnings: Warnings
 
 
 class Issuer(TypedDict):
+    """One issuer's part of a study's result."""
+
     name: str
     attributes: NotRequired[dict[str, str]]
-    warnings: Warnings
+    warnings: WarningTexts
 
 
-class StudyResult(TypedDict):
+class StudyResult(Warned):
+    """What the result of every study of many issuers has."""
+
     groups: NotRequired[list[Group]]
     errors: Annotated[list[ItemError], Field(description="The issuers that are left out")]
-    warnings: Warnings
 
 
 class HazardEstimates(FactorEstimates, total=False):
-    """The distress factor, and the hazard's loading on each rate factor. Only errors have the premium."""
+    """The distress factor, and the hazard's loading on each rate factor. Only standard errors have the premium."""
 
     loading_1: float
     loading_2: float
@@ -141,10 +151,14 @@ class HazardEstimates(FactorEstimates, total=False):
 
 
 class TenorQuotes(Distribution):
+    """The distribution of one tenor's quotes over the dates."""
+
     tenor: str
 
 
 class HazardIssuer(Issuer, SpreadErrors, total=False):
+    """One issuer's hazard. The errors are of the CDS spreads at every tenor but the exact one."""
+
     converged: bool
     log_likelihood: float
     parameters: HazardEstimates
@@ -161,11 +175,13 @@ class HazardIssuer(Issuer, SpreadErrors, total=False):
 
 
 class HazardResult(StudyResult):
+    """The result of `multi_cir_hazard`."""
+
     names: list[HazardIssuer]
 
 
 class LiquidityEstimates(TypedDict, total=False):
-    """Of the CIR hazard and the liquidity spread, as decimals a year."""
+    """The parameters of the CIR hazard and of the liquidity spread, as decimals a year."""
 
     drift: float
     speed: float
@@ -174,11 +190,13 @@ class LiquidityEstimates(TypedDict, total=False):
 
 
 class BondErrors(SpreadErrors):
+    """The errors of one bond's yields."""
+
     bond: str
 
 
 class LiquidityIssuer(Issuer, SpreadErrors, total=False):
-    """Means over the dates, at `tenor`. Errors are of yields. Each share has a test that it is one."""
+    """One issuer's means over the dates, at `tenor`. Errors are of yields. Each share has a test that it is one."""
 
     curve: Annotated[str, Field(description="The label in `discount_curves`")]
     yield_spread_bp: Annotated[float, Field(description="`default_bp` plus `nondefault_bp`")]
@@ -206,11 +224,13 @@ class LiquidityIssuer(Issuer, SpreadErrors, total=False):
 
 
 class LiquidityResult(StudyResult):
+    """The result of `default_and_liquidity`."""
+
     names: list[LiquidityIssuer]
 
 
 class LeverageEstimates(TypedDict, total=False):
-    """Named as in a `credit_curve`. A firm has the first three, and each model the others."""
+    """Parameters, named as in a `credit_curve`. A firm has the first three, and each model has the others."""
 
     kappa: float
     nu_bar: float
@@ -221,6 +241,8 @@ class LeverageEstimates(TypedDict, total=False):
 
 
 class LeverageFit(TypedDict, total=False):
+    """One model's fit to one firm's bonds, and the errors of the CDS spreads that it predicts."""
+
     parameters: LeverageEstimates
     standard_errors: LeverageEstimates
     converged: bool
@@ -232,6 +254,8 @@ class LeverageFit(TypedDict, total=False):
 
 
 class LeverageFirm(Issuer, total=False):
+    """One firm's dynamics of leverage, and both models' fits."""
+
     parameters: LeverageEstimates
     standard_errors: LeverageEstimates
     leverage: Annotated[dict[str, float], Field(description="The `mean`, `min` and `max` of debt over assets")]
@@ -243,7 +267,7 @@ class LeverageFirm(Issuer, total=False):
 
 
 class PooledTest(Significance, total=False):
-    """On first passage's absolute error less the intensity model's."""
+    """Beck and Katz's test on first passage's absolute error less the intensity model's."""
 
     mean_difference: float
     estimate: float
@@ -251,6 +275,8 @@ class PooledTest(Significance, total=False):
 
 
 class LeverageResult(StudyResult, total=False):
+    """The result of `leverage_models`."""
+
     names: list[LeverageFirm]
     cds_errors: Annotated[dict[str, SpreadErrors], Field(description="By model, over all firms")]
     bond_errors: Annotated[dict[str, PriceErrors], Field(description="By model, over all firms")]
@@ -258,7 +284,7 @@ class LeverageResult(StudyResult, total=False):
 
 
 class BacktestName(Issuer, total=False):
-    """Means over the entry days."""
+    """One name's means over its entry days."""
 
     method: Annotated[str, Field(description="The label in `methods`")]
     rank: Annotated[int, Field(description="1 has the highest `net_pnl_bp`")]
@@ -273,6 +299,8 @@ class BacktestName(Issuer, total=False):
 
 
 class BacktestResult(StudyResult):
+    """The result of `cmcds_backtest`."""
+
     names: list[BacktestName]
     summary: Annotated[
         dict[str, float], Field(description="The distribution of `net_pnl_bp` over the names, by the first method")
@@ -280,12 +308,14 @@ class BacktestResult(StudyResult):
 
 
 class ForwardBias(Issuer):
+    """How far one name's forward spreads are from its later quotes, on average."""
+
     mean_difference_bp: Annotated[float, Field(description="The forward spread less the later quote")]
     data: Counts
 
 
 class UnitRootTest(Significance, total=False):
-    """Pesaran's CIPS, with critical values at 1, 5 and 10%."""
+    """Pesaran's CIPS test, with critical values at 1, 5 and 10%."""
 
     series: Literal["spot", "forward", "difference"]
     deterministic: str
@@ -296,11 +326,15 @@ class UnitRootTest(Significance, total=False):
 
 
 class UnbiasednessResult(StudyResult):
+    """The result of `forward_unbiasedness`."""
+
     names: list[ForwardBias]
     tests: list[UnitRootTest]
 
 
 class Coefficient(TypedDict):
+    """The coefficient of the constant or of one regressor."""
+
     term: str
     estimate: float
     standard_error: NotRequired[float]
@@ -309,12 +343,14 @@ class Coefficient(TypedDict):
 
 
 class HausmanTest(Significance):
-    """A small `p_value` favours fixed effects."""
+    """Hausman's test of fixed against random effects. A small `p_value` favours fixed effects."""
 
     degrees_of_freedom: int
 
 
-class RegressionResult(TypedDict):
+class RegressionResult(Warned):
+    """The result of `regression`."""
+
     coefficients: list[Coefficient]
     r_squared: NotRequired[Annotated[float, Field(description="The model's own; the others are squared correlations")]]
     r_squared_within: NotRequired[float]
@@ -323,4 +359,3 @@ class RegressionResult(TypedDict):
     newey_west_lags: NotRequired[int]
     hausman: NotRequired[HausmanTest]
     data: Counts
-    warnings: Warnings

@@ -1,148 +1,161 @@
-"""What the jobs over many issuers share: variants side by side, and results broken down by the issuers' attributes."""
+"""What the jobs over many issuers share: variants side by side, and results broken down into groups.
+
+A variant is the same study with some fields changed, such as another discount curve. Each has a label, and each issuer
+is estimated once for each variant. A group is the issuers of one variant that share a value of one attribute, such as a
+rating. All issuers of a variant form a group too.
+"""
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, ClassVar, Self
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple, Self
 
-import numpy as np
 from pydantic import Field
 
-from app.http.fields import Id, Name, Schema
-from app.jobs.kinds.doubts import over_names
-from app.jobs.kinds.planning import check_column
+from app.http.fields import Name
+from app.jobs.kinds.attributes import UNKNOWN, Attributes, AttributeTable, match_attributes
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
 from app.market.from_datasets import grouped
 from app.market.unions import or_dataset
 from app.storage.database import Database
-from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError, within
-
-_MAX_ATTRIBUTES, _MAX_VALUES = 10, 200
-_UNKNOWN = "unknown"
-Attributes = dict[str, dict[str, str]]
+from pricing_core.estimation.repeated_warnings import summarise_over_issuers
+from pricing_core.warnings import PricingWarning, stored_warnings, warnings_to_store
 
 
-class AttributeTable(Schema):
-    """A `table` dataset with a row for each issuer."""
+class Group(NamedTuple):
+    """The results of a group's issuers, and the columns that say which group it is."""
 
-    dataset: Id
-    name: Name = Field("name", description="The header of the issuers' names or tickers")
-    columns: Annotated[list[Name], Field(min_length=1)] | None = Field(None, description="The default is all of text")
-
-    def read(self, database: Database) -> Attributes:
-        with database.reading() as connection:
-            dataset = get_dataset(connection, self.dataset, "dataset", "table")
-            kinds, rows = dataset["read_as"]["columns"], dataset_rows(connection, dataset)
-        key = check_column(kinds, self.name, None, "name")
-        wanted = self.columns or [name for name, kind in kinds.items() if kind == "text" and name != key]
-        columns = [check_column(kinds, name, None, f"columns.{index}") for index, name in enumerate(wanted)]
-        if not columns:
-            raise InputError("the table has no column of text beside the names; list those to use", "columns")
-        found: Attributes = {}
-        for row in rows:
-            values = {name: str(row[name]).removesuffix(".0") for name in columns if name in row}
-            if key in row and found.setdefault(str(row[key]), values) != values:
-                raise InputError(f"{row[key]} has two rows that disagree; keep one", "dataset")
-        return found
+    heading: Json
+    issuers: list[Json]
 
 
 class IssuerStudy(JobSpec):
+    """A job that studies each issuer by itself. An issuer's result is an item with its `name` and its `warnings`."""
+
     attributes: or_dataset(dict[Name, dict[Name, Name]], AttributeTable) | None = Field(  # type: ignore[valid-type]
         None, description='By issuer, such as {"IBM": {"rating": "A"}}. `groups` breaks the results down by each'
     )
 
-    # The column that tells variants apart.
-    variant: ClassVar[str] = ""
+    # The key under which results and rows show their variant's label.
+    variant_key: ClassVar[str] = ""
 
     @abstractmethod
-    def plan_issuers(self, database: Database) -> list[Task]: ...
+    def plan_issuers(self, database: Database) -> list[Task]:
+        """Plan the tasks of one variant."""
 
     @abstractmethod
-    def work_issuers(self, data: Json, context: Context) -> Output: ...
+    def work_issuers(self, data: Json, context: Context) -> Output:
+        """Do one task of one variant. Every item and every row of a table must have the issuer's `name`."""
 
     @abstractmethod
-    def summarise(self, items: list[Json], whole: Output) -> Json:
+    def summarise(self, issuers: list[Json], whole: Output) -> Json:
         """The figures of a group of issuers, all of one variant."""
 
+    def across_issuers(self, whole: Output) -> Json:
+        """The fields of the result that take all issuers together. It may change `whole` before groups are formed."""
+        return {}
+
     def variants(self) -> dict[str, Self]:
-        """By label, the jobs to run side by side. The label of a job that is alone is empty."""
+        """The jobs to run side by side, by label. A job without variants is its own, with an empty label."""
         return {"": self}
 
     def plan(self, database: Database) -> list[Task]:
+        """Plan every variant's tasks, and give each task its variant's label and its issuers' attributes."""
         tasks = []
         for label, variant in self.variants().items():
             try:
-                tasks += [Task(names, data | {"variant": label}) for names, data in variant.plan_issuers(database)]
+                tasks += [Task(task.names, task.data | {"variant": label}) for task in variant.plan_issuers(database)]
             except InputError as error:
-                raise InputError(f"{label}: " * bool(label) + error.message, error.field, error.code) from None
+                raise InputError(_labelled(label, error.message), error.field, error.code) from None
         if self.attributes is not None:
             with within("attributes"):
-                known = self._attributes(database, {name for task in tasks for name in task.names})
+                given = self.attributes
+                if isinstance(given, AttributeTable):
+                    given = given.read(database)
+                attributes = match_attributes(given, {name for task in tasks for name in task.names})
             for task in tasks:
-                task.data["attributes"] = {name: known[name] for name in task.names}
+                task.data["attributes"] = {name: attributes[name] for name in task.names}
         return tasks
 
-    def _attributes(self, database: Database, names: set[str]) -> Attributes:
-        given = self.attributes.read(database) if isinstance(self.attributes, AttributeTable) else self.attributes or {}
-        by_key = {name.casefold(): values for name, values in given.items()}
-        # A name in full starts with its ticker.
-        found = {name: by_key.get(name.casefold(), by_key.get(name.split()[0].casefold(), {})) for name in names}
-        columns = list(dict.fromkeys(column for name in sorted(found) for column in found[name]))
-        if not columns:
-            raise InputError(f"none of the job's issuers, such as {min(names)}, has an attribute; use the same names")
-        if len(columns) > _MAX_ATTRIBUTES:
-            raise InputError(f"the limit is {_MAX_ATTRIBUTES} attributes; choose some", code="limit_exceeded")
-        for column in columns:
-            if len({values.get(column) for values in found.values()}) > _MAX_VALUES:
-                raise InputError(f"{column!r} has over {_MAX_VALUES} values; leave it out", code="limit_exceeded")
-        return {name: {column: values.get(column, _UNKNOWN) for column in columns} for name, values in found.items()}
-
     def work(self, data: Json, context: Context) -> Output:
-        label, attributes = data.get("variant", ""), data.get("attributes", {})
+        """Do the task, and mark its items, rows and errors with the variant and the attributes."""
+        label = data.get("variant", "")
+        attributes: Attributes = data.get("attributes", {})
         output = self.variants()[label].work_issuers(data, context)
-        stamp = {self.variant: label} if label else {}
-        for item in output.items:
-            item |= stamp
-            if own := attributes.get(item["name"]):
-                item["attributes"] = own
-                item["warnings"] += [f"it has no {key} in `attributes`" for key in own if own[key] == _UNKNOWN]
-        for rows in output.tables.values() if stamp or attributes else ():
-            for row in rows:
-                row |= stamp | {
-                    f"{key}_attribute" if key in row else key: value
-                    for key, value in attributes.get(row["name"], {}).items()
-                }
-        for error in output.errors if label else ():
-            error["message"] = f"{label}: {error['message']}"
+        for issuer in output.items:
+            issuer |= self._variant_column(label)
+            if attributes:
+                issuer["attributes"] = attributes[issuer["name"]]
+                issuer["warnings"] += _unknown_attribute_warnings(issuer["attributes"])
+            issuer |= warnings_to_store(issuer["warnings"])
+        if label or attributes:
+            for rows in output.tables.values():
+                for row in rows:
+                    row |= self._variant_column(label) | _attribute_columns(row, attributes)
+        for error in output.errors:
+            error["message"] = _labelled(label, error["message"])
         return output
 
-    def groups(self, items: list[Json]) -> Iterator[tuple[Json, list[Json]]]:
-        """Each group's heading and issuers: all of a variant, and then those with each value of each attribute."""
-        by_value: dict[tuple[str, str], list[Json]] = defaultdict(list)
-        for item in items:
-            for pair in item.get("attributes", {}).items():
-                by_value[pair].append(item)
-        for (attribute, value), members in [(("all", "all"), items), *sorted(by_value.items())]:
-            for label, own in grouped(members, self.variant).items():
-                yield {"attribute": attribute, "value": value} | ({self.variant: label} if label else {}), own
-
-    def rows_of(self, items: list[Json], rows: Iterable[Json]) -> list[Json]:
-        """The rows of a table that belong to these issuers."""
-        keys = {(item["name"], item.get(self.variant)) for item in items}
-        return [row for row in rows if (row["name"], row.get(self.variant)) in keys]
-
     def combine(self, whole: Output, context: Context) -> Json:
-        whole.tables["groups"] = groups = [
-            head
-            | {"names": len(items), "names_with_warnings": sum(bool(item["warnings"]) for item in items)}
-            | self.summarise(items, whole)
-            for head, items in self.groups(whole.items)
-        ]
-        return {"names": whole.items, "groups": groups, "errors": whole.errors, "warnings": over_names(whole.items)}
+        """List the issuers, summarise each group, and shorten the issuers' warnings into the job's."""
+        for issuer in whole.items:
+            issuer["warnings"] = [warning.about(curve=issuer["name"]) for warning in stored_warnings(issuer)]
+            # The result has one list of details, at its top.
+            issuer.pop("warning_details", None)
+        across_issuers = self.across_issuers(whole)
+        whole.tables["groups"] = [self._group_row(group, whole) for group in self.groups(whole.items)]
+        return {
+            **across_issuers,
+            "names": whole.items,
+            "groups": whole.tables["groups"],
+            "errors": whole.errors,
+            "warnings": summarise_over_issuers([(issuer["name"], issuer["warnings"]) for issuer in whole.items]),
+        }
+
+    def groups(self, issuers: list[Json]) -> list[Group]:
+        """The groups: first all issuers of each variant, and then those with each value of each attribute."""
+        by_value: dict[tuple[str, str], list[Json]] = defaultdict(list)
+        for issuer in issuers:
+            for attribute, value in issuer.get("attributes", {}).items():
+                by_value[attribute, value].append(issuer)
+        groups = []
+        for (attribute, value), members in [(("all", "all"), issuers), *sorted(by_value.items())]:
+            for label, of_variant in grouped(members, self.variant_key).items():
+                heading = {"attribute": attribute, "value": value, **self._variant_column(label)}
+                groups.append(Group(heading, of_variant))
+        return groups
+
+    def rows_of(self, issuers: list[Json], rows: Iterable[Json]) -> list[Json]:
+        """The rows of a table that belong to these issuers and their variants."""
+        keys = {(issuer["name"], issuer.get(self.variant_key)) for issuer in issuers}
+        return [row for row in rows if (row["name"], row.get(self.variant_key)) in keys]
+
+    def _variant_column(self, label: str | None) -> Json:
+        return {self.variant_key: label} if label else {}
+
+    def _group_row(self, group: Group, whole: Output) -> Json:
+        return {
+            **group.heading,
+            "names": len(group.issuers),
+            "names_with_warnings": sum(bool(issuer["warnings"]) for issuer in group.issuers),
+            **self.summarise(group.issuers, whole),
+        }
 
 
-def means(items: Sequence[Json], *keys: str) -> Json:
-    """Each issuer that has the figure weighs the same."""
-    columns = {key: [item[key] for item in items if item.get(key) is not None] for key in keys}
-    return {key: np.mean(values) for key, values in columns.items() if values}
+def _labelled(label: str, message: str) -> str:
+    return f"{label}: {message}" if label else message
+
+
+def _attribute_columns(row: Json, attributes: Attributes) -> Json:
+    """The attributes of the row's issuer. One that has the name of a column gets `_attribute` after its name."""
+    of_issuer = attributes.get(row["name"], {})
+    return {f"{name}_attribute" if name in row else name: value for name, value in of_issuer.items()}
+
+
+def _unknown_attribute_warnings(values: dict[str, str]) -> list[PricingWarning]:
+    return [
+        PricingWarning("missing_attribute", f"the issuer has no {attribute} in `attributes`", "attributes")
+        for attribute, value in values.items()
+        if value == UNKNOWN
+    ]

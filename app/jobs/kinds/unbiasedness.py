@@ -1,35 +1,53 @@
-"""The job that tests whether forward CDS spreads are unbiased forecasts of spot spreads."""
+"""The job `forward_unbiasedness`, which tests whether forward CDS spreads are unbiased forecasts of spot spreads.
 
-from collections.abc import Callable
+Each task computes the forward spreads of a group of names, into the table `panel`. The unit root tests then run on the
+whole panel.
+"""
+
+from datetime import date
+from functools import partial
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from app.http.errors import item_error
 from app.http.fields import ValuationDate
-from app.jobs.kinds.daily_curves import CURVE_STALE_DAYS, DailyCurves
-from app.jobs.kinds.doubts import over_dates
-from app.jobs.kinds.history import QuoteHistory, read_tenors, sample
-from app.jobs.kinds.planning import check_rates, each_of_group, tasks_by_name
+from app.http.tables import as_rows
+from app.jobs.kinds.daily_curves import CurveBuilder, CurveInputs, DailyCurves
+from app.jobs.kinds.history import read_tenor
+from app.jobs.kinds.planning import (
+    check_calibration_count,
+    checked_currency,
+    has_planning_error,
+    tasks_by_issuer,
+    work_on_group,
+)
+from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import UnbiasednessResult
-from app.jobs.kinds.spec import Context, Json, Output, Seed, Task
-from app.jobs.kinds.study import means
+from app.jobs.kinds.spec import Context, Json, Output, Seed, Task, curve_warnings
 from app.market.from_datasets import grouped
 from app.storage.database import Database
 from pricing_core.arrays import floats
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
-from pricing_core.instruments.cds import cds_legs
-from pricing_core.studies.unit_roots import FORMS, cips, cips_test, null_statistics, t_ratios
+from pricing_core.estimation.progress import Progress
+from pricing_core.estimation.repeated_warnings import summarise_over_dates
+from pricing_core.estimation.sampling import CURVE_STALE_DAYS, sample
+from pricing_core.estimation.summaries import mean_figures
+from pricing_core.estimation.unbiasedness import (
+    ForwardHistory,
+    check_panel_size,
+    forward_maturity,
+    forward_spread_bp,
+    unit_root_tests,
+)
+from pricing_core.warnings import stored_warnings
 
-_LEAST_NAMES = 3
-_NO_RATIO = "its quotes are constant or move exactly with the panel's mean, so it has no t-ratio"
-_SERIES = {"spot": "spot_bp", "forward": "forward_bp", "difference": "difference_bp"}
+_NO_RATIO = "the name's quotes are constant or move exactly with the panel's mean, so it has no t-ratio"
 
 
 class UnbiasednessJob(DailyCurves):
-    """Each quarter's forward spread against the next quarter's quote, on the idealized schedule. The forecast is
+    """Sets each quarter's forward spread against the next quarter's quote, on the idealized schedule. The forecast is
     unbiased in the paper's sense if their difference is stationary. A name with a gap is left out.
     """
 
@@ -42,112 +60,88 @@ class UnbiasednessJob(DailyCurves):
     result_type = UnbiasednessResult
 
     def plan_issuers(self, database: Database) -> list[Task]:
-        tenors, days = (
-            read_tenors([self.reference_tenor], "reference_tenor"),
-            [add_months(self.start, 3 * n) for n in range(self.quarters + 1)],
-        )
+        """Give each name its quotes on every quarter's day, and put the names into groups."""
+        tenor = read_tenor(self.reference_tenor, "reference_tenor")
+        days = [add_months(self.start, 3 * quarter) for quarter in range(self.quarters + 1)]
         self.check_options(database)
         with database.reading() as connection:
-            quotes = QuoteHistory(
-                connection, self.quotes, self.names, (days[0], days[-1], CURVE_STALE_DAYS), tenors, days[-1]
+            quotes = QuoteHistory.read(
+                connection,
+                self.quotes,
+                names=self.names,
+                start=days[0],
+                end=days[-1],
+                max_stale_days=CURVE_STALE_DAYS,
+                tenors=[tenor],
+                all_tenors_until=days[-1],
             )
-        currency = check_rates(self.discount_curve, database, days[:-1])
-
-        def plan_one(name: str) -> Json:
-            quotes.issuer(name, currency)
-            sampled = sample(quotes.series(name, tenors, "reference_tenor"), days, CURVE_STALE_DAYS)
-            if (gaps := np.isnan(sampled.values[:, 0])).any():
-                message = (
-                    f"there is no {tenors[0]} quote on {days[gaps.argmax()]} or in the week before; take fewer quarters"
-                )
-                raise InputError(message, "quarters", "missing_data")
-            return {
-                "dates": days[1:],
-                "spots": sampled.values[1:, 0],
-                "curves": self.curve_inputs(quotes, name, days[:-1]),
-                "data": sampled.counts(~gaps),
-                "warnings": quotes.doubts,
-            }
-
-        tasks = tasks_by_name(quotes.names, plan_one, self.quarters)
-        _check_panel(sum("refused" not in task.data for task in tasks))
+        currency = checked_currency(self.discount_curve, database, days[:-1])
+        check_calibration_count(quotes.names, self.quarters)
+        tasks = tasks_by_issuer(quotes.names, partial(self._plan_name, tenor, days, quotes, currency), quotes.warnings)
+        check_panel_size(sum(not has_planning_error(task.data) for task in tasks))
         return self.in_groups(tasks, self.quarters)
 
+    def _plan_name(self, tenor: Tenor, days: list[date], quotes: QuoteHistory, currency: str | None, name: str) -> Json:
+        # This raises if the name is quoted in another currency.
+        quotes.issuer(name, currency)
+        sampled = sample([quotes.required_series(name, tenor, "reference_tenor")], days, CURVE_STALE_DAYS)
+        quoted = sampled.present[:, 0]
+        if not quoted.all():
+            message = f"there is no {tenor} quote on {days[quoted.argmin()]} or in the week before; take fewer quarters"
+            raise InputError(message, "quarters", "missing_data")
+        return {
+            "dates": days[1:],
+            "spots": sampled.values[1:, 0],
+            "curves": self.plan_curves(quotes, name, days[:-1]),
+            "data": sampled.counts(quoted),
+        }
+
     def work_issuers(self, data: Json, context: Context) -> Output:
-        build, output = self.builder(context, "idealized"), Output(tables={"panel": []})
-        maturity = Tenor(read_tenors([self.reference_tenor], "reference_tenor")[0].months + 3)
-
-        def one_name(one: Json, progress: Callable[[float], object]) -> None:
-            progress(0)
-            rows, doubts = [], {}
-            for day, spot, inputs in zip(one["dates"], one["spots"], one["curves"], strict=True):
-                resolved = build(inputs)
-                curve, doubts[inputs[0]] = resolved.curve, resolved.provenance(maturity.years)["warnings"]
-                forward = (
-                    cds_legs(
-                        curve.model, curve.recovery, curve.market.schedule.strip((maturity,), Tenor(3))
-                    ).par_spread.item()
-                    * 1e4
-                )
-                rows.append(
-                    {
-                        "name": one["name"],
-                        "date": day,
-                        "spot_bp": spot,
-                        "forward_bp": forward,
-                        "difference_bp": forward - spot,
-                    }
-                )
-            output.tables["panel"] += rows
-            warnings = one.get("warnings", []) + over_dates(doubts)
-            mean = np.mean([row["difference_bp"] for row in rows])
-            output.items.append(
-                {"name": one["name"], "mean_difference_bp": mean, "data": one["data"], "warnings": warnings}
-            )
-
-        each_of_group(data, output, context, one_name)
+        """Compute the forward spreads of a group of names."""
+        output = Output(tables={"panel": []})
+        tenor = read_tenor(self.reference_tenor, "reference_tenor")
+        build_curve = self.curve_builder(context, "idealized")
+        work_on_group(data, output, context, partial(_forecast_name, tenor, build_curve, output))
         return output
 
-    def summarise(self, items: list[Json], whole: Output) -> Json:
-        return means(items, "mean_difference_bp")
+    def summarise(self, issuers: list[Json], whole: Output) -> Json:
+        """The mean over the names of the forward spread less the later quote."""
+        return mean_figures(issuers, ["mean_difference_bp"])
 
-    def combine(self, whole: Output, context: Context) -> Json:
-        names, tests = grouped(whole.tables["panel"], "name"), []
-        while True:
-            _check_panel(len(names))
-            panels = floats(
-                [[[row[key] for row in rows] for rows in names.values()] for key in _SERIES.values()]
-            ).transpose(0, 2, 1)
-            testable = np.isfinite([t_ratios(panels, form) for form in FORMS]).all(axis=(0, 1))
-            if testable.all():
-                break
-            for name in np.array(list(names))[~testable].tolist():
-                whole.errors.append(item_error(name, InputError(_NO_RATIO, "quotes", "missing_data")))
-                del names[name]
-        whole.items = [item for item in whole.items if item["name"] in names]
-        for form in FORMS:
-            for series, panel in zip(_SERIES, panels, strict=True):
-                null = null_statistics(panel, form, self.seed, self.draws)
-                statistic, p_value, critical = cips_test(cips(panel[None], form).item(), null)
-                levels = dict(zip(("critical_1", "critical_5", "critical_10"), critical, strict=True))
-                tests.append(
-                    {
-                        "series": series,
-                        "deterministic": form,
-                        "statistic": statistic,
-                        "p_value": p_value,
-                        **levels,
-                        "stationary": p_value <= 0.05,
-                    }
-                )
-        whole.tables["tests"] = tests
-        return {"tests": tests} | super().combine(whole, context)
+    def across_issuers(self, whole: Output) -> Json:
+        """Test the panel, and add the table `tests`. A name that cannot be tested moves to the result's `errors`."""
+        histories = {
+            name: ForwardHistory(floats([row["spot_bp"] for row in rows]), floats([row["forward_bp"] for row in rows]))
+            for name, rows in grouped(whole.tables["panel"], "name").items()
+        }
+        panel = unit_root_tests(histories, self.seed, self.draws)
+        whole.errors += [item_error(name, InputError(_NO_RATIO, "quotes", "missing_data")) for name in panel.untestable]
+        whole.items = [issuer for issuer in whole.items if issuer["name"] not in panel.untestable]
+        whole.tables["tests"] = [test._asdict() for test in panel.tests]
+        return {"tests": whole.tables["tests"]}
 
 
-def _check_panel(names: int) -> None:
-    if names < _LEAST_NAMES:
-        raise InputError(
-            f"{names} names have a moving curve of their own in every quarter; a panel needs {_LEAST_NAMES}",
-            "quotes",
-            "missing_data",
-        )
+def _forecast_name(tenor: Tenor, build_curve: CurveBuilder, output: Output, data: Json, progress: Progress) -> None:
+    """Add one name's forward spreads to the output."""
+    progress(0)
+    name = data["name"]
+    horizon = forward_maturity(tenor).years
+    forwards_bp = []
+    warnings_by_date = {}
+    for fields in data["curves"]:
+        inputs = CurveInputs(*fields)
+        resolved = build_curve(inputs)
+        warnings_by_date[inputs.day] = curve_warnings(resolved, horizon)
+        forwards_bp.append(forward_spread_bp(resolved.curve, tenor))
+    history = ForwardHistory(floats(data["spots"]), floats(forwards_bp))
+    columns = {
+        "date": data["dates"],
+        "spot_bp": history.spots_bp,
+        "forward_bp": history.forwards_bp,
+        "difference_bp": history.differences_bp,
+    }
+    output.tables["panel"] += [{"name": name, **row} for row in as_rows(columns)]
+    warnings = stored_warnings(data) + summarise_over_dates(warnings_by_date)
+    output.items.append(
+        {"name": name, "mean_difference_bp": history.mean_difference_bp, "data": data["data"], "warnings": warnings}
+    )
