@@ -71,7 +71,7 @@ def sample_bond(
     sampled = sample(series, days, max_stale_days)
     last_day = maturity - timedelta(_MIN_DAYS_TO_MATURITY)
     alive = [issue_date <= day <= last_day for day in days]
-    used = np.flatnonzero(np.logical_and(alive, sampled.present.any(axis=1))).tolist()
+    used = np.flatnonzero(np.logical_and(alive, sampled.any_present)).tolist()
     prices = []
     for day in used:
         figures = [None if isnan(figure) else figure for figure in sampled.values[day].tolist()]

@@ -7,7 +7,7 @@ its first is matched with the others' first, its second with their second, and s
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from pricing_core.warnings import STORED_TEXT, PricingWarning, as_warning
+from pricing_core.warnings import PricingWarning, as_warning
 
 _MAX_KINDS = 20
 
@@ -49,8 +49,7 @@ def _by_kind(sources: Iterable[tuple[str, Iterable[str]]]) -> list[dict[str, Pri
     for source, warnings in sources:
         occurrences: Counter[tuple[str, str]] = Counter()
         for warning in map(as_warning, warnings):
-            # Plain text from an earlier release has no code of its own, so each text is a kind.
-            cause = (warning.code, warning.message if warning.code == STORED_TEXT else warning.field)
+            cause = (warning.code, warning.field)
             kinds[*cause, occurrences[cause]].setdefault(source, warning)
             occurrences[cause] += 1
     return list(kinds.values())

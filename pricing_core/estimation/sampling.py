@@ -47,6 +47,16 @@ class Sampled(NamedTuple):
         """Whether each series has a value on each date."""
         return ~np.isnan(self.values)
 
+    @property
+    def any_present(self) -> Mask:
+        """Whether each date has a value of at least one series."""
+        return np.asarray(self.present.any(axis=1))
+
+    @property
+    def all_present(self) -> Mask:
+        """Whether each date has a value of every series."""
+        return np.asarray(self.present.all(axis=1))
+
     def counts(self, kept: Mask) -> SampleCounts:
         """Count the values on the dates that `kept` marks."""
         values = self.values[kept]

@@ -110,7 +110,7 @@ def _names_without_a_ratio(histories: Mapping[str, ForwardHistory]) -> list[str]
     """The names whose quotes are constant, or move exactly with the panel's mean."""
     check_panel_size(len(histories))
     panels = _panels(list(histories.values()))
-    has_ratios = np.isfinite([t_ratios(panels, form) for form in FORMS]).all(axis=(0, 1))
+    has_ratios = np.asarray(np.isfinite([t_ratios(panels, form) for form in FORMS]).all(axis=(0, 1)))
     return [name for name, has_ratio in zip(histories, has_ratios, strict=True) if not has_ratio]
 
 

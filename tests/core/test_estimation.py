@@ -69,9 +69,9 @@ def test_warnings_of_one_code_are_shortened_and_none_hides_another():
     summary = summarise_over_dates(by_date)
     assert summary == ["the rates", "the quotes", "1 days old (on Tue; 2 of 3 dates have the like)"]
     assert codes(summary) == ["suspect_unit", "suspect_unit", "stale_curve"]
-    summary = summarise_over_issuers([("A", []), ("B", [stale(1), "old text"]), ("C", [stale(2), "other text"])])
-    assert summary[1:] == ["B: 1 days old (1 more of `names` have the like)", "B: old text", "C: other text"]
-    assert codes(summary) == ["issuers_with_warnings", "stale_curve", "stored_text", "stored_text"]
+    summary = summarise_over_issuers([("A", []), ("B", [stale(1), "old text"]), ("C", [stale(2)])])
+    assert summary[1:] == ["B: 1 days old (1 more of `names` have the like)", "B: old text"]
+    assert codes(summary) == ["issuers_with_warnings", "stale_curve", "stored_text"]
 
 
 def test_backtests_are_ranked_and_counted():

@@ -177,7 +177,7 @@ class LeverageJob(Window, IssuerStudy):
     def _plan_firm(self, name: str, tenors: list[Tenor], inputs: _Inputs, only_firm: bool) -> Json:
         rates = inputs.rates
         sampled = sample(inputs.firms[name], rates.days, self.max_stale_days)
-        kept = sampled.present.all(axis=1)
+        kept = sampled.all_present
         days = list(compress(rates.days, kept))
         check_date_count(len(days), "leverage and equity")
         leverages, equities = sampled.values[kept].T

@@ -86,7 +86,7 @@ class _RatesJob(Window, JobSpec):
         sampled = sample(_zero_yield_series(rows, tenors, yield_kind(dataset, "yields")), days, self.max_stale_days)
         for index, count in enumerate(sampled.present.sum(axis=0).tolist()):
             check_date_count(count, f"a {tenors[index]} yield", f"tenors.{index}")
-        kept = sampled.present.any(axis=1)
+        kept = sampled.any_present
         sign_warnings = check_yields_for_cir(sampled.values[kept]) if model.square_root else []
         data = {
             "dates": list(compress(days, kept)),
