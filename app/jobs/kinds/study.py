@@ -100,17 +100,20 @@ class IssuerStudy(JobSpec):
     def combine(self, whole: Output, context: Context) -> Json:
         """List the issuers, summarise each group, and shorten the issuers' warnings into the job's."""
         for issuer in whole.items:
-            issuer["warnings"] = [warning.about(curve=issuer["name"]) for warning in stored_warnings(issuer)]
+            issuer["warnings"] = stored_warnings(issuer)
             # The result has one list of details, at its top.
             issuer.pop("warning_details", None)
         across_issuers = self.across_issuers(whole)
         whole.tables["groups"] = [self._group_row(group, whole) for group in self.groups(whole.items)]
+        warnings = summarise_over_issuers([(issuer["name"], issuer["warnings"]) for issuer in whole.items])
+        for issuer in whole.items:
+            issuer["warnings"] = [warning.about(curve=issuer["name"]) for warning in issuer["warnings"]]
         return {
             **across_issuers,
             "names": whole.items,
             "groups": whole.tables["groups"],
             "errors": whole.errors,
-            "warnings": summarise_over_issuers([(issuer["name"], issuer["warnings"]) for issuer in whole.items]),
+            "warnings": warnings,
         }
 
     def groups(self, issuers: list[Json]) -> list[Group]:
