@@ -1,36 +1,20 @@
-"""The credit-pricer command."""
+"""The credit-pricer command: its arguments. `app.shell` has the commands themselves."""
 
 import argparse
-import difflib
 import gc
-import ipaddress
-import logging
 import os
 import re
-import socket
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
-from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
-
-from app.http.logs import configure_logs
-from app.settings import METRICS_FOLDER, PREFIX, Settings
 from pricing_core import __version__
 
-if TYPE_CHECKING:
-    from app.storage.database import Database
-
-_DRAIN_SECONDS = 25
-# Kubernetes sets these for each service whose name begins with credit-pricer.
-_SERVICE_LINK = re.compile(r".*_(PORT|PORT_\d+_(TCP|UDP|SCTP)\w*|SERVICE_HOST|SERVICE_PORT_\w+)")
+# These need no settings, no database and no web framework, and so start much sooner than the others.
+_BOOK_COMMANDS = ("price", "pnl", "var")
 
 
 def main() -> None:
-    # Start-up makes many objects and frees none. `Service` turns collection back on when it is ready.
+    # Start-up makes many objects and frees none. A command that runs for long turns collection back on.
     gc.disable()
     # The matrices here are small, and BLAS's own threads would only compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -40,27 +24,14 @@ def main() -> None:
         # A container with a read-only root still has this.
         os.environ["TMPDIR"] = "/dev/shm"
     arguments = _parser().parse_args()
-    settings = _settings()
-    configure_logs(settings)
-    arguments.run(arguments, settings)
+    if arguments.command in _BOOK_COMMANDS:
+        from app.shell.book import run_book
 
+        run_book(arguments)
+    else:
+        from app.shell.service import run
 
-def _settings() -> Settings:
-    known = [f"{PREFIX}{name.upper()}" for name in Settings.model_fields]
-    for name in (name.upper() for name in os.environ):
-        if name.startswith(PREFIX) and name not in known and not _SERVICE_LINK.fullmatch(name):
-            # A misspelt API_KEYS or DATABASE_URL must not pass for an unset one.
-            near = difflib.get_close_matches(
-                name.removeprefix(PREFIX), [each.removeprefix(PREFIX) for each in known], 1, 0.8
-            )
-            if near:
-                sys.exit(f"{name} is not a setting; did you mean {PREFIX}{near[0]}?")
-            print(f"{name} is not a setting, and is ignored; see docs/operations.md", file=sys.stderr)
-    try:
-        return Settings()
-    except ValidationError as error:
-        faults = (f"{PREFIX}{item['loc'][0]}".upper() + f": {item['msg']}" for item in error.errors())
-        sys.exit("\n".join(faults).replace("Value error, ", ""))
+        run(arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -68,27 +39,22 @@ def _parser() -> argparse.ArgumentParser:
         prog="credit-pricer", description="A REST service and commands for pricing credit."
     )
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="command")
+    commands = parser.add_subparsers(required=True, metavar="command", dest="command")
     serve = commands.add_parser("serve", help="migrate the database, serve the API and run jobs")
     serve.add_argument("--host", default="127.0.0.1")
     serve.add_argument("--port", type=int, default=8000)
     serve.add_argument("--workers", type=int, default=1, help="server processes (default: 1)")
     serve.add_argument("--allow-open-access", action="store_true", help="serve other machines without API keys")
-    serve.set_defaults(run=_serve)
     worker = commands.add_parser("worker", help="run jobs; start any number on one Postgres database")
     worker.add_argument("--for-serve", action="store_true", help=argparse.SUPPRESS)
-    worker.set_defaults(run=_work)
-    commands.add_parser("migrate", help="bring the schema up to date, and check what jobs need").set_defaults(
-        run=_migrate
-    )
-    commands.add_parser("compile", help="compile the kernels now, so that no start has to").set_defaults(run=_compile)
+    commands.add_parser("migrate", help="bring the schema up to date, and check what jobs need")
+    commands.add_parser("compile", help="compile the kernels now, so that no start has to")
     prune = commands.add_parser(
         "prune", help="remove the datasets, ended jobs and idempotency keys stored before a day"
     )
     prune.add_argument("--before", required=True, type=date.fromisoformat, metavar="YYYY-MM-DD")
     prune.add_argument("--curves", action="store_true", help="remove calibrations, discount curves and indices too")
     prune.add_argument("--dry-run", action="store_true", help="only count")
-    prune.set_defaults(run=_prune)
     _add_file_commands(commands)
     return parser
 
@@ -123,12 +89,13 @@ def _day(text: str) -> date:
 def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parsers = {}
     for name, text in _FILE_COMMANDS.items():
-        parser = parsers[name] = commands.add_parser(
+        parser = commands.add_parser(
             name,
             help=text,
             description=text,
-            epilog="The exit status is 3 if a trade or a name is left out, and 1 after a refusal.",
+            epilog="The exit status is 3 if a trade or a name is left out, and 1 after an error.",
         )
+        parsers[name] = parser
         parser.add_argument("--quotes", required=True, metavar="FILE")
         parser.add_argument("--rates", required=True, metavar="FILE|RATE", help="a file, or one rate such as 0.04")
         parser.add_argument("--date", required=True, type=_day, metavar="DAY")
@@ -142,7 +109,6 @@ def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentPa
             metavar="FILE.OPTION=VALUE",
             help="an option of the reader, such as quotes.unit=bp",
         )
-        parser.set_defaults(run=_on_files, command=name)
         if name != "load":
             parser.add_argument("trades", metavar="TRADES")
             parser.add_argument(
@@ -160,120 +126,3 @@ def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentPa
     parsers["var"].add_argument("--confidence", type=float, default=0.99)
     parsers["var"].add_argument("--horizon-days", type=int, default=1)
     parsers["var"].add_argument("--moves", choices=("relative", "absolute"), default="relative")
-
-
-def _on_files(arguments: argparse.Namespace, settings: Settings) -> None:
-    logging.disable(logging.INFO)
-    from app.shell import commands
-
-    gc.enable()
-    if arguments.command != "load":
-        commands.run_book(arguments, settings)
-        return
-    with _migrated(settings) as database:
-        commands.load(arguments, settings, database)
-
-
-def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
-    if not (0 <= arguments.port < 2**16 and arguments.workers > 0):
-        sys.exit("--port must be from 0 to 65535, and --workers at least 1")
-    _check_address(
-        arguments.host, arguments.port, settings.has_keys or settings.allow_open_access or arguments.allow_open_access
-    )
-    if arguments.workers == 1:
-        _run_server(arguments, settings)
-        return
-    gc.enable()
-    with tempfile.TemporaryDirectory(prefix="credit-pricer-metrics-") as folder:
-        os.environ[METRICS_FOLDER] = folder
-        _run_server(arguments, settings)
-
-
-def _check_address(host: str, port: int, may_be_public: bool) -> None:
-    try:
-        addresses = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
-    except (OSError, UnicodeError):
-        sys.exit(f"--host {host} is not an address or a known name; try 127.0.0.1")
-    if not may_be_public and not all(ipaddress.ip_address(each[4][0]).is_loopback for each in addresses):
-        sys.exit(f"Other machines could reach {host} with no key. Set {PREFIX}API_KEYS, or add --allow-open-access.")
-    try:
-        socket.create_server(addresses[0][4], family=addresses[0][0]).close()
-    except OSError as error:
-        sys.exit(
-            f"Cannot listen on {host}, port {port}: {os.strerror(error.errno or 0)}. Choose another --port or --host."
-        )
-
-
-def _run_server(arguments: argparse.Namespace, settings: Settings) -> None:
-    import uvicorn
-
-    uvicorn.run(
-        "app.factory:create_app",
-        factory=True,
-        host=arguments.host,
-        port=arguments.port,
-        workers=arguments.workers,
-        # httptools drops the body of a request that offers an upgrade to HTTP/2, as Java's client does.
-        http="zttp",
-        timeout_keep_alive=settings.keep_alive,
-        ws="none",
-        log_config=None,
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_graceful_shutdown=_DRAIN_SECONDS,
-        # A worker that compiles kernels answers its supervisor late.
-        timeout_worker_healthcheck=60,
-    )
-
-
-def _work(arguments: argparse.Namespace, settings: Settings) -> None:
-    if arguments.for_serve and hasattr(os, "nice"):
-        os.nice(5)
-    from app.jobs.worker import Worker
-    from app.runtime.startup import load_kernels
-
-    Worker(settings, load_kernels).run(arguments.for_serve)
-
-
-def _compile(_: argparse.Namespace, settings: Settings) -> None:
-    from app.runtime.startup import load_kernels
-
-    gc.enable()
-    load_kernels()
-
-
-@contextmanager
-def _migrated(settings: Settings) -> Iterator["Database"]:
-    from sqlalchemy.exc import DBAPIError
-
-    from app.http.errors import Problem, first_line
-    from app.storage.database import Database
-
-    database = Database(settings.database)
-    try:
-        database.migrate()
-        yield database
-    except (Problem, DBAPIError) as error:
-        sys.exit(f"Cannot use the database at {database}: {getattr(error, 'cause', None) or first_line(error)}")
-
-
-def _migrate(_: argparse.Namespace, settings: Settings) -> None:
-    with _migrated(settings) as database:
-        from app.jobs.worker import launch_queue
-
-        launch_queue(database, "migrate", listen=False)
-    print(f"The schema of {database} is up to date, and jobs can run.", flush=True)
-    # DBOS's threads would take seconds to end.
-    os._exit(0)
-
-
-def _prune(arguments: argparse.Namespace, settings: Settings) -> None:
-    from app.storage.housekeeping import prune
-
-    with _migrated(settings) as database, database.writing() as connection:
-        counts = prune(connection, arguments.before, arguments.curves)
-        if arguments.dry_run:
-            connection.rollback()
-    listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
-    print(f"{'Would remove' if arguments.dry_run else 'Removed'} {listed}.")

@@ -21,11 +21,9 @@ from app.http.logs import configure_logs
 from app.http.openapi import describe_for_clients
 from app.http.routing import Route
 from app.http.validation import invalid
-from app.indices import options
-from app.indices import pricing as indices
 from app.jobs import routes as jobs
 from app.jobs import var_route
-from app.pricing import bonds, cds, cmcds, comparison, curves
+from app.pricing.catalog import ROUTERS as PRICING_ROUTERS
 from app.runtime import health
 from app.runtime.service import Service
 from app.settings import Settings
@@ -53,16 +51,9 @@ _EXPOSED = (
 
 # Routes are matched in order, so the busiest go first.
 _FEATURES = (
-    cds,
     books,
     var_route,
     names,
-    cmcds,
-    bonds,
-    indices,
-    options,
-    curves,
-    comparison,
     days,
     batch,
     calibrations,
@@ -72,6 +63,17 @@ _FEATURES = (
     health,
     dashboard,
 )
+
+
+def _add_routes(app: FastAPI) -> None:
+    """The routes of the API docs, which FastAPI has added already, go last."""
+    docs_routes = list(app.router.routes)
+    app.router.routes.clear()
+    for router in (*PRICING_ROUTERS, *(feature.router for feature in _FEATURES)):
+        for route in router.routes:
+            if isinstance(route, Route):
+                route.add_to(app)
+    app.router.routes += docs_routes
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -100,10 +102,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    docs, app.router.routes[:] = app.router.routes[:], []
-    for route in (route for feature in _FEATURES for route in feature.router.routes if isinstance(route, Route)):
-        route.add_to(app)
-    app.router.routes += docs
+    _add_routes(app)
     for kind in (Problem, InputError, HTTPException, RequestValidationError, ArithmeticError):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Gateway, settings, service.metrics)

@@ -13,7 +13,7 @@ from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.quotes import Quote, QuoteKind, QuoteTable
 from pricing_core.conventions.tenors import parse_tenor
 from pricing_core.indices.index import CreditIndex, Member
-from pricing_core.indices.options import OptionPosition, pinned_option
+from pricing_core.indices.options import option_pricer, pinned_option
 from pricing_core.instruments.cds import Side
 from pricing_core.instruments.option import CreditOption, OptionType
 
@@ -72,7 +72,7 @@ def _option(number: int) -> float:
     index = CreditIndex(_MARKET, COUPON, RECOVERY, 1.0, _own(number))
     expiry = date.fromordinal(date(2027, 2, 1).toordinal() + number)
     option = pinned_option(CreditOption(OptionType.PAYER, expiry, MATURITY, 1e8, 0.02), index)
-    return OptionPosition(option, index, 0.5).principals.item()
+    return option_pricer(option, index).premium(0.5)
 
 
 def run() -> None:

@@ -35,7 +35,7 @@ from pricing_core.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from pricing_core.models.recovery import Recovery
 from pricing_core.rates.curve import build_rates
 from pricing_core.rates.points import FlatRate
-from pricing_core.risk.bond_position import model_price
+from pricing_core.studies.bond_value import model_price
 from pricing_core.studies.decomposition import analyse_bond
 
 

@@ -14,6 +14,13 @@ _HOMES = {
     "credit_index": "notebook.curves",
     "describe": "notebook.curves",
     "price": "notebook.prices",
+    "cashflows": "notebook.prices",
+    "convert": "notebook.prices",
+    "read_file": "notebook.files",
+    "MarketData": "books.market_data",
+    "Portfolio": "books.portfolio",
+    "History": "books.history",
+    "PricingWarning": "warnings",
     "Figures": "notebook.figures",
     "Cds": "instruments.cds",
     "Cmcds": "instruments.cmcds",
@@ -30,17 +37,27 @@ __all__ = [
     "CreditOption",
     "Figures",
     "Floating",
+    "History",
     "InputError",
+    "MarketData",
+    "Portfolio",
+    "PricingWarning",
     "Quote",
     "ZeroRates",
+    "cashflows",
+    "convert",
     "credit_curve",
     "credit_index",
     "describe",
     "market",
     "price",
+    "read_file",
 ]
 
 if TYPE_CHECKING:
+    from pricing_core.books.history import History
+    from pricing_core.books.market_data import MarketData
+    from pricing_core.books.portfolio import Portfolio
     from pricing_core.calibration.quotes import Quote
     from pricing_core.errors import InputError
     from pricing_core.instruments.bond_terms import Bond, Floating
@@ -49,8 +66,10 @@ if TYPE_CHECKING:
     from pricing_core.instruments.option import CreditOption
     from pricing_core.notebook.curves import credit_curve, credit_index, describe, market
     from pricing_core.notebook.figures import Figures
-    from pricing_core.notebook.prices import price
+    from pricing_core.notebook.files import read_file
+    from pricing_core.notebook.prices import cashflows, convert, price
     from pricing_core.rates.points import ZeroRates
+    from pricing_core.warnings import PricingWarning
 
 
 def __getattr__(name: str) -> Any:

@@ -110,15 +110,24 @@ def _standard_cds() -> tuple[CreditCurve, list[Quote]]:
     cds_legs(curve.model, curve.recovery, strip)
     quoted_spread(strip, rates.curve, 0.01, 0.0, 0.4)
     assert curve.source is not None
-    table, first = curve.source.quotes, np.zeros(1, np.int64)
+    table = curve.source.quotes
     bootstrap_table(table, table.grid(rates.curve), np.full(1, 0.6))
-    table.grid(rates.curve).trade_legs(table.values, first, first)
     return curve, quotes
+
+
+def _book(curve: CreditCurve) -> None:
+    # The standard kernels are compiled while the file reader's libraries are still being installed.
+    from pricing_core.books.market_data import MarketData
+    from pricing_core.books.portfolio import Portfolio
+
+    trade = {"id": 1, "curve": "name", "maturity": "1Y", "coupon_bp": 100, "notional": 1, "side": "buy"}
+    Portfolio([trade]).value(MarketData({"name": curve}), ["cs01"])
 
 
 def _all_the_rest() -> None:
     curve, quotes = _standard_cds()
     market, recovery, today, year = curve.market, curve.recovery, curve.market.valuation_date, Tenor(12)
+    _book(curve)
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model

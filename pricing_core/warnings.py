@@ -93,6 +93,18 @@ def warnings_to_store(warnings: Iterable[str]) -> dict[str, Any]:
     return {"warnings": listed, "warning_details": [warning.details() for warning in listed]}
 
 
+def one_of_each_code_first(warnings: Iterable[PricingWarning]) -> list[PricingWarning]:
+    """The warnings in an order in which a list that is cut short still has every code."""
+    firsts: dict[str, PricingWarning] = {}
+    others = []
+    for warning in warnings:
+        if warning.code in firsts:
+            others.append(warning)
+        else:
+            firsts[warning.code] = warning
+    return [*firsts.values(), *others]
+
+
 def warnings_cell(warnings: Iterable[PricingWarning]) -> str | None:
     """Codes and messages as one cell of a table, or None if there is no warning."""
     return " | ".join(f"{warning.code}: {warning}" for warning in warnings) or None

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import Response
 
-from app.books.pnl import PnlReply, PnlReport, PnlRequest
-from app.books.report import BookReport
-from app.books.schemas import PortfolioReply, PortfolioRequest
+from app.books.replies import PnlReply, PortfolioReply
+from app.books.requests import PnlRequest, PortfolioRequest
+from app.books.runs import MAX_FIGURES, run_pnl, run_value
 from app.examples import (
     ABITIBI_CURVE,
     FIVE_YEAR_CDS,
@@ -16,10 +16,13 @@ from app.examples import (
     TESCO_OU,
     USD_RATES_2005,
 )
+from app.formats.book_rows import trade_frame
+from app.formats.books import pnl_reply, value_reply
 from app.http.replies import json_response
 from app.http.routing import examples, feature_router
 from app.http.tables import AS_FILE, file_format, file_response
 from app.storage.database import Call
+from pricing_core.books.value import check_size
 
 router = feature_router("books")
 
@@ -85,8 +88,14 @@ _WEEK = {
 @router.post("/books/value", summary="Value a book", response_model=PortfolioReply, **AS_FILE)
 def value_book(body: Annotated[PortfolioRequest, examples(**_EXAMPLES)], call: Call) -> Response:
     """Value a book with its risk, totals and scenarios. A trade or curve at fault costs only the trades concerned."""
-    kind, report = file_format(call), BookReport(body, call.database)
-    return file_response(report.table(), kind, "book") if kind else json_response(report.reply())
+    kind = file_format(call)
+    result = run_value(body, call.database)
+    if kind:
+        check_size(result.figures.column_count * len(result.coverage.sheet), MAX_FIGURES, "format")
+        return file_response(trade_frame(result.trade_table()), kind, "book", result.coverage.top_warnings)
+    return json_response(
+        value_reply(result, body.totals_only, result.coverage.sheet.table.records if body.terms else None)
+    )
 
 
 @router.post("/cds/portfolio", summary="Value a book (alias)", response_model=PortfolioReply, **AS_FILE)
@@ -98,5 +107,8 @@ def price_portfolio(body: Annotated[PortfolioRequest, examples(two_trades=_EXAMP
 @router.post("/books/pnl", summary="Explain a book's P&L", response_model=PnlReply, **AS_FILE)
 def explain_pnl(body: Annotated[PnlRequest, examples(a_week=_WEEK)], call: Call) -> Response:
     """Between two dates and since the trade, in parts that add up exactly. The example is synthetic."""
-    kind, report = file_format(call), PnlReport(body, call.database)
-    return file_response(report.table(), kind, "pnl") if kind else json_response(report.reply())
+    kind = file_format(call)
+    result = run_pnl(body, call.database)
+    if kind:
+        return file_response(trade_frame(result.trade_table()), kind, "pnl", result.coverage.top_warnings)
+    return json_response(pnl_reply(result, body.totals_only))

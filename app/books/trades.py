@@ -1,29 +1,30 @@
-"""A book's trades as a request gives them. A new instrument is a class here with a `holding`, and a line in `KINDS`."""
+"""A book's trades as a request gives them: a list of any instruments, or a stored blotter."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NotRequired, Self, Union
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, NotRequired, Self, Union
 
 from pydantic import Discriminator, Field, Tag, model_validator, with_config
 from typing_extensions import TypedDict
 
-from app.http.fields import STRICT, BasisPoints, Caseless, Day, MaturityText, Name, Notional, Schema, SideText
-from app.indices.options import OptionQuote, OptionTerms
-from app.indices.schemas import AnyIndex, IndexContract
-from app.market.bond_terms import BondTerms, MarketQuote
-from app.pricing.bond_schemas import LiquidityProcess
-from app.pricing.cds_schemas import CdsContract
-from app.pricing.cmcds import CmcdsContract, ConvexityName, SpreadVolatility, decimal
-from pricing_core.books.holdings import Holding
-from pricing_core.books.securities import BondHolding, OptionHolding, OptionMarket
-from pricing_core.books.swaps import CdsHolding, CmcdsHolding, IndexHolding
-from pricing_core.conventions.tenors import parse_maturity
-from pricing_core.errors import InputError, within
-from pricing_core.instruments.bond_pricing import Liquidity
-from pricing_core.instruments.cds import Side
-from pricing_core.instruments.convexity import Convexity
+from app.http.fields import STRICT, BasisPoints, Caseless, MaturityText, Notional, Rate, Schema, SideText
+from app.http.lists import InvalidItem, lenient
+from app.indices.schemas import AnyIndex
+from app.market.bond_terms import MarketQuote
+from app.market.from_datasets import skipped_row_warnings
+from app.market.references import DatasetReference
+from app.market.unions import or_dataset
+from app.pricing.catalog import TRADE_SCHEMAS
+from app.pricing.trades import BookTrade, CurveName, Tags, TradeId
+from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
+from pricing_core.books.portfolio import Portfolio
+from pricing_core.books.trade_sheet import read_trades
+from pricing_core.engine.trade_fields import TradeTable
+from pricing_core.errors import InputError
 
-TradeId = Annotated[Name | Annotated[int, Field(ge=0, le=2**63 - 1)], Field(union_mode="left_to_right")]
-CurveName = Annotated[str, Field(max_length=300)]
-Tags = Annotated[dict[Name, Name], Field(max_length=20, description="Such as book, counterparty and sector")]
+MAX_TRADES = 200_000
+# A larger blotter is read anew for each request, so that the few that are kept take little memory.
+_MAX_TRADES_KEPT = 25_000
 
 
 @with_config(STRICT)
@@ -47,163 +48,95 @@ class Mark(Schema):
     volatility: Annotated[float, Field(ge=0, le=5)] | None = None
     premium_bp: BasisPoints | None = None
     current_fixing_bp: BasisPoints | None = None
+    current_rate: Rate | None = Field(
+        None, description="A floater's rate for its running period. It may go with `market`"
+    )
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
-        if sum(value is not None for value in vars(self).values()) != 1:
-            raise ValueError("give exactly one of market, volatility, premium_bp and current_fixing_bp")
+    def _one_quote(self) -> Self:
+        given = {name for name, value in vars(self).items() if value is not None}
+        if len(given) != 1 and given != {"market", "current_rate"}:
+            raise ValueError(
+                "give exactly one of market, volatility, premium_bp and current_fixing_bp; or current_rate"
+            )
         return self
 
 
-class OtherTrade(Schema):
-    """Its terms may also be nested as on its own route, in `contract`, `bond` or `option`."""
-
-    id: TradeId
-    type: Caseless[Literal["cds", "cmcds", "bond", "index", "option"]] = "cds"
-    curve: CurveName | None = None
-    tags: Tags = {}
-    trade_date: Day | None = None
-    upfront_paid: (
-        Annotated[
-            float, Field(ge=-1e17, le=1e17, description="The cash paid for it, with accrued; below zero if received")
-        ]
-        | None
-    ) = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _flat(cls, sent: Any) -> Any:
-        for key in ("contract", "bond", "option") if isinstance(sent, dict) else ():
-            if isinstance(sent.get(key), dict):
-                terms = {"option_type" if name == "type" else name: value for name, value in sent[key].items()}
-                if twice := [name for name in terms if sent.get(name, terms[name]) != terms[name]]:
-                    raise ValueError(f"{twice[0]} differs from that in {key}; give it once")
-                sent = {name: value for name, value in sent.items() if name != key} | terms
-        return sent
-
-    @property
-    def on_index(self) -> str | AnyIndex | None:
-        """The index that it is on, if it is not on the one name `curve`."""
-        return None
-
-    def holding(self) -> Holding:
-        raise NotImplementedError
-
-    def quote(self, mark: Mark) -> Any:
-        """The `quote` of its holding."""
-        raise InputError(f"this mark does not suit a trade of the type {self.type}; leave it out", "marks")
+_STANDARD_FIELDS = frozenset(Trade.__annotations__)
 
 
-class CdsTrade(CdsContract, OtherTrade):
-    def holding(self) -> Holding:
-        return CdsHolding(self.terms())
-
-
-class CmcdsTrade(CmcdsContract, OtherTrade):
-    type: Caseless[Literal["cmcds"]]
-    convexity: ConvexityName = "none"
-    spread_volatility: SpreadVolatility | None = None
-
-    def holding(self) -> Holding:
-        return CmcdsHolding(self.terms(), Convexity(self.convexity), self.spread_volatility)
-
-    def quote(self, mark: Mark) -> Any:
-        return super().quote(mark) if mark.current_fixing_bp is None else decimal(mark.current_fixing_bp)
-
-
-class BondTrade(BondTerms, OtherTrade):
-    """With a `market` quote it is worth that, and without one its model price."""
-
-    type: Caseless[Literal["bond"]]
-    notional: Annotated[Notional, Field(description="The original face value")]
-    side: Annotated[SideText, Field(description="Of the bond")] = "buy"
-    market: MarketQuote | None = None
-    liquidity: LiquidityProcess | None = None
-
-    def holding(self) -> Holding:
-        liquidity = Liquidity(**vars(self.liquidity)) if self.liquidity else Liquidity()
-        return BondHolding(
-            self.terms(), self.notional, Side(self.side), liquidity, quote=self.market and self.market.terms()
-        )
-
-    def quote(self, mark: Mark) -> Any:
-        return mark.market.terms() if mark.market else super().quote(mark)
-
-
-def _name_or_terms(value: Any) -> str:
-    return "<name>" if isinstance(value, str) else "<terms>"
-
-
-if TYPE_CHECKING:
-    IndexKey = str | AnyIndex
-else:
-    IndexKey = Annotated[
-        Annotated[Name, Tag("<name>")] | Annotated[AnyIndex, Tag("<terms>")], Discriminator(_name_or_terms)
-    ]
-_INDEX = "An entry of `indices`, a stored index's name, or an index written out"
-
-
-class IndexTrade(IndexContract, OtherTrade):
-    type: Caseless[Literal["index"]]
-    index: IndexKey | None = Field(None, description=f"{_INDEX}. The default is `curve`")
-    coupon_bp: BasisPoints | None = Field(None, description="Only checked against the index's")
-
-    @property
-    def on_index(self) -> str | AnyIndex | None:
-        return self.index or self.curve
-
-    def holding(self) -> Holding:
-        with within("maturity"):
-            return IndexHolding(parse_maturity(self.maturity), self.notional, Side(self.side), decimal(self.coupon_bp))
-
-
-class OptionTrade(OptionQuote, OtherTrade, OptionTerms):
-    """On an `index`, or on the one name `curve`."""
-
-    type: Caseless[Literal["option"]]  # type: ignore[assignment]
-    option_type: Caseless[Literal["payer", "receiver"]]
-    index: IndexKey | None = Field(None, description=_INDEX)
-
-    @property
-    def on_index(self) -> str | AnyIndex | None:
-        return self.index
-
-    def holding(self) -> Holding:
-        if self.volatility is not None and self.premium_bp is not None:
-            raise InputError("give exactly one of volatility and premium_bp", "volatility")
-        terms = OptionTerms.model_construct(**vars(self) | {"type": self.option_type}).terms()
-        return OptionHolding(terms, self.volatility_of or "spread", quote=_option_market(self))
-
-    def quote(self, mark: Mark) -> Any:
-        return _option_market(mark) or super().quote(mark)
-
-
-def _option_market(quote: OptionQuote | Mark) -> OptionMarket | None:
-    given = quote.volatility is not None or quote.premium_bp is not None
-    return OptionMarket(quote.volatility, decimal(quote.premium_bp)) if given else None
-
-
-KINDS: dict[str, type[OtherTrade]] = {
-    "cds": CdsTrade,
-    "cmcds": CmcdsTrade,
-    "bond": BondTrade,
-    "index": IndexTrade,
-    "option": OptionTrade,
-}
-STANDARD_FIELDS = frozenset(Trade.__annotations__)
-
-
-def _kind(sent: Any) -> str:
-    if not isinstance(sent, dict):
-        return f"<{sent.type}>" if isinstance(sent, OtherTrade) else "<standard>"
-    kind = str(sent.get("type", "cds")).lower()
-    if kind == "cds" and sent.keys() <= STANDARD_FIELDS:
+def _kind(trade: Any) -> str:
+    """The tag of the schema that reads a trade. A standard CDS stays a plain dict, which is several times as fast."""
+    if not isinstance(trade, dict):
+        return f"<{trade.type}>" if isinstance(trade, BookTrade) else "<standard>"
+    type_name = str(trade.get("type", "cds")).lower()
+    if type_name == "cds" and trade.keys() <= _STANDARD_FIELDS:
         return "<standard>"
-    return f"<{kind if kind in KINDS else 'cds'}>"
+    return f"<{type_name if type_name in TRADE_SCHEMAS else 'cds'}>"
 
 
 if TYPE_CHECKING:
-    AnyTrade = Any
+    TradeList = list[Any] | DatasetReference
 else:
-    _TAGGED = (Annotated[schema, Tag(f"<{name}>")] for name, schema in {"standard": Trade, **KINDS}.items())
-    AnyTrade = Annotated[Union[tuple(_TAGGED)], Discriminator(_kind)]  # noqa: UP007
+    _TAGGED = (Annotated[schema, Tag(f"<{name}>")] for name, schema in {"standard": Trade, **TRADE_SCHEMAS}.items())
+    _ANY_TRADE = Annotated[Union[tuple(_TAGGED)], Discriminator(_kind)]  # noqa: UP007
+    TradeList = or_dataset(lenient(list[_ANY_TRADE], MAX_TRADES), DatasetReference)
+
+
+class RequestTrades(NamedTuple):
+    """The core's portfolio, and the indices that its trades write out, under the names that stand for them there."""
+
+    portfolio: Portfolio
+    written_indices: dict[str, AnyIndex]
+
+
+def read_request_trades(trades: TradeList, taken_index_names: set[str], database: Database) -> RequestTrades:
+    """An index that a trade writes out is given a name that is none of `taken_index_names`."""
+    if isinstance(trades, DatasetReference):
+        return RequestTrades(_blotter(trades, database), {})
+    if set(map(type, trades)) <= {dict}:
+        return RequestTrades(Portfolio(read_trades(TradeTable(len(trades), records=trades))), {})
+    records = list(trades)
+    errors = {}
+    index_names = {}
+    names_by_terms: dict[str, str] = {}
+    written_indices = {}
+    for row, trade in enumerate(trades):
+        if isinstance(trade, InvalidItem):
+            cause = trade.problem.errors[0]
+            records[row] = trade.sent
+            errors[row] = InputError(cause["message"], cause["field"], trade.problem.code)
+        elif isinstance(trade, BookTrade):
+            records[row] = trade.model_dump(mode="json", exclude_unset=True, by_alias=True)
+            index = vars(trade).get("index")
+            if index is not None and not isinstance(index, str):
+                name = _index_name(index, len(names_by_terms) + 1, taken_index_names)
+                index_names[row] = names_by_terms.setdefault(index.model_dump_json(), name)
+                written_indices[index_names[row]] = index
+    return RequestTrades(
+        Portfolio(read_trades(TradeTable(len(records), records=records), errors, index_names)), written_indices
+    )
+
+
+def _index_name(index: AnyIndex, number: int, taken: set[str]) -> str:
+    name = getattr(index, "name", None) or getattr(index, "id", None) or f"index {number}"
+    return f"{name} (stored)" if name in taken else name
+
+
+def _blotter(reference: DatasetReference, database: Database) -> Portfolio:
+    with database.reading() as connection:
+        dataset = get_dataset(connection, reference.dataset, "trades.dataset", "trades")
+    if dataset["rows"] > MAX_TRADES:
+        message = f"the dataset has {dataset['rows']:,} trades; the limit is {MAX_TRADES:,}"
+        raise InputError(message, "trades.dataset", "limit_exceeded")
+    read = _read_blotter if dataset["rows"] <= _MAX_TRADES_KEPT else _read_blotter.__wrapped__
+    return read(database, dataset["id"])
+
+
+@lru_cache(maxsize=4)
+def _read_blotter(database: Database, dataset_id: str) -> Portfolio:
+    """A dataset never changes, and neither does a portfolio."""
+    with database.reading() as connection:
+        dataset = get_dataset(connection, dataset_id)
+        rows = dataset_rows(connection, dataset)
+    return Portfolio(read_trades(TradeTable(len(rows), records=rows), warnings=skipped_row_warnings(dataset, "trades")))

@@ -15,8 +15,8 @@ from app.examples import SYNTHETIC_INDEX, SYNTHETIC_MARKET
 from app.http.fields import Id, Name, only_described
 from app.http.routing import examples, feature_router
 from app.http.tables import CSV_REPLY
-from app.indices.pricing import IndexMarket
 from app.indices.records import index_record
+from app.indices.requests import IndexMarket
 from app.indices.schemas import IndexTerms
 from app.storage.curves import INDICES, Record
 from app.storage.database import Call

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, NotRequired, TypeVar, cast
 
 from pydantic import Field
 from typing_extensions import TypedDict
@@ -12,6 +12,7 @@ from pricing_core.warnings import PricingWarning, as_warning
 # Proxies refuse a reply whose headers pass about 8 kB.
 _MAX_HEADER_BYTES = 3000
 _MAX_MESSAGE_LENGTH = 300
+Reply = TypeVar("Reply", bound=Mapping[str, Any])
 
 
 class WarningDetail(TypedDict):
@@ -38,7 +39,7 @@ class Warned(TypedDict):
     warning_details: NotRequired[WarningDetails]
 
 
-def with_warning_details(reply: Mapping[str, Any]) -> Mapping[str, Any]:
+def with_warning_details(reply: Reply) -> Reply:
     """The reply with `warning_details` for its own `warnings` and for those of the items in its lists.
 
     A reply that has its details already, as a stored one does, is left as it is.
@@ -46,7 +47,7 @@ def with_warning_details(reply: Mapping[str, Any]) -> Mapping[str, Any]:
     if "warnings" not in reply or "warning_details" in reply:
         return reply
     details = [warning.details() for warning in _every_warning(reply)]
-    return {**reply, "warning_details": details} if details else reply
+    return cast(Reply, {**reply, "warning_details": details}) if details else reply
 
 
 def _every_warning(reply: Mapping[str, Any]) -> Iterator[PricingWarning]:

@@ -1,1 +1,1 @@
-"""CDS indices, stored or written out, and options."""
+"""The indices of a request, stored or written out: their schemas, their resolution and their records."""

@@ -8,7 +8,7 @@ from app.http.fields import BasisPoints, Caseless, MaturityText, Name, Notional,
 from app.market.curve_spec import CreditEventTerms
 from app.market.references import DatasetCurves
 from app.market.unions import StoredCurve, or_dataset
-from pricing_core.indices.index import FAMILIES
+from pricing_core.indices.assembly import FAMILIES
 
 MAX_CONSTITUENTS = 1000
 Factor = Annotated[float, Field(gt=0, le=1, description="The surviving names' share of the original notional")]

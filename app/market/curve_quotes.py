@@ -54,7 +54,7 @@ def read_quotes(quotes: Sequence[CdsQuote], market: Market) -> QuoteTable:
     terms: list[QuoteTerms | BondPrice] = []
     for index, quote in enumerate(quotes):
         with within("quotes", index):
-            terms.append(_read_bond_quote(quote) if "bond" in quote else _read_cds_quote(quote))
+            terms.append(_read_bond_quote(quote) if "bond" in quote else read_cds_quote(quote))
     return quote_table(terms, market.schedule, market.discount_curve)
 
 
@@ -65,7 +65,7 @@ def _read_bond_quote(quote: CdsQuote) -> BondPrice:
     raise InputError("give a bond with exactly one of clean_price, dirty_price and yield")
 
 
-def _read_cds_quote(quote: CdsQuote) -> QuoteTerms:
+def read_cds_quote(quote: CdsQuote) -> QuoteTerms:
     with within("maturity"):
         if "maturity" not in quote:
             raise InputError("this field is required, unless the quote is a bond's")

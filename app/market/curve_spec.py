@@ -35,9 +35,24 @@ class CreditEventTerms(Schema):
         None, description="Per 100. Without it the curve's recovery stands in"
     )
 
+    settlement_date: ValuationDate | None = Field(
+        None, description="When protection is paid. From then on a CDS on the name is worth nothing"
+    )
+    auction_date: ValuationDate | None = Field(
+        None, description="The final price counts from this date. The default is the date of the event"
+    )
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        try:
+            self.terms().checked()
+        except InputError as error:
+            raise ValueError(f"{error.field}: {error.message}") from None
+        return self
+
     def terms(self) -> CreditEvent:
         """Return the event as the core takes it."""
-        return CreditEvent(self.date, self.final_price)
+        return CreditEvent(self.date, self.final_price, self.settlement_date, self.auction_date)
 
 
 class QuotesToFit(NamedTuple):
@@ -82,10 +97,6 @@ class CurveSpec(Schema):
         """Return the `parameters` with which a request gets this model back."""
         assert isinstance(model, DeclaredModel)
         return model.describe(market.schedule)
-
-    def warnings(self, model: CreditModel) -> list[str]:
-        """Return the model's warnings about its parameters."""
-        return list(model.warnings())
 
     def to_fit(self) -> QuotesToFit | None:
         """Return the quotes and their calibrator, or None if the model is given by its parameters."""

@@ -12,6 +12,7 @@ from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.errors import InputError
 from pricing_core.files.options import listed
 from pricing_core.files.records import Item
+from pricing_core.warnings import PricingWarning
 
 _BULLETS = (None, "AT MATURITY", "NORMAL", "BULLET")
 _FIXED = (None, "FIXED", "ZERO", "ZERO COUPON")
@@ -20,7 +21,7 @@ _MARKS = {"CALL": "callable", "PUT": "putable"}
 _NEEDS = {"SINK": "sinking", "STEP": "coupon_steps", "FLOAT": "floating", "FRN": "floating"}
 
 
-def bond_terms(row: Item, currency: str | None, plain: bool = False) -> tuple[dict[str, Any], list[str]]:
+def bond_terms(row: Item, currency: str | None, plain: bool = False) -> tuple[dict[str, Any], list[PricingWarning]]:
     """A row as a `bond` on curves in `currency`, and its warnings. With `plain`, any other kind of bond is refused."""
     if currency and row.get("currency", currency) != currency:
         raise InputError(f"the bond is in {row['currency']}, but the curves in {currency}", "bond", "currency_mismatch")
@@ -34,7 +35,7 @@ def bond_terms(row: Item, currency: str | None, plain: bool = False) -> tuple[di
         if row.get(field) not in usual
     ]
     marks += [field.upper() for field in ("callable", "putable", "convertible") if row.get(field)]
-    words, doubts = [word for mark in marks for word in mark.split("/")], []
+    words, bond_warnings = [word for mark in marks for word in mark.split("/")], []
     if plain and (special := marks + [field for field in ("calls", *_NEEDS.values()) if field in terms]):
         raise InputError(
             f"the bond is {special[0].lower()}, and the estimators take plain bonds", "bond", "unsupported_bond"
@@ -48,8 +49,9 @@ def bond_terms(row: Item, currency: str | None, plain: bool = False) -> tuple[di
             )
             raise InputError(f"the bond is marked {word}; {advice}", "bond", "unsupported_bond")
         if option and (option == "putable" or "calls" not in terms):
-            doubts.append(f"the bond is marked {option} and has no such dates, so it is priced to maturity")
-    return terms, list(dict.fromkeys(doubts))
+            message = f"the bond is marked {option} and has no such dates, so it is priced to maturity"
+            bond_warnings.append(PricingWarning("option_dates_missing", message))
+    return terms, list(dict.fromkeys(bond_warnings))
 
 
 def bond_quote(row: Item | None, side: str) -> dict[str, float]:
@@ -65,12 +67,12 @@ def bond_quote(row: Item | None, side: str) -> dict[str, float]:
 
 
 class IssuerBonds(NamedTuple):
-    """`items` have an `id`, a `bond` and any `market`. `doubts` are by id."""
+    """`items` have an `id`, a `bond` and any `market`. `bond_warnings` are by id."""
 
     ticker: str
     items: list[Any]
     errors: list[ItemError]
-    doubts: dict[str, list[str]]
+    bond_warnings: dict[str, list[PricingWarning]]
 
 
 def issuer_bonds(database: Database, reference: DatasetBonds, day: date, currency: str | None) -> IssuerBonds:
@@ -87,14 +89,14 @@ def issuer_bonds(database: Database, reference: DatasetBonds, day: date, currenc
     for row in issuers[ticker]:
         try:
             market = {"market": bond_quote(prices.get(row["id"]), reference.quote)} if dataset else {}
-            terms, found.doubts[row["id"]] = bond_terms(row, currency)
+            terms, found.bond_warnings[row["id"]] = bond_terms(row, currency)
             found.items.append({"id": row["id"], "bond": terms, **market})
         except InputError as error:
             found.errors.append(item_error(row["id"], error))
     return found
 
 
-def bond_quotes(issuer: IssuerBonds, day: date) -> tuple[list[Any], list[str]]:
+def bond_quotes(issuer: IssuerBonds, day: date) -> tuple[list[Any], list[PricingWarning]]:
     """The `quotes` of a credit curve, and its warnings. Of bonds with one maturity the latest issued is taken."""
     alive = [item for item in issuer.items if item["bond"]["issue_date"] <= str(day) < item["bond"]["maturity"]]
     chosen = {item["bond"]["maturity"]: item for item in sorted(alive, key=lambda item: item["bond"]["issue_date"])}
@@ -102,9 +104,11 @@ def bond_quotes(issuer: IssuerBonds, day: date) -> tuple[list[Any], list[str]]:
         cause = f" ({issuer.errors[0]['id']}: {issuer.errors[0]['message']})" if issuer.errors else ""
         raise InputError(f"no bond of this issuer has a usable price on {day}{cause}", "prices", "missing_data")
     used, total = [chosen[maturity] for maturity in sorted(chosen)], len(issuer.items) + len(issuer.errors)
-    warnings = [
-        f"{total - len(used)} of {total} bonds are left out: unpriced, unsupported, or of another's maturity"
-    ] * (total > len(used))
-    if marked := sum(bool(issuer.doubts[item["id"]]) for item in used):
-        warnings.append(f"{marked} bonds are marked callable or putable without such dates, and count to maturity")
+    warnings = []
+    if total > len(used):
+        message = f"{total - len(used)} of {total} bonds are left out: unpriced, unsupported, or of another's maturity"
+        warnings.append(PricingWarning("bonds_left_out", message))
+    if marked := sum(bool(issuer.bond_warnings[item["id"]]) for item in used):
+        message = f"{marked} bonds are marked callable or putable without such dates, and count to maturity"
+        warnings.append(PricingWarning("option_dates_missing", message))
     return [{"bond": item["bond"], **item["market"]} for item in used], warnings

@@ -1,6 +1,7 @@
 """`credit_curves`: many curves by name, written out or taken from a dataset. One that fails costs only itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
@@ -14,6 +15,7 @@ from app.market.from_datasets import CurveFinder
 from app.market.references import DatasetCurve, DatasetCurves
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
+from app.market.standard_curves import standard_curves, standard_dataset_curves
 from app.market.unions import StoredCurve, or_dataset, tagged_union
 from pricing_core.errors import InputError, within
 from pricing_core.files.records import Item
@@ -39,79 +41,89 @@ else:
 
 
 class CurveSet:
-    """Builds each curve when it is asked for. `rows` are a dataset's quotes by name, if they have been read.
+    """A request's curves by name. Each is built when it is first asked for.
 
-    Without `curves` it holds the stored calibrations of the names that are `wanted`.
+    Without `curves`, the set has the stored calibrations of the names that `want` has looked up. `rows` are a dataset's
+    quotes by name, if the caller has read them already.
     """
 
     def __init__(
         self, curves: NamedCurves | None, resolver: Resolver, rows: dict[str, list[Item]] | None = None
     ) -> None:
-        self._resolver, self._stored = resolver, curves is None
-        curves = {} if curves is None else curves
-        self._reference = curves if isinstance(curves, DatasetCurves) else None
-        if isinstance(curves, dict):
-            self.entries = curves
-            resolver.fetch([entry for entry in curves.values() if isinstance(entry, StoredCurve)])
-        elif rows is not None:
-            self.entries = rows
-        else:
+        self._resolver = resolver
+        self._curves = curves
+        self._rows = rows
+        self.is_stored = curves is None
+
+    @cached_property
+    def entries(self) -> dict[str, Any]:
+        """By name: a curve's schema, its rows in a dataset, or None for a stored calibration."""
+        if isinstance(self._curves, DatasetCurves):
             with within("credit_curves"):
-                self.entries = resolver.quotes.by_name(curves)
-        plain = {
-            name: each
-            for name, each in self.entries.items()
-            if isinstance(each, PiecewiseCurve) and not vars(each)["discount_curve"]
+                return self._rows or self._resolver.quotes.by_name(self._curves)
+        entries = self._curves or {}
+        self._resolver.fetch([entry for entry in entries.values() if isinstance(entry, StoredCurve)])
+        return entries
+
+    @cached_property
+    def finder(self) -> CurveFinder | None:
+        """A dataset's curves may also be named by ticker or by company."""
+        return CurveFinder(self.entries) if isinstance(self._curves, DatasetCurves) else None
+
+    @cached_property
+    def _standard(self) -> dict[str, ResolvedCurve]:
+        if isinstance(self._curves, DatasetCurves):
+            return standard_dataset_curves(self._resolver, self.entries, self._curves)
+        on_shared_rates = {
+            name: entry
+            for name, entry in self.entries.items()
+            if isinstance(entry, PiecewiseCurve) and not vars(entry)["discount_curve"]
         }
-        if (
-            self._reference
-            and self._reference.model == "piecewise"
-            and not self._reference.options
-            and resolver.discount
-        ):
-            self._standard = resolver.standard_rows(self.entries, self._reference, resolver.discount)
-        else:
-            self._standard = resolver.standard_curves(plain, resolver.discount) if resolver.discount else {}
-        self._finder = CurveFinder(self.entries) if self._reference else None
+        discount = self._resolver.discount
+        return standard_curves(self._resolver, on_shared_rates, discount) if discount and on_shared_rates else {}
 
     def want(self, names: Iterable[str]) -> None:
         """Look up many stored names at once."""
-        if self._stored:
-            self.entries |= dict.fromkeys(
-                self._resolver.fetch_names([name for name in names if name not in self.entries])
+        if self.is_stored:
+            self.entries.update(
+                dict.fromkeys(self._resolver.fetch_names([name for name in names if name not in self.entries]))
             )
 
     def has(self, name: str) -> bool:
-        return self._finder.knows(name) if self._finder else name in self.entries
+        return self.finder.knows(name) if self.finder else name in self.entries
 
-    def find(self, name: str, qualifiers: Item | None = None) -> str:
-        """The curve that a trade means. Seniority, currency and clause tell apart those of one ticker."""
-        if self._finder:
+    def find(self, name: str, qualifiers: Mapping[str, str] | None = None) -> str:
+        """The name of the entry that is meant. Seniority, currency and clause tell apart the curves of one ticker."""
+        if self.finder:
             try:
-                return self._finder.find(name, qualifiers)
+                return self.finder.find(name, qualifiers)
             except InputError as error:
                 raise InputError(error.message, "curve", "unknown_curve") from None
-        full = " ".join([name, *(qualifiers or {}).values()])
-        if full not in self.entries and name not in self.entries:
-            if self._stored:
-                with within("curve"):
-                    self._resolver.refuse_unknown(name)
-            raise InputError(f"credit_curves has no curve named {name!r}; add one", "curve", "unknown_curve")
-        return full if full in self.entries else name
+        if qualifiers and (full_name := " ".join([name, *qualifiers.values()])) in self.entries:
+            return full_name
+        if name in self.entries:
+            return name
+        if self.is_stored:
+            with within("curve"):
+                self._resolver.refuse_unknown(name)
+        raise InputError(f"credit_curves has no curve named {name!r}; add one", "curve", "unknown_curve")
 
     def build(self, name: str) -> ResolvedCurve:
+        """The curve of an entry that `find` has named."""
         if name in self._standard:
             return self._standard[name]
-        resolver, entry, field = self._resolver, self.entries[name], f"credit_curves.{name}"
+        resolver = self._resolver
+        entry = self.entries[name]
+        field = f"credit_curves.{name}"
         if entry is None:
             return resolver.stored_by_name(name)
-        if self._reference:
-            return resolver.quoted_in(entry, self._reference, resolver.discount, field)
+        if isinstance(self._curves, DatasetCurves):
+            return resolver.quoted_in(entry, self._curves, resolver.discount, field)
         if isinstance(entry, InvalidItem):
-            fault = entry.problem.errors[0]
-            raise Problem(422, entry.problem.code, fault["message"], f"{field}.{fault['field']}".rstrip("."))
-        discount = resolver.discount
-        if entry.discount_curve is not None:
-            with within(field, "discount_curve"):
-                discount = resolver.rates(entry.discount_curve)
-        return resolver.credit(entry, discount, field, shared=entry.discount_curve is None)
+            error = entry.problem.errors[0]
+            raise Problem(422, entry.problem.code, error["message"], f"{field}.{error['field']}".rstrip("."))
+        if entry.discount_curve is None:
+            return resolver.credit(entry, resolver.discount, field, shared=True)
+        with within(field, "discount_curve"):
+            discount = resolver.rates(entry.discount_curve)
+        return resolver.credit(entry, discount, field)

@@ -4,6 +4,7 @@ A document holds the inputs as sent and the results to the last bit, so that loa
 are read back through the request schemas, which may therefore loosen but never tighten.
 """
 
+from dataclasses import replace
 from datetime import date
 from functools import cache, lru_cache
 from typing import Any
@@ -15,26 +16,28 @@ from pydantic import TypeAdapter
 from app.http.replies import to_json
 from app.market.credit_curves import MODELS
 from app.market.discount_curves import DiscountSpec, InlineDiscountCurve, SvenssonCurve
-from app.market.doubts import rate_warnings
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.storage.curves import Record
 from pricing_core import __version__
+from pricing_core.calibration.unit_warnings import rate_warnings
 from pricing_core.conventions.calendars import HolidayList
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.rates.curve import DiscountCurve, Rates, build_rates
+from pricing_core.warnings import stored_warnings, warnings_to_store
 
 _STAMP = {"format": 1, "engine_version": __version__}
 
 
 def discount_record(name: str, discount: ResolvedRates) -> Record:
-    document = {**_STAMP, "discount": _discount_document(discount), "warnings": discount.warnings}
+    document = {**_STAMP, "discount": _discount_document(discount), **warnings_to_store(discount.warnings)}
     spec = discount.spec
     return Record.new(name, discount.rates.valuation_date, spec.type, spec.implied_currency, to_json(document))
 
 
 def calibration_record(name: str, resolved: ResolvedCurve, origin: dict[str, str] | None = None) -> Record:
     """`origin` names the dataset or the job that the curve comes from."""
-    rules, discount = resolved.rules, resolved.discount
+    rules = resolved.rules
+    discount = resolved.discount
     document: dict[str, Any] = {
         **_STAMP,
         "credit_curve": resolved.spec.model_dump(
@@ -44,7 +47,7 @@ def calibration_record(name: str, resolved: ResolvedCurve, origin: dict[str, str
         "calendars": rules.calendars,
         "holidays": rules.holidays,
         "parameters": resolved.parameters,
-        "warnings": [*(discount.warnings if discount else ()), *resolved.warnings],
+        **warnings_to_store([*(discount.warnings if discount else ()), *resolved.warnings]),
     }
     if origin:
         document["origin"] = origin
@@ -74,7 +77,7 @@ def _discount_document(discount: ResolvedRates) -> dict[str, Any]:
 def load_discount_curve(record: Record) -> ResolvedRates:
     document = orjson.loads(record.document)
     discount = _load_discount(orjson.dumps(document["discount"]))
-    return discount._replace(warnings=tuple(dict.fromkeys([*discount.warnings, *document["warnings"]])))
+    return discount._replace(warnings=tuple(dict.fromkeys([*discount.warnings, *stored_warnings(document)])))
 
 
 @cache
@@ -86,23 +89,25 @@ def _discount_schema() -> TypeAdapter[DiscountSpec]:
 def _load_discount(text: bytes) -> ResolvedRates:
     """Keyed by content, so that all names stored on one curve share it and can be priced together."""
     document = orjson.loads(text)
-    spec, day = _discount_schema().validate_python(document["inputs"]), date.fromisoformat(document["quote_date"])
+    spec = _discount_schema().validate_python(document["inputs"])
+    day = date.fromisoformat(document["quote_date"])
     if "times" not in document:
         rates = build_rates(spec.inputs(), day)
     else:
-        times, values = np.array(document["times"], float), np.array(document["integrated_rates"], float)
-        curve = DiscountCurve(times, values, float(times[-1]) if document["extrapolates"] else np.inf)
+        times = np.array(document["times"], float)
+        quoted_to = float(times[-1]) if document["extrapolates"] else np.inf
+        curve = DiscountCurve(times, np.array(document["integrated_rates"], float), quoted_to)
         rates = Rates(spec.inputs(), day, curve, day, curve)
     return ResolvedRates(spec, rates, document.get("id"), rate_warnings(rates.quoted))
 
 
 def load_calibration(record: Record) -> ResolvedCurve:
-    """The curve as of its own date. The result is shared: change only a copy."""
+    """The stored curve as of its own date."""
     return _load_calibration(record.id, record.valuation_date, record.document)
 
 
 @lru_cache(maxsize=4096)
-def _load_calibration(id: str, valuation_date: date, text: str) -> ResolvedCurve:
+def _load_calibration(record_id: str, valuation_date: date, text: str) -> ResolvedCurve:
     document = orjson.loads(text)
     spec = MODELS[document["credit_curve"]["model"]].model_validate(document["credit_curve"])
     rules = DateRules(
@@ -111,9 +116,14 @@ def _load_calibration(id: str, valuation_date: date, text: str) -> ResolvedCurve
         [date.fromisoformat(day) for day in document["holidays"]],
     )
     discount = _load_discount(orjson.dumps(document["discount"])) if "discount" in document else None
-    market = rules.market(valuation_date, discount.rates.on(valuation_date) if discount else None)
+    rates_on_the_day = discount and discount._replace(rates=discount.rates.on(valuation_date))
+    market = rules.market(valuation_date, rates_on_the_day, spec.own_currency)
     curve = spec.build(market, spec.parameters_type.model_validate(document["parameters"]))
-    warnings = [text for text in document["warnings"] if not discount or text not in discount.warnings]
-    return ResolvedCurve(
-        spec, curve, curve, rules, discount, document.get("fit"), warnings, id, document.get("origin", {})
-    )
+    # An earlier release stored warnings without their codes. Those that can be found again get their codes back.
+    found_again = {warning: warning for warning in curve.model.warnings()}
+    of_the_rates = discount.warnings if discount else ()
+    warnings = [
+        found_again.get(warning, warning) for warning in stored_warnings(document) if warning not in of_the_rates
+    ]
+    curve = replace(curve, warnings=tuple(warnings), record_id=record_id)
+    return ResolvedCurve(spec, curve, curve, rules, discount, document.get("fit"), document.get("origin", {}))

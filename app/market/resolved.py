@@ -1,7 +1,7 @@
-"""A request's curves once built, with what a reply says about them."""
+"""A request's curves once they are built, with what a reply says about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple, NotRequired
@@ -13,13 +13,13 @@ from app.http.warnings import Warned
 from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import DiscountSpec
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
+from pricing_core.calibration.curve_warnings import curve_warnings
 from pricing_core.conventions.calendars import HolidayList, cds_calendar
 from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, cds_schedule
-from pricing_core.instruments.credit_event import CreditEvent
+from pricing_core.engine.trade_fields import wire_field
+from pricing_core.indices.index import Underlying
 from pricing_core.rates.curve import Rates
-
-# A tenor on the rate curve and the same tenor of a CDS end up to half a year apart, which is no cause for alarm.
-_RATE_SLACK_YEARS = 0.55
+from pricing_core.warnings import PricingWarning
 
 
 class Residual(TypedDict):
@@ -36,14 +36,48 @@ class FitReport(TypedDict):
     residuals: Annotated[list[Residual], Field(description="One for each quote")]
 
 
-class Provenance(Warned):
+class CurveRecords(TypedDict):
     credit_curve_id: NotRequired[Annotated[str, Field(description="Of the stored calibration that was used")]]
     discount_curve_id: NotRequired[Annotated[str, Field(description="Of the stored discount curve that was used")]]
     currency: NotRequired[Annotated[str, Field(description="Of all money, if the discount curve names one")]]
 
 
+class Provenance(CurveRecords, Warned):
+    pass
+
+
 class Fitted(TypedDict, total=False):
     fit: FitReport
+
+
+def provenance(curves: Underlying | Market | None, warnings: Sequence[PricingWarning]) -> Provenance:
+    """What a reply says of the curves that it was priced on, with its warnings in the service's names for fields."""
+    reply: Provenance = {"warnings": list(map(with_wire_field, warnings))}
+    market = curves if curves is None or isinstance(curves, Market) else curves.market
+    if market and market.record_id:
+        reply["discount_curve_id"] = market.record_id
+    if market and market.currency:
+        reply["currency"] = market.currency
+    if isinstance(curves, CreditCurve) and curves.record_id:
+        reply["credit_curve_id"] = curves.record_id
+    return reply
+
+
+def with_wire_field(warning: PricingWarning) -> PricingWarning:
+    return warning.with_field(wire_field(warning.field))
+
+
+class ResolvedRates(NamedTuple):
+    """A discount curve with the inputs that the request or the store gave. `id` is that of a stored one."""
+
+    spec: DiscountSpec
+    rates: Rates
+    id: str | None = None
+    warnings: tuple[PricingWarning, ...] = ()
+
+    @property
+    def currency(self) -> str | None:
+        return self.spec.implied_currency
 
 
 class DateRules(NamedTuple):
@@ -53,8 +87,12 @@ class DateRules(NamedTuple):
     calendars: Sequence[HolidayList]
     holidays: Sequence[date]
 
-    def market(self, valuation_date: date, rates: Rates | None) -> Market:
-        return Market(_schedule(valuation_date, self.schedule, tuple(self.calendars), tuple(self.holidays)), rates)
+    def market(self, today: date, discount: ResolvedRates | None, model_currency: str | None = None) -> Market:
+        """`model_currency` is that of a model which brings its own rates, and so has no `discount`."""
+        schedule = _schedule(today, self.schedule, tuple(self.calendars), tuple(self.holidays))
+        if discount is None:
+            return _market(schedule, None, model_currency, (), None)
+        return _market(schedule, discount.rates, discount.currency, discount.warnings, discount.id)
 
 
 @lru_cache(maxsize=64)
@@ -62,42 +100,43 @@ def _schedule(day: date, kind: ScheduleKind, lists: tuple[HolidayList, ...], hol
     return cds_schedule(day, kind, cds_calendar(day, lists, holidays))
 
 
-class ResolvedRates(NamedTuple):
-    spec: DiscountSpec
-    rates: Rates
-    id: str | None = None
-    warnings: tuple[str, ...] = ()
-
-    def provenance(self, horizon: float) -> Provenance:
-        """What to say of a price that reads the curve up to `horizon` years."""
-        reply: Provenance = {"warnings": list(self.warnings)}
-        if self.id:
-            reply["discount_curve_id"] = self.id
-        if currency := self.spec.implied_currency:
-            reply["currency"] = currency
-        if horizon > self.rates.curve.quoted_to + _RATE_SLACK_YEARS:
-            reply["warnings"].append(_extrapolation("discount", self.rates.curve.quoted_to))
-        return reply
+@lru_cache(maxsize=256)
+def _market(
+    schedule: CdsSchedule,
+    rates: Rates | None,
+    currency: str | None,
+    warnings: tuple[PricingWarning, ...],
+    record_id: str | None,
+) -> Market:
+    """Curves that share one market object are grouped for pricing without being compared."""
+    return Market(schedule, rates, currency=currency, warnings=warnings, record_id=record_id)
 
 
-@dataclass
+@dataclass(frozen=True)
 class ResolvedCurve:
-    """`original` is the curve on its own date and rates; `curve` is that one on the request's."""
+    """`original` is a credit curve on its own date and rates, and `curve` is that one on the request's."""
 
     spec: CurveSpec
     original: CreditCurve
     curve: CreditCurve
     rules: DateRules
     discount: ResolvedRates | None
+    # The fit of a stored curve, as it was on the day on which it was stored.
     stored_fit: FitReport | None = None
-    warnings: list[str] = field(default_factory=list)
-    id: str | None = None
-    # The seniority, currency and clause of a stored curve's quotes, where its file gave them.
-    quoted_as: dict[str, str] = field(default_factory=dict)
+    # Where a stored curve came from, with the seniority, currency and clause of its quotes if its file gave them.
+    origin: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def id(self) -> str | None:
+        return self.curve.record_id
+
+    @property
+    def warnings(self) -> list[PricingWarning]:
+        """Those that were found when the curve was built or loaded."""
+        return list(self.curve.warnings)
 
     @property
     def fit(self) -> FitReport | None:
-        """A stored curve's is that of the day it was stored."""
         source = self.original.source
         return self.stored_fit if self.stored_fit or source is None else _fit_report(source)
 
@@ -107,45 +146,18 @@ class ResolvedCurve:
 
     @property
     def currency(self) -> str | None:
-        return self.discount.spec.implied_currency if self.discount else self.spec.own_currency
+        return self.curve.market.currency
 
     @property
     def parameters(self) -> dict[str, Any]:
         return self.spec.describe(self.original.model, self.original.market)
 
+    def with_warnings(self, warnings: Sequence[PricingWarning]) -> "ResolvedCurve":
+        return replace(self, curve=self.curve.with_warnings(warnings)) if warnings else self
+
     def provenance(self, horizon: float) -> Provenance:
-        """What to say of a price that reads the curves up to `horizon` years."""
-        reply: Provenance = self.discount.provenance(horizon) if self.discount else {"warnings": []}
-        warnings = reply["warnings"]
-        warnings += self.warnings
-        if not self.discount and self.currency:
-            reply["currency"] = self.currency
-        if self.id:
-            reply["credit_curve_id"] = self.id
-        if event := self.curve.event:
-            warnings.append(_event_doubt(event, self.curve))
-            if self.curve.default:
-                return reply
-        if horizon > self.curve.quoted_to + 0.01:
-            warnings.append(_extrapolation("credit", self.curve.quoted_to))
-        negative = self.curve.model.first_negative_hazard(horizon)
-        if negative is not None:
-            warnings.append(f"the model has a negative hazard from about {negative:.2f} years, and is priced as it is")
-        return reply
-
-
-def _event_doubt(event: CreditEvent, curve: CreditCurve) -> str:
-    if not curve.default:
-        return f"the credit event of {event.day} is after the valuation date, and is not used"
-    stand_in = f", and without a final_price the recovery of {curve.recovery.rate:g} stands in" * (
-        event.final_price is None
-    )
-    unit = ". Its final_price is under 1, and is taken per 100" * (0 < (event.final_price or 0) < 1)
-    return f"the name defaulted on {event.day}, so it has no spread{stand_in}{unit}"
-
-
-def _extrapolation(curve: str, quoted_to: float) -> str:
-    return f"the {curve} curve is extrapolated past its last quote, {max(quoted_to, 0):.2f} years from now"
+        """What to say of a figure that reads the curves up to `horizon` years."""
+        return provenance(self.curve, curve_warnings(self.curve, horizon))
 
 
 def _fit_report(source: Source) -> FitReport:

@@ -1,135 +1,131 @@
-"""One bond's figures, as both bond routes give them."""
+"""One bond's price from the core, in the service's names and units. Both bond routes give these figures."""
 
-import math
 from datetime import date
 from typing import Any, NamedTuple
 
-from app.http.tables import as_rows
 from app.market.bond_terms import BondTerms, MarketQuote
-from app.market.doubts import basis_point_warnings
-from app.market.resolved import Fitted, Provenance, ResolvedCurve, ResolvedRates
-from app.pricing.bond_schemas import BondCashflow, BondFigures, BondOptions, BondSpreads, PriceAndYield
-from app.pricing.cds_schemas import risk_of
+from app.market.resolved import Fitted, ResolvedCurve
+from app.pricing.bond_schemas import BondFigures, BondOptions, BondSpreads, ModelPriceAndYield, PriceAndYield
+from app.pricing.fields import in_order_asked, measures
 from pricing_core.calibration.credit_curve import CreditCurve, Market
-from pricing_core.conventions.schedules import cds_schedule
-from pricing_core.errors import InputError, within
+from pricing_core.errors import InputError
 from pricing_core.instruments.bond import BondQuote
 from pricing_core.instruments.bond_pricing import Liquidity
-from pricing_core.instruments.bond_schedule import BondFlows, as_dates
 from pricing_core.instruments.bond_spreads import is_short, short_yields
-from pricing_core.studies.bond_value import BondValue, value_bond
-from pricing_core.studies.decomposition import BondAnalysis
+from pricing_core.studies.bond_value import BondValue
+from pricing_core.trades.bond import BondPrice, bond_risk, cashflow_rows, dv01, price_bond
+
+_MEASURES_OF_RATES = {"ir01", "ir01_buckets", "theta"}
 
 
 class BondPricer(NamedTuple):
-    """A request's curves and options. `credit` brings its own discount curve."""
+    """A request's options, and its `credit` curve or else the `market` of its discount curve, if it has either."""
 
     valuation_date: date
     options: BondOptions
-    discount: ResolvedRates | None
     credit: ResolvedCurve | None
+    market: Market | None
 
-    def check(self) -> None:
-        settlement = self.options.settlement_date
-        if settlement and settlement < self.valuation_date:
-            raise InputError(f"this must not be before the valuation date, {self.valuation_date}", "settlement_date")
-        if self.options.liquidity and not self.credit:
+    @classmethod
+    def checked(
+        cls, today: date, options: BondOptions, credit: ResolvedCurve | None, market: Market | None
+    ) -> "BondPricer":
+        """The pricer, once the options are found to suit the curves."""
+        if options.settlement_date and options.settlement_date < today:
+            raise InputError(f"this must not be before the valuation date, {today}", "settlement_date")
+        if options.liquidity and not credit:
             raise InputError("this changes the model price, which needs a credit_curve", "liquidity")
-        if not self.credit and (more := set(self.options.risk) - {"ir01", "ir01_buckets", "theta"}):
-            raise InputError(
-                f"{min(more)} needs a credit_curve; give one, or leave it out", "risk", "risk_not_available"
-            )
+        if not credit and (of_credit := set(options.risk) - _MEASURES_OF_RATES):
+            message = f"{min(of_credit)} needs a credit_curve; give one, or leave it out"
+            raise InputError(message, "risk", "risk_not_available")
+        return cls(today, options, credit, market)
 
-    def provenance(self, horizon: float) -> Provenance:
-        curves = self.credit or self.discount
-        return curves.provenance(horizon) if curves else {"warnings": []}
+    @property
+    def curve(self) -> CreditCurve | Market | None:
+        return self.credit.curve if self.credit else self.market
+
+    @property
+    def currency(self) -> str | None:
+        market = self.credit.curve.market if self.credit else self.market
+        return market.currency if market else None
 
     @property
     def fitted(self) -> Fitted:
         return self.credit.fitted if self.credit else {}
 
-    def figures(self, terms: BondTerms, quote: MarketQuote | None) -> tuple[BondFigures, list[str]]:
-        """The figures, and the warnings that concern this bond alone."""
-        options, today = self.options, self.valuation_date
-        curve: CreditCurve | Market | None = self.credit.curve if self.credit else None
-        if curve is None and self.discount:
-            curve = Market(cds_schedule(today), self.discount.rates)
-        liquidity = Liquidity(**vars(options.liquidity)) if options.liquidity else Liquidity()
-        settlement, compound = options.settlement_date or today, options.last_period_yield == "compound"
-        value = value_bond(
-            terms.terms(), today, settlement, curve, quote.terms() if quote else None, liquidity, compound
+    def price(self, terms: BondTerms, quote: MarketQuote | None) -> BondPrice:
+        options = self.options
+        return price_bond(
+            terms.terms(),
+            self.valuation_date,
+            options.settlement_date or self.valuation_date,
+            self.curve,
+            quote.terms() if quote else None,
+            Liquidity(**vars(options.liquidity)) if options.liquidity else Liquidity(),
+            compound=options.last_period_yield == "compound",
         )
-        flows, years = value.flows, (terms.maturity - today).days / 365
-        figures: BondFigures = {"settlement_date": settlement, "years_to_maturity": years, "accrued": flows.accrued}
-        warnings = value.warnings + _warnings(terms, value.market)
-        if terms.sinking:
-            figures["factor"] = flows.factor
-        if options.risk:
-            with within("risk"):
-                position = value.position()
-            figures["risk"] = risk_of(position, options.risk)
-        if value.final_price is not None:
-            figures["accrued"], figures["model"] = (
-                0.0,
-                _model(BondQuote(value.final_price, value.final_price, 0, 0, 0, 0), 0, 0, value.final_price),
-            )
-            return figures, [
-                "the bond is worth the final price, flat; it has no yield, and any market quote is not used"
-            ]
-        if terms.ex_dividend_days:
-            figures["ex_dividend"] = flows.ex_dividend
-        if terms.calls:
-            figures["workout_date"] = flows.end
-            if quote and quote.terms().kind.startswith(("z_spread", "discount_margin")):
-                warnings.append("a price with another workout may have the same spread; the lowest price is taken")
+
+    def figures(self, price: BondPrice) -> BondFigures:
+        value = price.value
+        bond = price.trade.bond
+        figures: BondFigures = {
+            "settlement_date": self.options.settlement_date or self.valuation_date,
+            "years_to_maturity": price.years_to_maturity,
+            "accrued": value.flows.accrued,
+        }
+        if bond.sinking:
+            figures["factor"] = value.flows.factor
+        if self.options.risk:
+            figures["risk"] = in_order_asked(bond_risk(price, measures(self.options.risk)), self.options.risk)
+        if value.defaulted_price is not None:
+            flat = BondQuote(value.defaulted_price, value.defaulted_price, 0, 0, 0, 0)
+            figures["accrued"] = 0.0
+            figures["model"] = _model_figures(flat, 0, 0, value.defaulted_price)
+            return figures
+        if bond.ex_dividend_days:
+            figures["ex_dividend"] = value.flows.ex_dividend
+        if bond.calls:
+            figures["workout_date"] = value.flows.end
         if value.market:
-            figures["market"] = _market(value)
+            figures["market"] = _market_figures(value)
         if analysis := value.analysis:
-            if analysis.model and analysis.risky:
-                figures["model"] = _model(analysis.model, *analysis.risky[1:4])
+            if analysis.model and (risky := analysis.risky):
+                figures["model"] = _model_figures(analysis.model, risky.coupons, risky.principal, risky.recovery)
             figures["riskless"] = {"dirty_price": analysis.riskless.dirty_price, "yield": analysis.riskless_yield}
-            figures["spreads"] = {}
-            for name in BondSpreads.__annotations__:
-                if math.isfinite(spread := analysis.spreads.get(name.removesuffix("_bp"), math.inf)):
-                    figures["spreads"][name] = spread * 1e4  # type: ignore[literal-required]
-                elif name.removesuffix("_bp") in analysis.spreads:
-                    warnings.append(f"{name} is left out: no spread or hazard up to 400% a year gives the market price")
-            if figures["spreads"].get("cds_equivalent_spread_bp", 0.0) < 0:
-                warnings.append(
-                    "cds_equivalent_spread_bp is below zero: the price is above what a riskless bond's would be"
-                )
-            if liquidity.volatility**2 * years**2 / 6 > max(liquidity.spread, 0) + 1e-3:
-                warnings.append("the liquidity volatility outweighs its spread before maturity, and raises the price")
-        if options.cashflows:
-            figures["cashflows"] = _cashflows(flows, analysis)
-        return figures, warnings
+            figures["spreads"] = _spreads_in_basis_points(price.spreads)
+        if self.options.cashflows:
+            cashflows: list[Any] = cashflow_rows(value)
+            figures["cashflows"] = cashflows
+        return figures
 
 
-def _market(value: BondValue) -> PriceAndYield:
-    (flows, *called), (quote, *others) = value.workouts
-    figures: PriceAndYield = _price_and_yield(quote)
-    if flows.bond.calls and (worst := value.market):
-        figures["yield_to_worst"], figures["workout_date"] = worst.rate, value.flows.end
+def _spreads_in_basis_points(spreads: dict[str, float]) -> Any:
+    """A `BondSpreads`, in the order of its fields."""
+    names = {field: field.removesuffix("_bp") for field in BondSpreads.__annotations__}
+    return {field: spreads[name] * 1e4 for field, name in names.items() if name in spreads}
+
+
+def _market_figures(value: BondValue) -> PriceAndYield:
+    to_maturity, *to_calls = value.workouts.flows
+    quote, *call_quotes = value.workouts.quotes
+    figures = _price_and_yield(quote)
+    if to_maturity.bond.calls and (worst := value.market):
+        figures["yield_to_worst"] = worst.rate
+        figures["workout_date"] = value.flows.end
         figures["modified_duration_to_worst"] = worst.modified_duration
         figures["yields_to_call"] = [
-            {"date": each.call[0], "price": each.call[1], "yield": other.rate}
-            for each, other in zip(called, others, strict=True)
-            if each.call
+            {"date": flows.call[0], "price": flows.call[1], "yield": call_quote.rate}
+            for flows, call_quote in zip(to_calls, call_quotes, strict=True)
+            if flows.call
         ]
-    if is_short(flows):
-        figures.update(short_yields(flows, quote.dirty_price))  # type: ignore[typeddict-item]
+    if is_short(to_maturity):
+        figures.update(short_yields(to_maturity, quote.dirty_price))  # type: ignore[typeddict-item]
     return figures
 
 
-def _model(quote: BondQuote, coupons: float, principal: float, recovery: float) -> Any:
-    return _price_and_yield(quote) | {"coupon_value": coupons, "principal_value": principal, "recovery_value": recovery}
-
-
-def _warnings(terms: BondTerms, market: BondQuote | None) -> list[str]:
-    doubts = [f"the coupon is {terms.coupon_rate:.0%}; coupon_rate is a decimal"] if terms.coupon_rate > 0.24 else []
-    if market and not -0.1 < market.rate < 0.5:
-        doubts.append(f"the market yield is {market.rate:.0%}; yields are decimals, and prices are per 100")
-    return doubts + (basis_point_warnings("margin_bp", terms.floating.margin_bp) if terms.floating else [])
+def _model_figures(quote: BondQuote, coupons: float, principal: float, recovery: float) -> ModelPriceAndYield:
+    parts = {"coupon_value": coupons, "principal_value": principal, "recovery_value": recovery}
+    return {**_price_and_yield(quote), **parts}  # type: ignore[typeddict-item]
 
 
 def _price_and_yield(quote: BondQuote) -> PriceAndYield:
@@ -140,21 +136,5 @@ def _price_and_yield(quote: BondQuote) -> PriceAndYield:
         "macaulay_duration": quote.macaulay_duration,
         "modified_duration": quote.modified_duration,
         "convexity": quote.convexity,
-        "dv01": quote.modified_duration * quote.dirty_price / 1e4,
+        "dv01": dv01(quote),
     }
-
-
-def _cashflows(flows: BondFlows, analysis: BondAnalysis | None) -> list[BondCashflow]:
-    columns: dict[str, Any] = {
-        "accrual_start": as_dates(flows.days[:-1]),
-        "accrual_end": as_dates(flows.days[1:]),
-        "payment_date": as_dates(flows.payment_days),
-        "coupon": flows.amounts - flows.repayments,
-        "principal": flows.repayments + 0.0,
-        "amount": flows.amounts,
-    }
-    if analysis:
-        columns["discount_factor"] = analysis.riskless.discount_factors
-        if analysis.risky:
-            columns["risky_discount_factor"] = analysis.risky.risky_discount_factors
-    return [row for row in as_rows(columns) if row["amount"]]

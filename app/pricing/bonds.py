@@ -1,30 +1,45 @@
 """Routes for one bond, and for the bonds of one issuer."""
 
-from typing import TYPE_CHECKING, Annotated, Any, NotRequired
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NotRequired
 
 from pydantic import Field, SkipValidation
 from typing_extensions import TypedDict
 
 from app.examples import ABITIBI, SYNTHETIC_BOND
+from app.formats.json import to_json
 from app.http.errors import ITEM_ERRORS, ItemError, item_error
-from app.http.fields import Name, Schema
-from app.http.replies import to_json
+from app.http.fields import Caseless, Name, Notional, Schema, SideText
 from app.http.routing import examples, feature_router
 from app.http.validation import validate
 from app.market.bond_terms import BondTerms, MarketQuote
-from app.market.dataset_bonds import issuer_bonds
+from app.market.dataset_bonds import IssuerBonds, issuer_bonds
 from app.market.references import DatasetBonds
-from app.market.resolved import FitReport, Provenance
+from app.market.resolved import FitReport, Provenance, provenance, with_wire_field
 from app.market.resolver import Resolver
 from app.market.unions import or_dataset
 from app.pricing.bond_figures import BondPricer
-from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest
+from app.pricing.bond_schemas import BondFigures, BondOptions, BondsRequest, LiquidityProcess
+from app.pricing.trades import BookTrade
 from app.storage.database import Call, Database
 from pricing_core.errors import InputError, within
-from pricing_core.studies.decomposition import regress_on_maturity
+from pricing_core.trades.bond import BondPrice, bond_curve_warnings
+from pricing_core.trades.issuer import IssuerSpreads, against_cds, issuer_spreads
 
 router = feature_router("bonds")
-MAX_BONDS, MAX_CASHFLOWS = 2000, 250_000
+MAX_BONDS = 2000
+MAX_CASHFLOWS = 250_000
+
+
+class BondTrade(BondTerms, BookTrade):
+    """With a `market` quote it is worth that, and without one its model price."""
+
+    type: Caseless[Literal["bond"]]
+    notional: Annotated[Notional, Field(description="The original face value")]
+    side: Annotated[SideText, Field(description="Of the bond")] = "buy"
+    market: MarketQuote | None = None
+    liquidity: LiquidityProcess | None = None
+
+    type_name = "bond"
 
 
 class OneBond(BondOptions):
@@ -104,9 +119,8 @@ class IssuerReply(_Figures, Provenance):
 def _pricer(body: BondsRequest, database: Database) -> BondPricer:
     resolver = Resolver(body, database)
     credit = None if body.credit_curve is None else resolver.credit(body.credit_curve, resolver.discount)
-    pricer = BondPricer(body.valuation_date, body, resolver.discount, credit)
-    pricer.check()
-    return pricer
+    market = resolver.market(resolver.discount) if resolver.discount and not credit else None
+    return BondPricer.checked(body.valuation_date, body, credit, market)
 
 
 _QUOTED = {"bond": SYNTHETIC_BOND, "market": {"clean_price": 94.5}}
@@ -128,10 +142,10 @@ def price_bond(
 
 
 def bond_on(pricer: BondPricer, body: OneBond) -> BondReply:
-    figures, warnings = pricer.figures(body.bond, body.market)
-    provenance = pricer.provenance(figures["years_to_maturity"])
-    provenance["warnings"] += warnings
-    return {**figures, **provenance, **pricer.fitted}
+    """The reply for one bond on curves that have been built."""
+    price = pricer.price(body.bond, body.market)
+    warnings = bond_curve_warnings(pricer.curve, price.years_to_maturity) + price.warnings
+    return {**pricer.figures(price), **provenance(pricer.curve, warnings), **pricer.fitted}
 
 
 _ISSUER = [
@@ -150,44 +164,67 @@ def price_issuer_bonds(
 ) -> IssuerReply:
     """Many bonds on one credit curve, and the issuer's default and nondefault spreads by regression on maturity."""
     pricer = _pricer(body, call.database)
-    bonds: list[IssuerBondFigures] = []
-    errors: list[ItemError] = []
-    items, cashflows, doubts = body.bonds, 0, dict[str, list[str]]()
-    ticker = body.ticker or getattr(body.credit_curve, "name", None) or ""
-    if isinstance(items, DatasetBonds):
-        with within("bonds"):
-            issuer = issuer_bonds(call.database, items, body.valuation_date, pricer.provenance(0).get("currency"))
-        items, errors, doubts, ticker = issuer.items, issuer.errors, issuer.doubts, body.ticker or issuer.ticker
-        if len(items) > MAX_BONDS:
-            raise InputError(
-                f"the issuer has {len(items):,} bonds; the limit is {MAX_BONDS:,}", "bonds.dataset", "limit_exceeded"
-            )
-    for index, item in enumerate(items):
-        named = isinstance(item, dict) and isinstance(item.get("id"), str)
-        name = item["id"][:200] if named else str(index)
+    issuer = _issuer(body, pricer, call.database)
+    reply: _Figures = {"bonds": [], "errors": issuer.errors}
+    prices = []
+    cashflow_count = 0
+    for position, item in enumerate(issuer.items):
+        has_id = isinstance(item, dict) and isinstance(item.get("id"), str)
+        bond_id = item["id"][:200] if has_id else str(position)
         try:
             bond = validate(IssuerBond, item)
-            figures, warnings = pricer.figures(bond.bond, bond.market)
-            to_json(figures)
-            own: Any = {
-                "id": name,
-                "name": _desk_name(ticker, bond.bond),
-                **figures,
-                "warnings": doubts.get(name, []) + warnings,
-            }
-            bonds.append(own | _against_cds(figures))
+            price = pricer.price(bond.bond, bond.market)
+            row = _issuer_row(bond_id, bond.bond, price, pricer, issuer)
         except ITEM_ERRORS as error:
-            errors.append(item_error(name, error))
-        else:
-            cashflows += len(figures.get("cashflows", ()))
-        if cashflows > MAX_CASHFLOWS:
+            reply["errors"].append(item_error(bond_id, error))
+            continue
+        prices.append(price)
+        reply["bonds"].append(row)
+        cashflow_count += len(row.get("cashflows", ()))
+        if cashflow_count > MAX_CASHFLOWS:
             message = f"the reply would hold over {MAX_CASHFLOWS:,} cash flows, the limit; send fewer bonds"
             raise InputError(message, "cashflows", "limit_exceeded")
-    provenance = pricer.provenance(max((bond["years_to_maturity"] for bond in bonds), default=0.0))
-    reply: _Figures = {"bonds": bonds, "errors": errors}
+    warnings = bond_curve_warnings(pricer.curve, max((price.years_to_maturity for price in prices), default=0.0))
     if pricer.credit:
-        _add_regression(reply, provenance["warnings"], body.regression_years)
-    return {**reply, **provenance, **pricer.fitted}
+        spreads, regression_warnings = issuer_spreads(prices, body.regression_years)
+        warnings += regression_warnings
+        if spreads:
+            reply["regression"] = _regression(spreads, body.regression_years)
+    return {**reply, **provenance(pricer.curve, warnings), **pricer.fitted}
+
+
+def _issuer(body: IssuerRequest, pricer: BondPricer, database: Database) -> IssuerBonds:
+    """The request's bonds, whether it lists them or names a dataset."""
+    if not isinstance(body.bonds, DatasetBonds):
+        return IssuerBonds(body.ticker or getattr(body.credit_curve, "name", None) or "", body.bonds, [], {})
+    with within("bonds"):
+        issuer = issuer_bonds(database, body.bonds, body.valuation_date, pricer.currency)
+    if len(issuer.items) > MAX_BONDS:
+        message = f"the issuer has {len(issuer.items):,} bonds; the limit is {MAX_BONDS:,}"
+        raise InputError(message, "bonds.dataset", "limit_exceeded")
+    return issuer._replace(ticker=body.ticker or issuer.ticker)
+
+
+def _issuer_row(
+    bond_id: str, terms: BondTerms, price: BondPrice, pricer: BondPricer, issuer: IssuerBonds
+) -> IssuerBondFigures:
+    figures = pricer.figures(price)
+    # Writing the figures finds any that is not finite, while that still costs only this bond.
+    to_json(figures)
+    warnings = [*issuer.bond_warnings.get(bond_id, ()), *price.warnings]
+    row: IssuerBondFigures = {
+        "id": bond_id,
+        "name": _desk_name(issuer.ticker, terms),
+        **figures,  # type: ignore[typeddict-item]
+        "warnings": [with_wire_field(warning).about(trade=bond_id) for warning in warnings],
+    }
+    basis, cheap_spread, cheap_points = against_cds(price)
+    if basis is not None:
+        row["basis_bp"] = basis * 1e4
+    if cheap_spread is not None and cheap_points is not None:
+        row["cheap_bp"] = cheap_spread * 1e4
+        row["cheap_points"] = cheap_points
+    return row
 
 
 def _desk_name(ticker: str, terms: BondTerms) -> str:
@@ -195,28 +232,15 @@ def _desk_name(ticker: str, terms: BondTerms) -> str:
     return f"{ticker} {'Float' if terms.floating else f'{terms.coupon_rate * 100:.6g}'} {terms.maturity:%m/%y}".strip()
 
 
-def _against_cds(figures: BondFigures) -> Any:
-    spreads, found = figures.get("spreads", {}), {}
-    if "cds_equivalent_spread_bp" in spreads:
-        found["basis_bp"] = spreads["cds_spread_bp"] - spreads["cds_equivalent_spread_bp"]
-    if "nondefault_bp" in spreads:
-        found["cheap_bp"] = spreads["nondefault_bp"]
-        found["cheap_points"] = figures["model"]["dirty_price"] - figures["market"]["dirty_price"]
-    return found
-
-
-def _add_regression(reply: _Figures, warnings: list[str], at: float) -> None:
-    split: list[Any] = [bond for bond in reply["bonds"] if "nondefault_bp" in bond.get("spreads", {})]
-    years = [bond["years_to_maturity"] for bond in split]
-    regression: Any = {"years": at, "bonds": len(split), "slopes": {}}
-    for name in ("yield_spread_bp", "default_bp", "nondefault_bp"):
-        line = regress_on_maturity(years, [bond["spreads"][name] for bond in split], at)
-        if line is None:
-            warnings.append("the regression needs market quotes on bonds of at least two maturities")
-            return
-        regression[name], regression["slopes"][name] = line
-    if regression["yield_spread_bp"] > 0:
-        regression["default_share"] = regression["default_bp"] / regression["yield_spread_bp"]
-    if not min(years) <= at <= max(years):
-        warnings.append(f"the bonds do not bracket {at:g} years, so the regression is extrapolated")
-    reply["regression"] = regression
+def _regression(spreads: IssuerSpreads, years: float) -> IssuerRegression:
+    regression: IssuerRegression = {
+        "years": years,
+        "bonds": spreads.bond_count,
+        "slopes": {f"{name}_bp": slope * 1e4 for name, slope in spreads.slopes.items()},
+        "yield_spread_bp": spreads.fitted["yield_spread"] * 1e4,
+        "default_bp": spreads.fitted["default"] * 1e4,
+        "nondefault_bp": spreads.fitted["nondefault"] * 1e4,
+    }
+    if spreads.default_share is not None:
+        regression["default_share"] = spreads.default_share
+    return regression

@@ -1,9 +1,7 @@
 """Routes for one CDS: its value on a credit curve, and the conversion between its quotes."""
 
 import math
-from contextlib import suppress
-from datetime import timedelta
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -11,27 +9,30 @@ from app.examples import ABITIBI, FIVE_YEAR_CDS, USD_RATES_2005
 from app.http.fields import BasisPoints, Points, RecoveryRate, Schema
 from app.http.routing import examples, feature_router
 from app.market.discount_curves import AnyDiscountCurve
-from app.market.doubts import basis_point_warnings
 from app.market.requests import CurveRequest, MarketRequest
-from app.market.resolved import Provenance, ResolvedCurve
+from app.market.resolved import ResolvedCurve, provenance
 from app.market.resolver import Resolver, resolve
-from app.pricing.cds_schemas import Cashflow, CdsContract, CdsFigures, CdsReply, ConvertReply, RiskNames, risk_of
+from app.pricing.cds_schemas import CdsContract, CdsFigures, CdsReply, ConvertReply, RiskNames
+from app.pricing.fields import in_order_asked, measures, request_fields
 from app.pricing.simulation import SimulationOptions
+from app.pricing.trades import BookTrade
 from app.storage.database import Call
 from pricing_core.arrays import NO_TIMES
-from pricing_core.calibration.conversion import flat_curve, flat_curve_at, quoted_spread
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.calibration.quotes import QuoteTerms
-from pricing_core.calibration.state_match import riskless_curve
-from pricing_core.conventions.schedules import CdsSchedule, ScheduleKind, Strip
-from pricing_core.errors import InputError, within
-from pricing_core.instruments.cds import Cds, CdsValue, premium_flows
-from pricing_core.instruments.credit_event import CreditEvent, accrued_at_default, pinned, settling_strip
-from pricing_core.models.recovery import RecoveryOf
+from pricing_core.errors import InputError
+from pricing_core.instruments.cds import Cds
 from pricing_core.risk.measures import Measure
-from pricing_core.risk.positions import cds_position
+from pricing_core.trades import cds as core
+from pricing_core.trades.cds_price import CdsPrice
 
 router = feature_router("CDS")
+
+
+_CONTRACT_FIELDS = frozenset(CdsContract.model_fields)
+
+
+class CdsTrade(CdsContract, BookTrade):
+    type_name = "cds"
 
 
 class CdsOptions(Schema):
@@ -69,6 +70,14 @@ class ConvertRequest(CdsOptions, MarketRequest):
             raise ValueError("give exactly one of quoted_spread_bp, points_upfront and price, or cash_amount")
         return self
 
+    def quote(self) -> tuple[core.QuotedAs, float]:
+        """The one quote, by the library's name for it and in the library's unit."""
+        if self.quoted_spread_bp is not None:
+            return "quoted_spread", self.quoted_spread_bp / 1e4
+        if self.points_upfront is not None:
+            return "upfront", self.points_upfront / 100
+        return ("price", self.price) if self.price is not None else ("cash_amount", self.cash_amount or 0.0)
+
     def is_light(self) -> bool:
         return not self.risk and not self.cashflows and self.is_standard_cds()
 
@@ -96,36 +105,24 @@ def price_cds(
 
 
 def cds_on(resolved: ResolvedCurve, options: CdsOptions, simulation: SimulationOptions | None = None) -> CdsReply:
-    contract, strip = read_contract(options.contract, resolved.curve.market.schedule, resolved.curve.default)
-    with within("contract", "maturity"):
-        provenance = resolved.provenance(strip.maturities.item())
-    figures = cds_figures(contract, strip, resolved.curve, provenance, options)
-    if simulation and (resolved.curve.default or not contract.has_standard_legs):
-        raise InputError("this checks the standard legs of a name that is alive; leave it out", "simulation")
+    """The reply for one CDS on a curve that has been built."""
+    curve = resolved.curve
+    with request_fields("contract", _CONTRACT_FIELDS, "credit_curve"):
+        contract = options.contract.terms()
+        price = core.price_cds(contract, curve)
+    figures = _with_options(price_figures(price), contract, curve, options)
     if simulation:
-        figures["simulation"] = simulation.run(resolved.curve, NO_TIMES, strip)[1][0]
+        if curve.default or not contract.has_standard_legs:
+            raise InputError("this checks the standard legs of a name that is alive; leave it out", "simulation")
+        figures["simulation"] = simulation.run(curve, NO_TIMES, contract.strip(curve.market.schedule))[1][0]
     if fit := resolved.fit:
         figures["fit"] = fit
-    reply: CdsReply = {**figures, **provenance}  # type: ignore[typeddict-item]
-    if not math.isnan(spread := quoted_spread_of(contract, strip, resolved.curve, figures["points_upfront"] / 100)):
-        reply["quoted_spread_bp"] = spread * 1e4
+    reply: CdsReply = {**figures, **provenance(curve, price.warnings)}  # type: ignore[typeddict-item]
+    if not math.isnan(price.quoted_spread):
+        reply["quoted_spread_bp"] = price.quoted_spread * 1e4
     return reply
 
 
-def quoted_spread_of(contract: Cds, strip: Strip, curve: CreditCurve, upfront: float) -> float:
-    """NaN where the market has no such convention."""
-    if contract.start is not None or curve.default or curve.recovery.of is not RecoveryOf.PAR:
-        return math.nan
-    if (contract.has_own_schedule or not contract.has_standard_legs) and curve.market.rates:
-        with suppress(InputError):
-            return flat_curve_at(curve.market, contract, upfront, curve.recovery.rate)[1]
-    if not contract.has_standard_legs:
-        return math.nan
-    rates = riskless_curve(curve.model, curve.market.discount_curve, strip.maturities.item())
-    return quoted_spread(strip, rates, contract.coupon, upfront, curve.recovery.rate)
-
-
-_QUOTED_BY = ("quoted_spread_bp", "points_upfront", "price", "cash_amount")
 _CONVERT_EXAMPLE = {
     "valuation_date": "2005-10-03",
     "discount_curve": USD_RATES_2005,
@@ -147,72 +144,35 @@ def convert_cds_quote(
 ) -> ConvertReply:
     """Turn a quoted spread into an upfront, or back, through the one flat hazard that the market agrees on."""
     resolver = Resolver(body, call.database)
-    discount = resolver.required_discount()
-    market = resolver.market(discount)
-    contract, strip = read_contract(body.contract, market.schedule)
-    if contract.start is not None:
-        raise InputError("a quoted spread is defined for a spot contract; use /v1/cds/price", "contract.start")
-    field = next(name for name in _QUOTED_BY if getattr(body, name) is not None)
-    given = getattr(body, field)
+    market = resolver.market(resolver.required_discount())
     try:
-        if field == "quoted_spread_bp":
-            curve, spread = flat_curve(market, QuoteTerms(contract.maturity, given / 1e4), body.recovery)
-        else:
-            from_cash = given / (contract.side.sign * contract.notional) + contract.coupon * strip.accrued.item()
-            upfront = {"points_upfront": given / 100, "price": (100 - given) / 100, "cash_amount": from_cash}[field]
-            curve, spread = flat_curve_at(market, contract, upfront, body.recovery)
+        with request_fields("contract", _CONTRACT_FIELDS):
+            contract = body.contract.terms()
+            price, curve, flat_hazard = core.convert_quote(contract, market, body.recovery, *body.quote())
     except InputError as error:
-        error.field = field
+        error.field = "points_upfront" if error.field == "upfront" else error.field
         raise
-    provenance = discount.provenance(strip.maturities.item())
-    provenance["warnings"] += basis_point_warnings("quoted_spread_bp", body.quoted_spread_bp or 0)
     return {
-        **cds_figures(contract, strip, curve, provenance, body),
-        **provenance,
-        "quoted_spread_bp": spread * 1e4 if body.quoted_spread_bp is None else body.quoted_spread_bp,
-        "flat_hazard": curve.model.state.value,
+        **_with_options(price_figures(price), contract, curve, body),
+        **provenance(market, price.warnings),
+        "quoted_spread_bp": price.quoted_spread * 1e4 if body.quoted_spread_bp is None else body.quoted_spread_bp,
+        "flat_hazard": flat_hazard,
     }
 
 
-def read_contract(contract: CdsContract, schedule: CdsSchedule, event: CreditEvent | None = None) -> tuple[Cds, Strip]:
-    with within("contract"):
-        terms = contract.terms()
-        return terms, settling_strip(terms, event, schedule) if event else terms.strip(schedule)
-
-
-def cds_figures(
-    contract: Cds, strip: Strip, curve: CreditCurve, provenance: Provenance, options: CdsOptions
-) -> CdsFigures:
-    """Adds its doubts to `provenance`."""
-    schedule = curve.market.schedule
-    with within("credit_curve"):
-        value = curve.value(contract)
-    figures = value_figures(contract, strip, schedule, value, provenance)
-    if options.risk:
-        figures["risk"] = risk_of(cds_position(curve, contract), options.risk)
-    if event := curve.default:
-        figures["accrued_days"] = days = round(360 * accrued_at_default(contract, event.day, schedule))
-        figures["accrual_start"] = event.day + timedelta(1 - days)
-    if options.cashflows:
-        figures["cashflows"] = [] if event else _cashflows(contract, curve)
-    return figures
-
-
-def value_figures(
-    contract: Cds, strip: Strip, schedule: CdsSchedule, value: CdsValue, provenance: Provenance
-) -> CdsFigures:
-    maturity = pinned(contract.maturity, schedule)
-    provenance["warnings"] += basis_point_warnings("coupon_bp", contract.coupon * 1e4)
-    provenance["warnings"] += [] if contract.has_own_schedule else schedule.maturity_warnings(maturity)
+def price_figures(price: CdsPrice) -> CdsFigures:
+    """A price in the service's units, as yet without risk."""
+    value = price.value
     return {
-        "maturity": str(maturity),
-        "accrual_start": schedule.accrual_start(strip),
-        "cash_settlement_date": schedule.date_at(strip.settlement),
-        "accrued_days": round(strip.accrued.item() * 360),
+        "maturity": str(price.maturity),
+        "accrual_start": price.accrual_start,
+        "cash_settlement_date": price.cash_settlement_date,
+        "accrued_days": price.accrued_days,
         "par_spread_bp": value.par_spread * 1e4,
         "points_upfront": value.upfront * 100,
-        "price": 100 * (1 - value.upfront),
+        "price": price.price,
         "principal": value.principal,
+        # Adding zero turns a negative zero into zero.
         "accrued": value.accrued + 0.0,
         "cash_amount": value.cash_amount,
         "pv": value.pv,
@@ -223,31 +183,10 @@ def value_figures(
     }
 
 
-def _cashflows(contract: Cds, curve: CreditCurve) -> list[Cashflow]:
-    schedule = curve.market.schedule
-    flows = premium_flows(contract, curve.model, schedule)
-    rows = []
-    for period, *numbers in zip(
-        flows.periods, flows.amounts, flows.discount_factors, flows.risky_discount_factors, flows.values, strict=True
-    ):
-        amount, discount, risky, pv = map(float, numbers)
-        row: Cashflow = {
-            "payment_years": float(period["payment"]),
-            "year_fraction": float(period["fraction"]),
-            "amount": amount,
-            "discount_factor": discount,
-            "risky_discount_factor": risky,
-            "pv": pv,
-        }
-        if schedule.kind is ScheduleKind.STANDARD:
-            start, end = schedule.accrual_dates(period)
-            payment = schedule.date_at(row["payment_years"])
-            row = {
-                "accrual_start": start,
-                "accrual_end": end,
-                "payment_date": payment,
-                "days": (end - start).days,
-                **row,
-            }
-        rows.append(row)
-    return rows
+def _with_options(figures: CdsFigures, contract: Cds, curve: CreditCurve, options: CdsOptions) -> CdsFigures:
+    if options.risk:
+        figures["risk"] = in_order_asked(core.cds_risk(contract, curve, measures(options.risk)), options.risk)
+    if options.cashflows:
+        cashflows: list[Any] = core.cds_cashflows(contract, curve)
+        figures["cashflows"] = cashflows
+    return figures

@@ -1,6 +1,5 @@
 """The contract and the reply of the CDS routes."""
 
-from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Literal, NotRequired
 
@@ -14,8 +13,6 @@ from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Cds, Side
-from pricing_core.risk.measures import Measure, position_risk
-from pricing_core.risk.positions import Repricer
 
 RiskName = Literal["cs01", "cs01_buckets", "ir01", "ir01_buckets", "recovery01", "jump_to_default", "theta"]
 RiskNames = Annotated[
@@ -50,19 +47,19 @@ class CdsContract(Schema):
     accrued_on_default: bool = True
 
     def terms(self) -> Cds:
+        """The contract as the core takes it. Pydantic has checked the values, by the service's limits."""
         with within("maturity"):
             maturity = parse_maturity(self.maturity)
         start = None
         if self.start is not None:
             with within("start"):
                 start = parse_maturity(self.start)
-        coupon, side = self.coupon_bp / 1e4, Side(self.side)
         return unchecked(
             Cds,
             maturity=maturity,
-            coupon=coupon,
+            coupon=self.coupon_bp / 1e4,
             notional=self.notional,
-            side=side,
+            side=Side(self.side),
             start=start,
             frequency=self.frequency,
             accrual_start=self.accrual_start,
@@ -81,15 +78,6 @@ class Risk(TypedDict, total=False):
     recovery01: Annotated[float, Field(description="When the recovery rises one point, on the same quotes")]
     jump_to_default: Annotated[float, Field(description="On a default today")]
     theta: Annotated[float, Field(description="One day later, on the same quotes")]
-
-
-def risk_of(position: Repricer, names: Sequence[RiskName]) -> Risk:
-    risk = Risk()
-    with within("risk"):
-        figures = position_risk(position, list(map(Measure, names)))
-    for name in names:
-        risk[name] = figures[name]
-    return risk
 
 
 class Cashflow(TypedDict):

@@ -10,22 +10,21 @@ from typing_extensions import TypedDict
 from app.examples import ABITIBI, TESCO_OU
 from app.http.fields import BasisPoints, Caseless, MaturityText, Notional, Schema, SideText, TenorText
 from app.http.routing import examples, feature_router
-from app.http.tables import as_rows
-from app.market.doubts import basis_point_warnings
 from app.market.requests import CurveRequest
-from app.market.resolved import FitReport, Provenance, ResolvedCurve
+from app.market.resolved import FitReport, Provenance, ResolvedCurve, provenance
 from app.market.resolver import resolve
-from app.pricing.cds_schemas import Risk, RiskNames, risk_of
+from app.pricing.cds_schemas import Risk, RiskNames
+from app.pricing.fields import decimal as decimal
+from app.pricing.fields import in_order_asked, measures, request_fields
+from app.pricing.trades import BookTrade
 from app.storage.database import Call
 from pricing_core.conventions.arguments import unchecked
-from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import parse_maturity, parse_tenor
 from pricing_core.errors import within
 from pricing_core.instruments.cds import Side
-from pricing_core.instruments.cmcds import Cmcds, CmcdsValue, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_warnings, supported
-from pricing_core.risk.cmcds_position import CmcdsPosition, as_settled_cds
-from pricing_core.risk.positions import cds_position
+from pricing_core.instruments.cmcds import Cmcds, CmcdsValue
+from pricing_core.instruments.convexity import Convexity, supported
+from pricing_core.trades import cmcds as core
 
 router = feature_router("CMCDS")
 
@@ -34,10 +33,6 @@ ConvexityName = Annotated[
     Field(description="`approximate` needs `ornstein_uhlenbeck`; `exact` a stochastic model"),
 ]
 SpreadVolatility = Annotated[float, Field(ge=0, le=3, description="Of the log of the reference spread, a decimal")]
-
-
-def decimal(basis_points: float | None) -> float | None:
-    return None if basis_points is None else basis_points / 1e4
 
 
 class CmcdsContract(Schema):
@@ -67,9 +62,25 @@ class CmcdsContract(Schema):
             maturity = parse_maturity(self.maturity)
         with within("reference_tenor"):
             tenor = parse_tenor(self.reference_tenor)
-        cap, fixed, fixing = map(decimal, (self.cap_bp, self.fixed_spread_bp, self.current_fixing_bp))
-        terms = (maturity, tenor, self.notional, Side(self.side), cap, self.participation_rate, fixed, fixing)
-        return unchecked(Cmcds, **dict(zip(Cmcds.__dataclass_fields__, terms, strict=True)))
+        return unchecked(
+            Cmcds,
+            maturity=maturity,
+            reference_tenor=tenor,
+            notional=self.notional,
+            side=Side(self.side),
+            cap=decimal(self.cap_bp),
+            participation=self.participation_rate,
+            fixed_spread=decimal(self.fixed_spread_bp),
+            current_fixing=decimal(self.current_fixing_bp),
+        )
+
+
+class CmcdsTrade(CmcdsContract, BookTrade):
+    type: Caseless[Literal["cmcds"]]
+    convexity: ConvexityName = "none"
+    spread_volatility: SpreadVolatility | None = None
+
+    type_name = "cmcds"
 
 
 class CmcdsOptions(Schema):
@@ -122,6 +133,7 @@ class CmcdsReply(_Figures, Provenance):
     """
 
 
+_RESET_SPREADS = ("forward_spread", "adjustment", "expected_spread", "coupon")
 _CONTRACT = {"maturity": "5Y", "reference_tenor": "5Y", "notional": 10_000_000}
 _TRADED = {**_CONTRACT, "participation_rate": 0.75, "current_fixing_bp": 380, "cap_bp": 800}
 
@@ -149,22 +161,18 @@ def price_cmcds(
 
 
 def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
-    curve, schedule = resolved.curve, resolved.curve.market.schedule
-    with within("contract"):
-        contract = body.contract.terms()
-    if curve.default:
-        return _settled(resolved, contract, body)
-    method = Convexity(body.convexity)
-    value = value_cmcds(contract, curve.model, curve.recovery, schedule, method, body.spread_volatility)
-    provenance = resolved.provenance(float(value.resets.strip.maturities.max()))
-    provenance["warnings"] += schedule.maturity_warnings(schedule.pin(contract.maturity)) + _warnings(contract, value)
-    if len(value.weights) > 1:
-        provenance["warnings"] += convexity_warnings(method, curve.model, contract.cap is not None)
-    fair = value.fair_participation
-    reply: _Figures = {
-        "maturity": str(schedule.pin(contract.maturity)),
-        "participation_rate": contract.participation or 0.0 if math.isnan(fair) else fair,
-        "fixed_spread_bp": value.fixed_spread * 1e4,
+    """The reply for one CMCDS on a curve that has been built."""
+    curve = resolved.curve
+    with request_fields("contract", CmcdsContract.model_fields):
+        trade = core.CmcdsTrade(body.contract.terms(), Convexity(body.convexity), body.spread_volatility)
+        maturity, value, warnings = core.price_cmcds(trade, curve)
+    # After a default there are no spreads or resets, and no rate is fair.
+    is_alive = isinstance(value, CmcdsValue)
+    fair_rate = value.fair_participation if isinstance(value, CmcdsValue) else math.nan
+    figures: _Figures = {
+        "maturity": str(maturity),
+        "participation_rate": (trade.contract.participation or 0.0) if math.isnan(fair_rate) else fair_rate,
+        "fixed_spread_bp": value.fixed_spread * 1e4 if isinstance(value, CmcdsValue) else 0.0,
         "par_spread_bp": value.par_spread * 1e4,
         "pv": value.pv,
         "protection_leg": value.protection_leg,
@@ -173,63 +181,17 @@ def cmcds_on(resolved: ResolvedCurve, body: CmcdsOptions) -> CmcdsReply:
         "accrued": value.accrued,
         "cash_amount": value.cash_amount,
         "convexity": body.convexity,
-        "supported_convexity": list(supported(type(curve.model))),
-        "resets": _resets(value),
-        "risk": risk_of(CmcdsPosition(curve, contract, value, method, body.spread_volatility), body.risk),
+        "supported_convexity": list(supported(type(curve.model))) if is_alive else [],
+        "resets": list(map(_reset, core.reset_rows(value))) if isinstance(value, CmcdsValue) else [],
+        "risk": in_order_asked(core.cmcds_risk(trade, curve, measures(body.risk)), body.risk),
     }
-    if math.isnan(fair):
-        reply["no_fair_rate"] = True
-    return {**reply, **provenance, **resolved.fitted}
+    if math.isnan(fair_rate):
+        figures["no_fair_rate"] = True
+    if is_alive and (fit := resolved.fit):
+        figures["fit"] = fit
+    return {**figures, **provenance(curve, warnings)}
 
 
-def _settled(resolved: ResolvedCurve, contract: Cmcds, body: CmcdsOptions) -> CmcdsReply:
-    curve, cds, provenance = resolved.curve, as_settled_cds(contract), resolved.provenance(0.0)
-    with within("contract"):
-        value = curve.value(cds)
-    if not cds.coupon:
-        provenance["warnings"].append("accrued is left out; give participation_rate and current_fixing_bp")
-    money: Any = {
-        name: getattr(value, name)
-        for name in ("pv", "protection_leg", "premium_leg", "principal", "accrued", "cash_amount")
-    }
-    rates = {
-        "participation_rate": contract.participation or 0.0,
-        "no_fair_rate": True,
-        "fixed_spread_bp": 0.0,
-        "par_spread_bp": 0.0,
-    }
-    rest = {
-        "maturity": str(curve.market.schedule.pin(cds.maturity)),
-        "convexity": body.convexity,
-        "supported_convexity": [],
-        "resets": [],
-    }
-    reply: CmcdsReply = money | rates | rest | {"risk": risk_of(cds_position(curve, cds), body.risk)} | provenance
-    return reply
-
-
-def _warnings(contract: Cmcds, value: CmcdsValue) -> list[str]:
-    terms = {
-        "cap_bp": contract.cap,
-        "current_fixing_bp": contract.current_fixing,
-        "fixed_spread_bp": contract.fixed_spread,
-    }
-    units = [doubt for name, spread in terms.items() for doubt in basis_point_warnings(name, (spread or 0.0) * 1e4)]
-    return units + contract.warnings(value)
-
-
-def _resets(value: CmcdsValue) -> list[Reset]:
-    schedule, periods = value.resets.schedule, value.resets.periods
-    dated = schedule.kind is ScheduleKind.STANDARD
-    return as_rows(
-        {
-            "years": periods["start"],
-            **({"date": [schedule.accrual_dates(period)[0] for period in periods]} if dated else {}),
-            "reference_maturity": map(str, value.resets.references),
-            "forward_spread_bp": value.forwards * 1e4,
-            "adjustment_bp": (value.expected - value.forwards) * 1e4,
-            "expected_spread_bp": value.expected * 1e4,
-            "weight": value.weights,
-            "coupon_bp": value.coupons * 1e4,
-        }
-    )
+def _reset(row: dict[str, Any]) -> Any:
+    """A `Reset`, whose spreads are in basis points."""
+    return dict((f"{name}_bp", value * 1e4) if name in _RESET_SPREADS else (name, value) for name, value in row.items())

@@ -9,6 +9,7 @@ from app.examples import ABITIBI_CURVE, FIVE_YEAR_CDS, KODAK, SYNTHETIC_BOND, US
 from app.http.errors import ITEM_ERRORS, ItemError, Problem, item_error
 from app.http.replies import to_json
 from app.http.routing import examples, feature_router
+from app.http.warnings import with_warning_details
 from app.market.credit_curves import ModelParameters
 from app.market.named_curves import CurveSet, NamedCurves
 from app.market.requests import MarketRequest
@@ -47,13 +48,12 @@ class CompareRequest(MarketRequest):
     def priced(self, name: str, resolved: ResolvedCurve) -> "Compared":
         result: Compared = {"curve": name, "model": resolved.spec.model, "parameters": resolved.parameters}
         if self.bond:
-            pricer = BondPricer(self.valuation_date, self.bond, resolved.discount, resolved)
-            pricer.check()
-            result["bond"] = bond_on(pricer, self.bond)
+            pricer = BondPricer.checked(self.valuation_date, self.bond, resolved, None)
+            result["bond"] = with_warning_details(bond_on(pricer, self.bond))
         elif self.cmcds:
-            result["cmcds"] = cmcds_on(resolved, self.cmcds)
+            result["cmcds"] = with_warning_details(cmcds_on(resolved, self.cmcds))
         elif self.cds:
-            result["cds"] = cds_on(resolved, self.cds)
+            result["cds"] = with_warning_details(cds_on(resolved, self.cds))
         return result
 
 
@@ -98,15 +98,17 @@ def compare_models(body: Annotated[CompareRequest, examples(**_EXAMPLES)], call:
     reply: CompareReply = {"results": [], "errors": []}
     for name in curves.entries:
         try:
-            to_json(result := body.priced(name, curves.build(name)))
+            result = body.priced(name, curves.build(name))
+            # Writing the result finds any figure that is not finite, while that still costs only this curve.
+            to_json(result)
             reply["results"].append(result)
         except ITEM_ERRORS as error:
-            fault = item_error(name, error)
-            if fault["field"] in ("", "credit_curve"):
-                fault["field"] = f"credit_curves.{name}"
-            elif not fault["field"].startswith(("credit_curves", "discount_curve")):
-                fault["field"] = f"{instrument}.{fault['field']}"
-            reply["errors"].append(fault)
+            item = item_error(name, error)
+            if item["field"] in ("", "credit_curve"):
+                item["field"] = f"credit_curves.{name}"
+            elif not item["field"].startswith(("credit_curves", "discount_curve")):
+                item["field"] = f"{instrument}.{item['field']}"
+            reply["errors"].append(item)
     if not reply["results"]:
         first = reply["errors"][0]
         raise Problem(422, first["code"], first["message"], first["field"])

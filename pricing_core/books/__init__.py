@@ -1,1 +1,1 @@
-"""Books of every instrument: value, scenarios, P&L and value at risk."""
+"""Books of any instruments on a day's market: value, risk, scenarios, P&L and value at risk."""

@@ -1,56 +1,65 @@
-"""Historical value at risk, by full revaluation."""
+"""Historical value at risk, by full revaluation.
+
+Each move of the history is applied to today's quotes and rates. Every curve is rebuilt, and every trade repriced on the
+valuation date. With n moves and k = n (1 − confidence) rounded up, the value at risk is the k-th worst loss, and the
+expected shortfall the mean of the k worst. A loss is above zero in both.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pricing_core.arrays import Floats, Ints, floats
-from pricing_core.books.mixed import MixedBook, by_name, moved
-from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.conventions.tenors import Maturity
+from pricing_core.arrays import Floats, Ints
+from pricing_core.books.book import Book, value_book_today
+from pricing_core.books.coverage import Coverage
+from pricing_core.books.currencies import exchange_rate
+from pricing_core.books.historical_moves import HistoricalMoves, MoveOptions
+from pricing_core.books.history import MarketHistory
+from pricing_core.books.market_data import MarketData
+from pricing_core.books.results import BookResult, to_frame
+from pricing_core.books.totals import Total, TradeFigures
+from pricing_core.books.trade_sheet import TradeSheet
+from pricing_core.books.value import book_coverage
+from pricing_core.calibration.curve_warnings import HorizonWarning
+from pricing_core.engine.states import MarketState
+from pricing_core.engine.trade_fields import add_shared_errors
 from pricing_core.errors import InputError
-from pricing_core.indices.index import CreditIndex
-from pricing_core.indices.moves import shocked_members
-from pricing_core.indices.options import Underlying
-from pricing_core.risk._step_positions import StepPositions
-from pricing_core.risk.book import Scenario
-from pricing_core.risk.shocks import Polyline, Shock, shocked
-from pricing_core.risk.step_curves import shocked_together
+from pricing_core.warnings import PricingWarning, one_of_each_code_first, warnings_cell
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_MAX_WARNINGS_IN_CELL = 50
+# What each count of `repairs` is a count of.
+REPAIRS = {
+    "filled_tenors": "moves of a quote are those of its neighbouring tenors",
+    "days_without_quotes": "times a name has no quotes on a day of the history, and stands still",
+    "floored_curves": "moved curves have a quote that no hazard fits, which is floored",
+    "stale_yields": "days of the history have no yields, so rates stand still on them",
+    "proxied_names": "names move with the history of a proxy, or of their index",
+}
 
 
-class Moves(NamedTuple):
-    """Changes by day (rows) and tenor, which is `years` long. They are linear between tenors, and flat beyond."""
+class VarOptions(NamedTuple):
+    """`confidence` is a decimal. The other fields are as in `MoveOptions`."""
 
-    years: Floats
-    values: Floats
-
-    @classmethod
-    def filled(cls, years: Floats, values: Floats, still: float) -> "Moves":
-        """A NaN takes the move of its neighbours. A day with none has `still`."""
-        known, places, count = ~np.isnan(values), np.arange(len(years)), len(years)
-        if known.all():
-            return cls(years, values)
-        below = np.maximum.accumulate(np.where(known, places, -1), axis=1)
-        above = np.minimum.accumulate(np.where(known, places, count)[:, ::-1], axis=1)[:, ::-1]
-        below, above = np.where(below < 0, above, below) % count, np.where(above == count, below, above) % count
-        span = years[above] - years[below]
-        share = (years - years[below]) / np.where(span > 0, span, np.inf)
-        low, high = (np.take_along_axis(values, each, 1) for each in (below, above))
-        return cls(years, np.nan_to_num(low + share * (high - low), nan=still))
-
-    def line(self, day: int) -> Polyline:
-        return tuple(zip(self.years.tolist(), self.values[day].tolist(), strict=True))
+    horizon_days: int = 1
+    relative: bool = True
+    confidence: float = 0.99
+    proxies: Mapping[str, str] = {}
+    reporting_currency: str | None = None
 
 
 class Revaluation(NamedTuple):
     """By day (rows) and underlying: the P&L, and whether a moved quote had to be floored or dropped.
 
-    `failures` has a day and the cause for each underlying that could not be moved.
+    `failures` has, for each underlying that could not be moved, the first such day and the cause.
     """
 
     pnl: Floats
@@ -59,119 +68,272 @@ class Revaluation(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Revaluation"]) -> "Revaluation":
-        """Of runs of days that follow each other."""
-        failures = {name: failure for part in reversed(parts) for name, failure in part.failures.items()}
+        """One revaluation from those of runs of days that follow each other."""
+        failures = {number: failure for part in reversed(parts) for number, failure in part.failures.items()}
         return cls(
             np.concatenate([part.pnl for part in parts]), np.concatenate([part.floored for part in parts]), failures
         )
 
 
-@dataclass(frozen=True, eq=False)
-class HistoricalBook:
-    """The valued trades `rows` of a book. `spreads` are by label: multiples if `relative`, else shifts.
+@dataclass(eq=False, repr=False)
+class BookVar(BookResult):
+    """Each total has `var` and `expected_shortfall`, and each curve its share of the shortfall.
 
-    An index's quotes move by its own label, as do those of its names that have none. `rates` are by underlying.
+    `pnl` has a row for each currency and move, dated by the move's last day. `repairs` counts the moves that had to be
+    made up, and `held_still` names the risk factors that no move changes.
     """
 
-    book: MixedBook
-    rows: Ints
-    spreads: Mapping[str, Moves]
-    rates: Sequence[Moves | None]
-    relative: bool = True
+    DAILY_COLUMNS: ClassVar[tuple[str, ...]] = ("currency", "date", "pnl", "warnings")
 
-    def _shock(self, name: int, day: int, label: str | None = None) -> Shock:
-        rates, line = self.rates[name], self.spreads[label].line(day) if label in self.spreads and label else ()
-        shock = Shock(bump=False, floor=True, rate_shifts_by_years=rates.line(day) if rates else ())
-        return shock._replace(multiples_by_years=line) if self.relative else shock._replace(shifts_by_years=line)
+    days: list[str]
+    daily_pnl: list[Floats]
+    daily_pnl_in_reporting_currency: Floats | None
+    repairs: dict[str, int]
+    held_still: list[str]
 
-    @cached_property
-    def _batches(self) -> list[tuple[Ints, StepPositions, Floats]]:
-        """Curves, their positions, and each one's moves by day and quote."""
-        batches, book = [], self.book
-        rows = self.rows[book.standard[self.rows]]
-        kinds = np.array([id(each) for each in self.rates])[book.cds.names[rows]]
-        for kind in np.unique(kinds).tolist():
-            for _, names, positions in book.cds.together(rows[kinds == kind]):
-                own, wanted = (
-                    [self.spreads[book.labels[name]] for name in names.tolist()],
-                    positions.curves.quotes.pillars.years,
-                )
-                years = own[0].years
-                weights = floats([np.interp(wanted, years, each) for each in np.eye(len(years))])
-                batches.append((names, positions, np.stack([each.values for each in own], axis=1) @ weights))
-        return batches
+    def daily_rows(self) -> list[dict[str, Any]]:
+        """The rows of `pnl`. Those of all currencies together come last, under a currency such as "all in USD".
 
-    @cached_property
-    def _alone(self) -> Ints:
-        """The trades that no batch has."""
-        batched = np.isin(
-            self.book.cds.names[self.rows], [name for names, _, _ in self._batches for name in names.tolist()]
-        )
-        return self.rows.compress(~(batched & self.book.standard[self.rows]))
-
-    def revalue(self, days: range, threads: int = 1) -> Revaluation:
-        """The compiled loops run side by side on `threads`."""
-        shape = (len(days), len(self.book.labels))
-        result, _ = Revaluation(np.zeros(shape), np.zeros(shape, bool), {}), self._alone
-
-        def work(place: int) -> None:
-            with np.errstate(all="ignore"):
-                self._day(days[place], result.pnl[place], result.floored[place], result.failures)
-
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(work, range(len(days))))
-        return result
-
-    def _day(self, day: int, pnl: Floats, floored: np.ndarray, failures: dict[int, tuple[int, str]]) -> None:
-        book, rows, all_names = self.book, self._alone, self.book.cds.names
-        for names, positions, moves in self._batches:
-            shock = self._shock(int(names[0]), day)
-            try:
-                steps = positions.curves.after(shock, *((moves[day], 0.0) if self.relative else (1.0, moves[day])))
-                change = by_name(
-                    positions.names, positions.sizes * (positions.upfronts_on(steps) - positions.principals), len(names)
-                )
-                floored[names] = (steps.hazards <= 0).any(axis=1)
-            except InputError:
-                change = np.full(len(names), np.nan)
-            pnl[names] = np.nan_to_num(change)
-            if len(failed := names[np.isnan(change)]):
-                rows = np.union1d(rows, self.rows[np.isin(all_names[self.rows], failed)])
-        for name in np.unique(all_names[rows]).tolist():
-            own, shock = rows[all_names[rows] == name], self._shock(name, day, book.labels[name])
-
-            def move(name: int, maturity: Maturity, shock: Shock = shock) -> Underlying:
-                after = self._moved(name, day, shock, maturity)
-                curves = (
-                    [after] if isinstance(after, CreditCurve) else [after.own, *(each.curve for each in after.members)]
-                )
-                floored[name] |= any(each and each.repaired for each in curves)
-                return after
-
-            standard = own[book.standard[own]]
-            figures = book.cds.scenario(Scenario(shock), standard)
-            if len(standard) and not figures.faults and book.cds.curves[name].source:
-                move(name, book.cds.maturities[0])
-            book.revalue(own[~book.standard[own]].tolist(), move, figures)
-            for error in figures.faults.values():
-                failures.setdefault(name, (day, error.message))
-            pnl[name] += np.nansum(figures.columns["pnl"][own])
-
-    def _moved(self, name: int, day: int, shock: Shock, maturity: Maturity) -> Underlying:
-        underlying = self.book.underlyings[name]
-        if not isinstance(underlying, CreditIndex) or not underlying.members:
-            return moved(underlying, shock, maturity)
-        members = underlying.members
-        own = [self._shock(name, day, each.name) if each.name in self.spreads else shock for each in members]
-        together = shocked_together([each.curve for each in members], self._shock(name, day), own)
-        names = [
-            curve or shocked_members([each], move, maturity)[0]
-            for each, move, curve in zip(members, own, together, strict=True)
+        A file of these rows has nowhere else for the warnings, so its first row has them.
+        """
+        series = [(total.currency, pnl) for total, pnl in zip(self.currency_totals, self.daily_pnl, strict=True)]
+        if self.total_in_reporting_currency and self.daily_pnl_in_reporting_currency is not None:
+            series.append((f"all in {self.total_in_reporting_currency.currency}", self.daily_pnl_in_reporting_currency))
+        rows: list[dict[str, Any]] = [
+            {"currency": currency, "date": day, "pnl": value, "warnings": None}
+            for currency, pnl in series
+            for day, value in zip(self.days, pnl.tolist(), strict=True)
         ]
-        return underlying.moved(underlying.own and shocked(underlying.own, shock), names)
+        if rows:
+            left_out = [
+                PricingWarning("trades_left_out", f"{error.id}: {error.message}")
+                for error in self.coverage.trade_errors
+            ]
+            rows[0]["warnings"] = warnings_cell(
+                one_of_each_code_first([*self.warnings, *left_out])[:_MAX_WARNINGS_IN_CELL]
+            )
+        return rows
+
+    @cached_property
+    def pnl(self) -> "DataFrame":
+        return to_frame(self.daily_rows(), self.DAILY_COLUMNS).astype({"date": "datetime64[s]"})
 
 
 def worst_days(pnl: Floats, confidence: float) -> Ints:
-    """The k = n (1 − confidence) worst days, rounded up, with the very worst first. VaR is the loss of the last."""
+    """The k worst days, with the very worst first."""
     # 1 − 0.99 is a hair over 0.01, which must not make 100 days count two.
-    return np.argsort(pnl, kind="stable")[: max(math.ceil(len(pnl) * (1 - confidence) - 1e-9), 1)]
+    count = max(math.ceil(len(pnl) * (1 - confidence) - 1e-9), 1)
+    return np.argsort(pnl, kind="stable")[:count]
+
+
+def _tail(pnl: Floats, confidence: float) -> dict[str, float]:
+    worst = worst_days(pnl, confidence)
+    return {"var": 0.0 - pnl.item(worst[-1]), "expected_shortfall": 0.0 - float(pnl[worst].mean())}
+
+
+@dataclass(eq=False)
+class VarRun:
+    """A book that is ready to be revalued on each of `days`. The days may be split among threads or machines."""
+
+    book: Book
+    moves: HistoricalMoves
+    options: VarOptions
+    days: list[str]
+
+    @classmethod
+    def prepare(cls, sheet: TradeSheet, data: MarketData, history: MarketHistory, options: VarOptions) -> "VarRun":
+        """A trade on a name without history is left out."""
+        days = history.spreads.days[options.horizon_days :]
+        if not days:
+            message = f"the history has {len(history.spreads.days)} dates, and needs more than horizon_days; widen it"
+            raise InputError(message, "history", "missing_data")
+        book = value_book_today(sheet, data)
+        moves = HistoricalMoves(
+            history, MoveOptions(options.horizon_days, options.relative, options.proxies), book.underlyings
+        )
+        failures = {}
+        for number in np.unique(book.numbers[book.is_open]).tolist():
+            try:
+                moves.add(number)
+            except InputError as error:
+                failures[number] = error
+        add_shared_errors(book.errors, failures, np.where(book.is_open, book.numbers, -1))
+        run = cls(book, moves, options, days)
+        if options.reporting_currency:
+            # A missing exchange rate is better refused now than after the work.
+            for currency in {
+                book.underlyings[number].market.currency for number in np.unique(book.numbers[book.is_counted]).tolist()
+            }:
+                run._exchange_rates(currency, options.reporting_currency)
+        return run
+
+    def revalue(self, days: range, threads: int = 1) -> Revaluation:
+        """The P&L of some days, which count from zero. The compiled loops run side by side on `threads`."""
+        batches = list(self.book.positions.in_batches([self.moves.state(day) for day in days]))
+        first_days = np.cumsum([days.start, *map(len, batches[:-1])]).tolist()
+        if threads == 1 or len(batches) == 1:
+            return Revaluation.joined(list(map(self._revalue_batch, batches, first_days)))
+        # The first day builds what all days share, so that no two threads build it at once.
+        self._revalue_batch(batches[0][:1], days.start)
+        with ThreadPoolExecutor(threads) as pool:
+            return Revaluation.joined(list(pool.map(self._revalue_batch, batches, first_days)))
+
+    @np.errstate(all="ignore")
+    def _revalue_batch(self, states: Sequence[MarketState], first_day: int) -> Revaluation:
+        book = self.book
+        is_open = book.is_open
+        result = book.positions.revalue(states, is_open)
+        rows = slice(None) if is_open.all() else np.flatnonzero(is_open)
+        numbers = book.numbers[rows]
+        today = book.positions.valuation.clean_value[rows]
+        pnl = np.array(
+            [np.bincount(numbers, values[rows] - today, len(book.underlyings)) for values in result.clean_values]
+        )
+        failures: dict[int, tuple[int, str]] = {}
+        for day, errors in enumerate(result.errors, first_day):
+            for row, error in errors.items():
+                failures.setdefault(book.numbers.item(row), (day, error.message))
+        return Revaluation(np.nan_to_num(pnl), result.repaired, failures)
+
+    def result(self, revaluation: Revaluation) -> BookVar:
+        """The figures, from the revaluation of all `days`. An underlying that failed on any day is left out whole."""
+        book = self.book
+        failures = {
+            number: InputError(
+                f"the curve cannot be rebuilt after the move of {self.days[day]}: {cause}", "curve", "infeasible_quote"
+            )
+            for number, (day, cause) in revaluation.failures.items()
+        }
+        add_shared_errors(book.errors, failures, book.numbers)
+        coverage = book_coverage(book)
+        coverage.curve_warnings = self._with_still_days(coverage.curve_warnings)
+        no_figures = TradeFigures(book.numbers, book.data.valuation_date, {})
+        currency_totals = coverage.currency_totals(no_figures)
+        curve_totals = coverage.curve_totals(no_figures)
+        daily_pnl = []
+        for total in currency_totals:
+            numbers = [number for number, curve_total in curve_totals.items() if curve_total.currency == total.currency]
+            pnl = revaluation.pnl[:, numbers].sum(axis=1)
+            shares = revaluation.pnl[worst_days(pnl, self.options.confidence)][:, numbers].mean(axis=0)
+            for number, share in zip(numbers, shares.tolist(), strict=True):
+                curve_totals[number].amounts["expected_shortfall"] = 0.0 - share
+            total.amounts = _tail(pnl, self.options.confidence)
+            daily_pnl.append(pnl)
+        repairs = {name: self.moves.repairs[name] for name in REPAIRS}
+        repairs["floored_curves"] = int(revaluation.floored[:, list(curve_totals)].sum())
+        result = BookVar(
+            coverage,
+            currency_totals,
+            list(curve_totals.values()),
+            None,
+            self.days,
+            daily_pnl,
+            None,
+            repairs,
+            self._held_still(),
+        )
+        coverage.book_warnings += self._warnings(coverage, repairs)
+        if self.options.reporting_currency:
+            self._add_reporting_total(result, self.options.reporting_currency)
+        return result
+
+    def _with_still_days(self, warnings: Mapping[int, Sequence[HorizonWarning]]) -> dict[int, Sequence[HorizonWarning]]:
+        joined = dict(warnings)
+        for number, name in enumerate(self.book.underlyings.names):
+            if count := self.moves.still_days.get(name):
+                warning = PricingWarning(
+                    "history_repaired", f"the name has no move on {count:,} of {len(self.days):,} days"
+                )
+                joined[number] = [*joined.get(number, ()), HorizonWarning(warning)]
+        return joined
+
+    def _instruments_held_factors(self) -> list[str]:
+        is_open = self.book.is_open
+        return [
+            positions.held_factor
+            for positions, rows in self.book.positions.types
+            if positions.held_factor and is_open[rows].any()
+        ]
+
+    def _held_still(self) -> list[str]:
+        held = ["recoveries", *self._instruments_held_factors()]
+        if self.moves.history.yields is None:
+            held.append("interest rates")
+        if self.options.reporting_currency and self.moves.history.fx_rates is None:
+            held.append("exchange rates")
+        return held
+
+    def _warnings(self, coverage: Coverage, repairs: Mapping[str, int]) -> list[PricingWarning]:
+        history = self.moves.history
+        warnings = [
+            *history.warnings,
+            *_date_warnings(
+                history.spreads.days, len(self.days), self.options.confidence, self.book.data.valuation_date
+            ),
+        ]
+        warnings += [
+            PricingWarning("history_repaired", f"{count:,} {REPAIRS[name]}") for name, count in repairs.items() if count
+        ]
+        if history.yields is None:
+            message = "there is no history of yields, so interest rates are held still and their risk is left out"
+            warnings.append(PricingWarning("rates_not_moved", message, "history.yields"))
+        elif self.moves.yields_name_no_currency:
+            warnings += coverage.shared_rates_warnings("the history of yields")
+        if held := self._instruments_held_factors():
+            warnings.append(
+                PricingWarning(
+                    "risk_factor_not_moved", f"{' and '.join(held)} are held still, so their risk is left out"
+                )
+            )
+        return warnings
+
+    def _exchange_rates(self, source: str | None, target: str) -> tuple[float, Floats, int]:
+        """Today's rate, its ratio after each move, and the number of days that have no rate."""
+        spot = exchange_rate(self.book.data.fx_rates, source, target)
+        history = self.moves.history
+        if history.fx_rates is None or source in (None, target):
+            return spot, np.ones(len(self.days)), 0
+        return spot, *history.fx_rates.moves(history.spreads.days, self.options.horizon_days, str(source), target)
+
+    def _add_reporting_total(self, result: BookVar, currency: str) -> None:
+        """Each day's P&L is the moved value at the moved exchange rate, less today's value at today's rate."""
+        coverage = result.coverage
+        cash = np.where(self.book.unwound, 0.0, self.book.positions.valuation.cash_amount)
+        values = coverage.currency_totals(
+            TradeFigures(self.book.numbers, self.book.data.valuation_date, {"cash": cash})
+        )
+        combined = np.zeros(len(self.days))
+        stale_days = 0
+        for total, pnl in zip(values, result.daily_pnl, strict=True):
+            spot, ratios, missing = self._exchange_rates(total.currency, currency)
+            combined += spot * (pnl * ratios + total.amounts["cash"] * (ratios - 1))
+            stale_days = max(stale_days, missing)
+        result.daily_pnl_in_reporting_currency = combined
+        result.total_in_reporting_currency = Total(
+            len(coverage.rows), _tail(combined, self.options.confidence), currency=currency
+        )
+        if self.moves.history.fx_rates is None and any(total.currency != currency for total in values):
+            message = "there is no history of exchange rates, so they are held still and their risk is left out"
+            coverage.book_warnings.append(PricingWarning("fx_not_moved", message, "history.fx_rates"))
+        if stale_days:
+            message = f"{stale_days:,} days of the history have no exchange rate, so it stands still on them"
+            coverage.book_warnings.append(PricingWarning("history_repaired", message))
+
+
+def _date_warnings(days: Sequence[str], move_count: int, confidence: float, today: date) -> list[PricingWarning]:
+    warnings = []
+    if move_count * (1 - confidence) < 1 - 1e-9:
+        message = (
+            f"{move_count} moves are too few for a confidence of {confidence * 100:g}%; the VaR is the worst of them"
+        )
+        warnings.append(PricingWarning("history_too_short", message))
+    if days[-1] > str(today):
+        warnings.append(PricingWarning("history_dates", "the history runs past the valuation date"))
+    gaps = np.diff(np.array(days, "datetime64[D]")).astype(int)
+    if (usual_gap := np.median(gaps)) > 3:
+        message = f"the history's dates are about {usual_gap:.0f} days apart, and horizon_days counts them"
+        warnings.append(PricingWarning("history_dates", message))
+    elif gaps.max() > 7:
+        message = f"one move spans a gap of {gaps.max()} days in the history, up to {days[int(gaps.argmax()) + 1]}"
+        warnings.append(PricingWarning("history_dates", message))
+    return warnings

@@ -1,44 +1,67 @@
-"""A credit model on a valuation date, with all that is needed to rebuild it when the market moves."""
+"""One day's market, and a name's credit curve on it, with all that is needed to rebuild the curve after a move."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any
 
-from pricing_core.arrays import floats
+import numpy as np
+
+from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.bond_quotes import BondPrice, quote_table
 from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
 from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
-from pricing_core.conventions.arguments import as_instance
+from pricing_core.calibration.unit_warnings import SMALLEST_USUAL_SPREAD, quote_warnings
+from pricing_core.conventions.arguments import MaturityLike, as_instance, as_maturity, as_number
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
-from pricing_core.errors import InputError
+from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import Cds, CdsValue, value_cds
 from pricing_core.instruments.credit_event import CreditEvent, settle_cds
 from pricing_core.models.interface import CreditModel
 from pricing_core.models.piecewise import Piecewise
 from pricing_core.models.recovery import Recovery, RecoveryOf, as_recovery
 from pricing_core.rates.curve import DiscountCurve, Rates
+from pricing_core.warnings import PricingWarning
+
+# A point on a curve: ACT/365F years from the valuation date, a date, or a CDS tenor such as "5Y".
+When = float | MaturityLike
 
 
-class _Day(NamedTuple):
+@dataclass(frozen=True, repr=False)
+class Market:
+    """One day's CDS dates and riskless rates. `rates` is None for a model that brings its own.
+
+    `currency` is that of all money on this market, if it is known. `warnings` concern the source of the rates, such as
+    their age, and `record_id` names the stored discount curve that they come from.
+    """
+
     schedule: CdsSchedule
     rates: Rates | None
+    currency: str | None = field(default=None, kw_only=True)
+    warnings: tuple[PricingWarning, ...] = field(default=(), kw_only=True)
+    record_id: str | None = field(default=None, kw_only=True)
 
-
-class Market(_Day):
-    """One day's CDS dates and riskless rates. `rates` is None for a model that brings its own."""
-
-    __slots__ = ()
-
-    def __new__(cls, schedule: CdsSchedule, rates: Rates | None) -> Self:
-        day = as_schedule(schedule).valuation_date
-        if rates is not None:
-            rates_day = as_instance(rates, "rates", Rates, "get them from build_rates").valuation_date
+    def __post_init__(self) -> None:
+        day = as_schedule(self.schedule).valuation_date
+        if self.rates is not None:
+            rates_day = as_instance(self.rates, "rates", Rates, "get them from build_rates").valuation_date
             if rates_day != day:
                 raise InputError(f"these are of {rates_day}, but the schedule is of {day}; use one date", "rates")
-        return cls._make((schedule, rates))
+
+    # A market was released as the pair (schedule, rates), and can still be unpacked as one.
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.schedule, self.rates))
+
+    def __getitem__(self, position: int) -> Any:
+        return (self.schedule, self.rates)[position]
+
+    def __repr__(self) -> str:
+        parts = [str(self.valuation_date), self.currency or "no currency"]
+        if self.rates:
+            parts.append(f"5-year zero rate {self.rates.curve.integrated_rate(5.0).item() / 5:.3%}")
+        return f"<Market {', '.join(parts)}>"
 
     @property
     def valuation_date(self) -> date:
@@ -51,7 +74,7 @@ class Market(_Day):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Where a model comes from: quotes, their market, and the way from one to the other."""
+    """Where a model comes from: one name's quotes, their market, and the calibrator that turns them into the model."""
 
     market: Market
     quotes: QuoteTable
@@ -63,33 +86,25 @@ class Source:
         return self.calibrator.calibrate(self.quotes, self.market.discount_curve, self.recovery)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CreditCurve:
-    """What the pricers take. `quoted_to` is the time of the last quote or pillar, past which it extrapolates."""
+    """One name's credit model on one market. Every instrument is priced on this."""
 
     market: Market
     model: CreditModel
     recovery: Recovery
+    # None for a model that was given by its parameters.
     source: Source | None = None
+    # The years to the last quote or pillar. The curve is extrapolated past them.
     quoted_to: float = float("inf")
+    # The name's credit event, which may be after the valuation date. `default` has it once it has happened.
     event: CreditEvent | None = None
-    # Whether it was rebuilt from moved quotes of which one had to be floored or dropped.
+    # Whether the curve was rebuilt from moved quotes, of which one had to be floored or dropped.
     repaired: bool = False
-
-    @property
-    def pillars(self) -> tuple[str, ...]:
-        """The labels of its quotes."""
-        return self.source.quotes.pillars.labels if self.source else ()
-
-    @property
-    def default(self) -> CreditEvent | None:
-        """The `event`, once it has happened. The model then says nothing of the name."""
-        return self.event if self.event and self.event.day <= self.market.valuation_date else None
-
-    def value(self, contract: Cds) -> CdsValue:
-        if event := self.default:
-            return settle_cds(contract, event, self.recovery.rate, self.model, self.market.schedule)
-        return value_cds(contract, self.model, self.recovery, self.market.schedule)
+    # What was found when the curve was built or loaded. `curve_warnings` adds those that depend on the trade.
+    warnings: tuple[PricingWarning, ...] = ()
+    # The id of the stored calibration that the curve comes from.
+    record_id: str | None = None
 
     @classmethod
     def calibrate(
@@ -105,14 +120,13 @@ class CreditCurve:
         listed = list(quotes) if isinstance(quotes, Iterable) else []
         if not listed or not all(isinstance(quote, QuoteTerms | BondPrice) for quote in listed):
             raise InputError("give a list of one or more Quote", "quotes")
-        source = Source(
-            market, quote_table(listed, market.schedule, market.discount_curve), as_recovery(recovery), calibrator
-        )
-        return cls.from_source(source, source.calibration.model)
+        table = quote_table(listed, market.schedule, market.discount_curve)
+        source = Source(market, table, as_recovery(recovery), calibrator)
+        return cls.from_source(source, source.calibration.model).with_input_warnings()
 
     @classmethod
     def from_source(cls, source: Source, model: CreditModel) -> "CreditCurve":
-        """A curve whose `model` was built from `source` before. It is rebuilt only for risk."""
+        """A curve whose `model` was built from `source` before. The model is built again only for risk."""
         quoted_to = min(source.quotes.pillars.strip.maturities.item(-1), model.last_pillar)
         return cls(source.market, model, source.recovery, source, quoted_to)
 
@@ -121,22 +135,47 @@ class CreditCurve:
         cls, market: Market, quotes: QuoteTable, recoveries: Sequence[float]
     ) -> list["CreditCurve | None"]:
         """The standard curve of each name (row) of a table, all in one pass. None for a name that no hazard fits."""
-        rates, ends = given_rates(market.discount_curve), quotes.pillars.strip.maturities
+        rates = given_rates(market.discount_curve)
+        ends = quotes.pillars.strip.maturities
         hazards, statuses = bootstrap_table(quotes, quotes.grid(rates), 1 - floats(recoveries))
+        recovery_terms = {rate: Recovery._make((rate, RecoveryOf.PAR, None)) for rate in set(recoveries)}
+        quoted_to = ends.item(-1)
         curves: list[CreditCurve | None] = []
-        shared, last = {rate: Recovery._make((rate, RecoveryOf.PAR, None)) for rate in set(recoveries)}, ends.item(-1)
-        # A frozen dataclass's own constructor would take longer than the bootstrap.
-        for name, (rate, row, failed) in enumerate(zip(recoveries, hazards, statuses.tolist(), strict=True)):
-            source, model, curve = object.__new__(Source), object.__new__(Piecewise), object.__new__(cls)
-            vars(source).update(market=market, quotes=quotes.of_name(name), recovery=shared[rate], calibrator=STANDARD)
-            vars(model).update(times=ends, hazards=row, rates=rates)
-            vars(curve).update(market=market, model=model, recovery=shared[rate], source=source, quoted_to=last)
-            curves.append(None if failed else curve)
+        for row, name_hazards in enumerate(hazards):
+            recovery = recovery_terms[recoveries[row]]
+            # The constructors of these frozen dataclasses would take longer than the bootstrap.
+            source = object.__new__(Source)
+            vars(source).update(market=market, quotes=quotes.of_name(row), recovery=recovery, calibrator=STANDARD)
+            model = object.__new__(Piecewise)
+            vars(model).update(times=ends, hazards=name_hazards, rates=rates)
+            curve = object.__new__(cls)
+            vars(curve).update(market=market, model=model, recovery=recovery, source=source, quoted_to=quoted_to)
+            curves.append(curve)
+        sizes = quotes.values if quotes.coupons is None else np.where(quotes.coupons > 0, quotes.coupons, np.inf)
+        for row in np.flatnonzero(sizes.min(axis=1) < SMALLEST_USUAL_SPREAD).tolist():
+            vars(curves[row]).update(warnings=tuple(quote_warnings(quotes.of_name(row))))
+        for row in np.flatnonzero(statuses).tolist():
+            curves[row] = None
         return curves
 
+    def with_input_warnings(self) -> "CreditCurve":
+        """The curve with the warnings about its parameters, its quotes and its fit."""
+        warnings = list(self.model.warnings())
+        if self.source:
+            warnings += [*self.source.calibration.warnings, *quote_warnings(self.source.quotes)]
+        return self.with_warnings(warnings)
+
+    def with_warnings(self, warnings: Sequence[PricingWarning]) -> "CreditCurve":
+        """The curve with these warnings after those that it has."""
+        return replace(self, warnings=(*self.warnings, *warnings)) if warnings else self
+
     def on(self, market: Market) -> "CreditCurve":
-        """The curve on another market of the same or a later date. It keeps its dates and is not refitted."""
-        if market == self.market:
+        """The curve on another market of the same or a later date.
+
+        The curve keeps its dates and is not refitted. On a later date its survival probabilities are conditional on
+        the name having survived until that date.
+        """
+        if market is self.market or market == self.market:
             return self
         years = (market.valuation_date - self.market.valuation_date).days / 365
         if years < 0:
@@ -151,3 +190,73 @@ class CreditCurve:
             recovery=self.recovery.later(years),
             quoted_to=self.quoted_to - years,
         )
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        """The labels of the curve's quotes, shortest first."""
+        return self.source.quotes.pillars.labels if self.source else ()
+
+    @property
+    def default(self) -> CreditEvent | None:
+        """The credit event as it stands on the valuation date, or None if the name is alive."""
+        return self.event.known_on(self.market.valuation_date) if self.event else None
+
+    def value(self, contract: Cds) -> CdsValue:
+        """The value of one CDS, whether the name is alive or has defaulted."""
+        if event := self.default:
+            return settle_cds(contract, event, self.recovery.rate, self.model, self.market.schedule)
+        return value_cds(contract, self.model, self.recovery, self.market.schedule)
+
+    def par_spread(self, maturity: MaturityLike) -> float:
+        """The par spread of the standard CDS to a tenor or a date, as a decimal."""
+        return self.value(Cds(as_maturity(maturity, "maturity"), 0.0, 1.0)).par_spread
+
+    def survival(self, when: When | Iterable[When]) -> float | Floats:
+        """The probability of no default until a date, a tenor's maturity or a number of years; or until several."""
+        years = self._years(when)
+        return _shaped_like(when, np.zeros(len(years)) if self.default else self.model.survival(years))
+
+    def default_probability(self, when: When | Iterable[When]) -> float | Floats:
+        """One less `survival`."""
+        return 1 - self.survival(when)
+
+    def discount_factor(self, when: When | Iterable[When]) -> float | Floats:
+        """The riskless discount factor to a date, a tenor's maturity or a number of years; or to several."""
+        return _shaped_like(when, self.model.discount(self._years(when)))
+
+    def _years(self, when: When | Iterable[When]) -> Floats:
+        points = list(when) if _is_several(when) else [when]  # type: ignore[arg-type]
+        return floats([self._years_to(point) for point in points])
+
+    def _years_to(self, point: object) -> float:
+        if isinstance(point, int | float | np.integer | np.floating):
+            return as_number(point, "when", 0, 101, "A number counts years from the valuation date")
+        maturity = as_maturity(point, "when")
+        today = self.market.valuation_date
+        if not isinstance(maturity, date):
+            with within("when"):
+                return self.market.schedule.years(maturity)
+        if maturity < today:
+            raise InputError(f"{maturity} is before the valuation date, {today}", "when")
+        return (maturity - today).days / 365
+
+    def __repr__(self) -> str:
+        parts = [type(self.model).__name__, str(self.market.valuation_date), f"recovery {self.recovery.rate:g}"]
+        if self.market.currency:
+            parts.insert(2, self.market.currency)
+        if self.pillars:
+            parts.append(
+                f"quoted at {' '.join(self.pillars)}" if len(self.pillars) < 12 else f"{len(self.pillars)} quotes"
+            )
+        if self.default:
+            parts.append(f"defaulted on {self.default.day}")
+        return f"<CreditCurve {', '.join(parts)}>"
+
+
+def _is_several(when: object) -> bool:
+    """Text and tenors can be iterated, but are one point each."""
+    return isinstance(when, Iterable) and not isinstance(when, str) and not hasattr(when, "months")
+
+
+def _shaped_like(when: object, values: Floats) -> float | Floats:
+    return values if _is_several(when) else float(values.item())

@@ -1,13 +1,14 @@
-"""Many names on one discount curve, priced together, with their hazards scaled by common multipliers."""
+"""The names of an index on one discount curve, priced together, with their hazards scaled by common multipliers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_core.arrays import Floats, Ints, floats
+from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.schedules import Strip
 from pricing_core.instruments._step_legs import shared_grid
 from pricing_core.instruments.cds import Legs, integrated_legs
@@ -17,25 +18,69 @@ from pricing_core.models.recovery import Recovery
 from pricing_core.rates.curve import DiscountCurve
 
 _NO_RECOVERY = Recovery(0.0)
+# Later than any contract ends. It closes the last segment of a step hazard.
+_END_OF_TIME = 200.0
+
+
+class StepNames(NamedTuple):
+    """Names whose hazards (rows) step at the same `ends`. `positions` are theirs among the index's names."""
+
+    positions: Sequence[int]
+    ends: Floats
+    hazards: Floats
+
+
+class NameHazards(NamedTuple):
+    """The hazards of an index's names before any multiplier, and each name's loss on default (one less its recovery).
+
+    The names with step hazards are in `stepped`. The others are in `smooth`, by their positions.
+    """
+
+    stepped: Sequence[StepNames]
+    smooth: Mapping[int, HazardCurve]
+    losses: Floats
+
+    @classmethod
+    def of(cls, curves: Mapping[int, CreditCurve], count: int) -> "NameHazards":
+        """From the curves of some of `count` names, by their positions. The other names' losses are NaN."""
+        by_ends: dict[bytes, tuple[Floats, list[int], list[Floats]]] = {}
+        smooth = {}
+        for position, curve in curves.items():
+            model = curve.model
+            assert isinstance(model, HazardCurve)
+            if steps := model.steps:
+                _, positions, rows = by_ends.setdefault(steps[0].tobytes(), (steps[0], [], []))
+                positions.append(position)
+                rows.append(steps[1])
+            else:
+                smooth[position] = model
+        losses = np.full(count, np.nan)
+        losses[list(curves)] = [1 - curve.recovery.rate for curve in curves.values()]
+        stepped = [StepNames(positions, ends, floats(rows)) for ends, positions, rows in by_ends.values()]
+        return cls(stepped, smooth, losses)
 
 
 @dataclass(frozen=True, eq=False)
-class _Scaled(HazardCurve):
-    """`base`'s forward hazard times `multipliers[i]` up to `ends[i]`, and the last one ever after; `age` years on."""
+class _ScaledHazard(HazardCurve):
+    """The forward hazard of `base` times `multipliers[i]` up to `ends[i]`, and times the last one ever after.
+
+    The curve is seen `age` years after the date of `base`, given survival until then.
+    """
 
     base: HazardCurve
     ends: Floats
     multipliers: Floats
     age: float = 0.0
 
-    def _since_start(self, times: Floats) -> Floats:
-        starts, places = np.append(0.0, self.ends[:-1]), self.ends[:-1].searchsorted(times)
-        lost = self.base.integrated_hazard(starts)
-        before = np.append(0.0, (np.diff(lost) * self.multipliers[:-1]).cumsum())
-        return floats(before[places] + self.multipliers[places] * (self.base.integrated_hazard(times) - lost[places]))
+    def _integral_from_base_date(self, times: Floats) -> Floats:
+        segments = self.ends[:-1].searchsorted(times)
+        base_at_starts = self.base.integrated_hazard(np.append(0.0, self.ends[:-1]))
+        scaled_at_starts = np.append(0.0, (np.diff(base_at_starts) * self.multipliers[:-1]).cumsum())
+        base_in_segment = self.base.integrated_hazard(times) - base_at_starts[segments]
+        return floats(scaled_at_starts[segments] + self.multipliers[segments] * base_in_segment)
 
     def integrated_hazard(self, t: ArrayLike) -> Floats:
-        return self._since_start(floats(t) + self.age) - self._since_start(floats(self.age))
+        return self._integral_from_base_date(floats(t) + self.age) - self._integral_from_base_date(floats(self.age))
 
     def hazard(self, t: ArrayLike) -> Floats:
         times = floats(t) + self.age
@@ -55,63 +100,82 @@ class _Scaled(HazardCurve):
 
 @dataclass(frozen=True, eq=False)
 class Basket:
-    """The names `stepped` have the step `hazards` (rows) on the segments that end at `times`, and so have legs in
-    closed form. The others are `smooth`, by place. `ends` are those of the multipliers' segments.
+    """Names that are priced together. Each multiplier scales all their hazards up to one of `multiplier_ends`.
+
+    The names at `step_positions` have the step `hazards` (rows) on the segments that end at `segment_ends`, and so
+    have legs in closed form. The `smooth` names are integrated one by one.
     """
 
     rates: DiscountCurve
-    ends: Floats
-    stepped: Ints
-    times: Floats
+    multiplier_ends: Floats
+    step_positions: Ints
+    segment_ends: Floats
     hazards: Floats
-    smooth: dict[int, _Scaled]
+    smooth: Mapping[int, _ScaledHazard]
+    losses: Floats
 
     @classmethod
-    def of(cls, models: Sequence[HazardCurve], rates: DiscountCurve, ends: Floats) -> Self:
-        alike: dict[bytes, tuple[Floats, list[int], list[Floats]]] = {}
-        smooth, ends = {}, ends if len(ends) else floats(1.0)
-        for place, model in enumerate(models):
-            if steps := model.steps:
-                _, places, rows = alike.setdefault(steps[0].tobytes(), (steps[0], [], []))
-                places.append(place)
-                rows.append(steps[1])
-            else:
-                smooth[place] = _Scaled(model, ends, np.ones(len(ends)), rates=rates)
-        times = np.unique(np.concatenate([ends[:-1], *(own[:-1] for own, _, _ in alike.values()), [200.0]]))
-        hazards = [floats(rows)[:, own[:-1].searchsorted(times)] for own, _, rows in alike.values()]
-        stepped = np.array([place for _, places, _ in alike.values() for place in places], np.int64)
-        return cls(rates, ends, stepped, times, floats(np.vstack([*hazards, np.zeros((0, len(times)))])), smooth)
-
-    def __len__(self) -> int:
-        return len(self.stepped) + len(self.smooth)
+    def of(cls, names: NameHazards, rates: DiscountCurve, multiplier_ends: Floats) -> Self:
+        """The basket with every multiplier at one."""
+        if not len(multiplier_ends):
+            multiplier_ends = floats(1.0)
+        ones = np.ones(len(multiplier_ends))
+        smooth = {
+            position: _ScaledHazard(model, multiplier_ends, ones, rates=rates)
+            for position, model in names.smooth.items()
+        }
+        steps: list[Floats] = [
+            multiplier_ends[:-1],
+            *(group.ends[:-1] for group in names.stepped),
+            floats(_END_OF_TIME),
+        ]
+        segment_ends = np.unique(np.concatenate(steps))
+        rows = [group.hazards[:, group.ends[:-1].searchsorted(segment_ends)] for group in names.stepped]
+        hazards = floats(np.vstack([*rows, np.zeros((0, len(segment_ends)))]))
+        positions = np.array([position for group in names.stepped for position in group.positions], np.int64)
+        return cls(rates, multiplier_ends, positions, segment_ends, hazards, smooth, names.losses)
 
     def scaled(self, multipliers: Floats) -> Self:
-        """One multiplier for each of `ends`."""
+        """The basket with its hazards scaled by one multiplier for each of `multiplier_ends`."""
         smooth = {
-            place: replace(each, multipliers=each.multipliers * multipliers) for place, each in self.smooth.items()
+            position: replace(model, multipliers=model.multipliers * multipliers)
+            for position, model in self.smooth.items()
         }
-        return replace(self, hazards=self.hazards * multipliers[self.ends[:-1].searchsorted(self.times)], smooth=smooth)
+        by_segment = multipliers[self.multiplier_ends[:-1].searchsorted(self.segment_ends)]
+        return replace(self, hazards=self.hazards * by_segment, smooth=smooth)
 
     def carried(self, years: float) -> Self:
-        """On the forward curves of a later day, given survival until then."""
-        rates, later = self.rates.carried(years), self.times > years + 1e-9
-        smooth = {place: replace(each, age=years, rates=rates) for place, each in self.smooth.items()}
+        """The basket on the forward curves of a later day, given survival until then."""
+        rates = self.rates.carried(years)
+        still_ahead = self.segment_ends > years + 1e-9
         return replace(
-            self, rates=rates, times=self.times[later] - years, hazards=floats(self.hazards[:, later]), smooth=smooth
+            self,
+            rates=rates,
+            segment_ends=self.segment_ends[still_ahead] - years,
+            hazards=floats(self.hazards[:, still_ahead]),
+            smooth={position: replace(model, age=years, rates=rates) for position, model in self.smooth.items()},
         )
 
     def survival(self, years: float) -> Floats:
-        found = np.empty(len(self))
-        found[self.stepped] = np.exp(-self.hazards @ np.diff(np.minimum(self.times, years), prepend=0.0))
-        for place, model in self.smooth.items():
-            found[place] = model.survival(years).item()
-        return found
+        """Each name's probability of no default for this long."""
+        survival = np.empty(len(self.losses))
+        years_in_segments = np.diff(np.minimum(self.segment_ends, years), prepend=0.0)
+        survival[self.step_positions] = np.exp(-self.hazards @ years_in_segments)
+        for position, model in self.smooth.items():
+            survival[position] = model.survival(years).item()
+        return survival
 
-    def legs(self, strip: Strip, losses: Floats) -> Legs:
-        """Of the strip's one contract, by name."""
-        grid, default, annuity = shared_grid(strip, self.times, self.rates), np.empty(len(self)), np.empty(len(self))
-        default[self.stepped], annuity[self.stepped] = (each[:, 0] for each in grid.legs(self.hazards))
-        for place, model in self.smooth.items():
+    def legs(self, strip: Strip) -> Legs:
+        """The legs of the strip's one contract on each name, per unit notional."""
+        grid = shared_grid(strip, self.segment_ends, self.rates)
+        default_values = np.empty(len(self.losses))
+        annuities = np.empty(len(self.losses))
+        step_defaults, step_annuities = grid.legs(self.hazards)
+        default_values[self.step_positions] = step_defaults[:, 0]
+        annuities[self.step_positions] = step_annuities[:, 0]
+        for position, model in self.smooth.items():
             legs = integrated_legs(model, _NO_RECOVERY, strip)
-            default[place], annuity[place] = legs.protection.item(), legs.annuity.item()
-        return Legs(losses * default, annuity, np.full(len(self), strip.accrued.item()), grid.settlement_discount)
+            default_values[position] = legs.protection.item()
+            annuities[position] = legs.annuity.item()
+        accrued = np.full(len(self.losses), strip.accrued.item())
+        return Legs(self.losses * default_values, annuities, accrued, grid.settlement_discount)

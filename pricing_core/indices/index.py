@@ -1,9 +1,9 @@
 """A CDS index: one standard contract on its own quotes, or the sum of its names adjusted to those quotes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,211 +14,263 @@ from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import Strip, cds_schedule
 from pricing_core.conventions.tenors import Maturity, add_months
 from pricing_core.errors import InputError
-from pricing_core.indices.basket import Basket
+from pricing_core.indices.basket import Basket, NameHazards
 from pricing_core.instruments.cds import Cds, CdsValue, Legs, Side, value_on_legs
+from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.models.hazard_curve import HazardCurve
-from pricing_core.models.recovery import RecoveryOf
+from pricing_core.warnings import PricingWarning
 
-
-class Family(NamedTuple):
-    """The usual terms of an index, as decimals, and the day of March and September on which a series begins."""
-
-    coupon: float
-    recovery: float
-    roll_day: int = 20
-    currency: str | None = None
-
-
-FAMILIES = {
-    "CDX.NA.IG": Family(0.01, 0.4, currency="USD"),
-    "CDX.NA.HY": Family(0.05, 0.3, 27, "USD"),
-    "iTraxx Europe": Family(0.01, 0.4, currency="EUR"),
-    "iTraxx Crossover": Family(0.05, 0.4, currency="EUR"),
-}
+_MAX_MULTIPLIER = 1e4
 
 
 def index_maturity(today: date, maturity: Maturity, roll_day: int = 20) -> date:
-    """A tenor means the series on the run. Indices have always rolled twice a year."""
+    """The date of a maturity. A tenor means the series on the run, which begins on `roll_day` of March or September."""
     if isinstance(maturity, date):
         return maturity
     if maturity.days:
         raise InputError(f"an index tenor counts months or years, not {maturity}; write 5Y or a date")
-    months_back = (today.month - 3) % 6 or 6 * (today.day < roll_day)
-    return add_months(today.replace(day=20), 3 + maturity.months - months_back)
+    months_since_roll = (today.month - 3) % 6
+    if months_since_roll == 0 and today.day < roll_day:
+        months_since_roll = 6
+    return add_months(today.replace(day=20), 3 + maturity.months - months_since_roll)
 
 
 class Member(NamedTuple):
-    """A name that has not defaulted, and its share of the original notional."""
+    """A name that has not defaulted, and its share of the index's original notional."""
 
     name: str
     curve: CreditCurve
     weight: float
 
 
-def check_member(curve: CreditCurve) -> None:
-    if not isinstance(curve.model, HazardCurve) or curve.recovery.of is not RecoveryOf.PAR:
-        raise InputError("a constituent must be on a model with a given discount curve, under recovery of par")
+class IndexDefault(NamedTuple):
+    """A name that has left the index by a credit event. `weight` is its share of the original notional."""
+
+    name: str
+    weight: float
+    event: CreditEvent
+    assumed_recovery: float
+
+    @property
+    def payout(self) -> float:
+        """What the default pays a buyer of protection, per unit of original notional."""
+        return self.weight * (1 - self.event.recovered(self.assumed_recovery))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CreditIndex:
-    """`own` is the curve of the index's quotes, and `factor` the surviving names' weight. Either `own` or `members` may
-    be missing. Legs and upfronts are per unit of surviving notional.
+    """An index on one market. Its legs and upfronts are per unit of surviving notional.
 
-    A move may hold the multipliers at `held`. `losses` are of members, by place, that have just defaulted: they are
-    still in the index, and are worth that loss.
+    The index has the curve of its own quotes, or `members`, or both. With both, the members' hazards are scaled by
+    `multipliers` until they give the quoted prices. Coupon and recovery are decimals.
     """
 
     market: Market
     coupon: float
     recovery: float
+    # The surviving names' share of the original notional.
     factor: float = 1.0
-    own: CreditCurve | None = None
+    index_curve: CreditCurve | None = None
     members: Sequence[Member] = ()
     roll_day: int = 20
-    held: Floats | None = None
-    losses: Mapping[int, float] = field(default_factory=dict)
+    defaults: tuple[IndexDefault, ...] = ()
+    # What was found when the index was built or loaded, and the id of the stored index that it comes from.
+    warnings: tuple[PricingWarning, ...] = ()
+    record_id: str | None = None
+    # After a market move: the members' moved hazards, which stand in for their curves; the multipliers, if the move
+    # holds them; and whether a moved quote had to be floored.
+    moved_names: NameHazards | None = None
+    held_multipliers: Floats | None = None
+    repaired: bool = False
 
-    @property
+    def __repr__(self) -> str:
+        parts = [str(self.market.valuation_date), f"coupon {self.coupon * 1e4:g} bp", f"factor {self.factor:.6g}"]
+        if self.members:
+            parts.append(f"{len(self.members)} names")
+        if self.index_curve:
+            parts.append(f"quoted at {' '.join(self.pillars)}")
+        return f"<CreditIndex {', '.join(parts)}>"
+
+    @cached_property
     def pillars(self) -> tuple[str, ...]:
-        """The labels of its own quotes, or without any those of its names'."""
-        curves = [self.own] if self.own else [member.curve for member in self.members]
+        """The labels of the index's own quotes. Without any, those of its members' quotes."""
+        curves = [self.index_curve] if self.index_curve else [member.curve for member in self.members]
         return tuple(dict.fromkeys(label for curve in curves for label in curve.pillars))
 
     def contract(self, maturity: Maturity, notional: float, side: Side) -> Cds:
         """The CDS on what is left of an original notional."""
-        pinned = index_maturity(self.market.valuation_date, maturity, self.roll_day)
-        return Cds(pinned, self.coupon, notional * self.factor, side)
-
-    @cached_property
-    def _curves(self) -> list[CreditCurve]:
-        return [member.curve for member in self.members] or [each for each in (self.own,) if each]
+        maturity_date = index_maturity(self.market.valuation_date, maturity, self.roll_day)
+        return Cds(maturity_date, self.coupon, notional * self.factor, side)
 
     @cached_property
     def shares(self) -> Floats:
-        """Of the surviving notional. An index without members is one name."""
-        return floats([member.weight / self.factor for member in self.members] or 1.0)
+        """Each member's share of the surviving notional. An index without members counts as one name."""
+        if not self.members:
+            return floats(1.0)
+        return floats([member.weight for member in self.members]) / (self.factor or 1.0)
 
     @cached_property
-    def loss_rates(self) -> Floats:
-        return floats([self.losses.get(place, 1 - curve.recovery.rate) for place, curve in enumerate(self._curves)])
+    def names(self) -> NameHazards:
+        """The members' hazards as they are quoted, or without members the hazard of the index's own curve."""
+        if self.moved_names:
+            return self.moved_names
+        curves = [member.curve for member in self.members]
+        if not curves and self.index_curve:
+            curves = [self.index_curve]
+        return NameHazards.of(dict(enumerate(curves)), len(curves))
 
     @cached_property
-    def _quoted_to(self) -> Floats:
-        """The maturities of its own quotes that are still alive, where there are names to adjust."""
-        if not (self.own and self.members):
+    def _quote_years(self) -> Floats:
+        """The years to each of the index's quotes that has not matured, if there are members to adjust to them."""
+        if not (self.index_curve and self.members):
             return NO_TIMES
-        steps = self.own.model.steps if isinstance(self.own.model, HazardCurve) else None
+        model = self.index_curve.model
+        steps = model.steps if isinstance(model, HazardCurve) else None
         return steps[0] if steps else NO_TIMES
 
     @cached_property
-    def as_quoted(self) -> Basket:
-        models = [curve.model for curve in self._curves if isinstance(curve.model, HazardCurve)]
-        return Basket.of(models, given_rates(self.market.discount_curve), self._quoted_to)
+    def _unadjusted_basket(self) -> Basket:
+        return Basket.of(self.names, given_rates(self.market.discount_curve), self._quote_years)
 
     @cached_property
     def multipliers(self) -> Floats:
-        """One for each quote. It scales every name's forward hazard since the maturity before, and the last extends."""
-        count = len(self._quoted_to)
-        if self.held is not None:
-            return self.held[len(self.held) - count :]
-        found, losses = np.ones(count), floats([1 - curve.recovery.rate for curve in self._curves])
-        for pillar, years in enumerate(self._quoted_to.tolist()):
-            assert self.own is not None
-            maturity = self.market.schedule.date_at(years)
-            strip, target = self._strip(maturity), self.own.value(Cds(maturity, self.coupon, 1.0)).upfront
+        """One for each quote. It scales every member's forward hazard since the quote before; the last one extends."""
+        count = len(self._quote_years)
+        if self.held_multipliers is not None:
+            return self.held_multipliers[len(self.held_multipliers) - count :]
+        multipliers = np.ones(count)
+        for position, years in enumerate(self._quote_years.tolist()):
+            multipliers[position:] = self._solve_multiplier(multipliers, position, self.market.schedule.date_at(years))
+        return multipliers
 
-            def miss(multiplier: float, pillar: int = pillar, strip: Strip = strip, target: float = target) -> float:
-                found[pillar:] = multiplier
-                return (
-                    float(self.shares @ self.as_quoted.scaled(found).legs(strip, losses).upfront(self.coupon)) - target
-                )
+    def _solve_multiplier(self, multipliers: Floats, position: int, maturity: date) -> float:
+        assert self.index_curve is not None
+        quoted_upfront = self.index_curve.value(Cds(maturity, self.coupon, 1.0)).upfront
+        upfront_at = partial(self._upfront_at, multipliers.copy(), position, self._strip(maturity))
+        multiplier = _rising_root(lambda trial: upfront_at(trial) - quoted_upfront)
+        if multiplier is None:
+            lowest, highest = (100 * (1 - upfront_at(trial)) for trial in (_MAX_MULTIPLIER, 0.0))
+            message = (
+                f"no multiple of the constituents' hazards gives the {maturity} price of "
+                f"{100 * (1 - quoted_upfront):.6g}; they reach {lowest:.6g} to {highest:.6g}"
+            )
+            raise InputError(message, "quotes", "infeasible_quote")
+        return multiplier
 
-            root = _rising_root(miss)
-            if root is None:
-                low, high = (100 * (1 - miss(each) - target) for each in (_MAX_MULTIPLIER, 0.0))
-                message = (
-                    f"no multiple of the constituents' hazards gives the {maturity} price of {100 * (1 - target):.6g}"
-                )
-                raise InputError(f"{message}; they reach {low:.6g} to {high:.6g}", "quotes", "infeasible_quote")
-            found[pillar:] = root
-        return found
+    def _upfront_at(self, multipliers: Floats, position: int, strip: Strip, trial: float) -> float:
+        multipliers[position:] = trial
+        return float(self.shares @ self._unadjusted_basket.scaled(multipliers).legs(strip).upfront(self.coupon))
 
     @cached_property
     def basket(self) -> Basket:
-        return self.as_quoted.scaled(self.multipliers) if len(self.multipliers) else self.as_quoted
+        """The names, adjusted to the index's quotes."""
+        return self._unadjusted_basket.scaled(self.multipliers) if len(self.multipliers) else self._unadjusted_basket
 
     def _strip(self, maturity: Maturity) -> Strip:
         return self.market.schedule.strip((maturity,))
 
     def name_legs(self, maturity: Maturity, adjusted: bool = True) -> Legs:
-        """By member."""
-        legs = (self.basket if adjusted else self.as_quoted).legs(self._strip(maturity), self.loss_rates)
-        for place, loss in self.losses.items():
-            legs.protection[place] = loss * legs.settlement_discount
-            legs.annuity[place] = legs.accrued[place] * legs.settlement_discount
-        return legs
+        """Each member's legs, per unit of its own notional."""
+        basket = self.basket if adjusted else self._unadjusted_basket
+        return basket.legs(self._strip(maturity))
 
     def legs(self, maturity: Maturity, adjusted: bool = True) -> Legs:
-        protection, annuity, accrued, discount = self.name_legs(maturity, adjusted)
-        whole = floats(self.shares.sum() * accrued[0])
-        return Legs(floats(self.shares @ protection), floats(self.shares @ annuity), whole, discount)
+        """The index's legs. Unless `adjusted`, they are the intrinsic ones: those of the names as they are quoted."""
+        legs = self.name_legs(maturity, adjusted)
+        return Legs(
+            floats(self.shares @ legs.protection),
+            floats(self.shares @ legs.annuity),
+            floats(self.shares.sum() * legs.accrued[0]),
+            legs.settlement_discount,
+        )
+
+    @cached_property
+    def _upfronts(self) -> dict[Maturity, float]:
+        return {}
+
+    def upfront(self, maturity: Maturity) -> float:
+        """The clean upfront at the index's coupon. It is worked out once for all the trades of a maturity."""
+        if maturity not in self._upfronts:
+            self._upfronts[maturity] = self.legs(maturity).upfront(self.coupon).item()
+        return self._upfronts[maturity]
 
     def value(self, contract: Cds) -> CdsValue:
-        """`contract` is one of `self.contract`."""
+        """The value of a contract that `self.contract` gave."""
         return value_on_legs(contract, self.legs(contract.maturity))
 
-    def survival(self, years: float) -> Floats:
-        alive = self.basket.survival(years)
-        alive[list(self.losses)] = 0.0
-        return alive
-
     def expected_loss(self, maturity: Maturity) -> float:
-        """To maturity, undiscounted, and per unit of surviving notional."""
-        return float(self.shares @ (self.loss_rates * (1 - self.survival(self.market.schedule.years(maturity)))))
+        """The expected loss until maturity, undiscounted, per unit of surviving notional."""
+        survival = self.basket.survival(self.market.schedule.years(maturity))
+        return float(self.shares @ (self.names.losses * (1 - survival)))
 
-    def forward_upfront(self, expiry: date, maturity: Maturity) -> float:
-        """Of the standard contract as traded on `expiry`, with the losses until then, as of its cash settlement."""
-        schedule, years = self.market.schedule, (expiry - self.market.valuation_date).days / 365
-        strip, alive = cds_schedule(expiry, schedule.kind, schedule.calendar).strip((maturity,)), self.survival(years)
-        upfronts = self.basket.carried(years).legs(strip, self.loss_rates).upfront(self.coupon)
-        return float(self.shares @ (alive * upfronts + (1 - alive) * self.loss_rates))
+    def forward_upfronts(self, expiry: date, maturity: Maturity) -> Floats:
+        """By member: the upfront of the standard contract as traded on `expiry`, plus the loss of a default before it.
 
-    def moved(self, own: CreditCurve | None = None, names: Sequence[CreditCurve] | None = None) -> Self:
-        """On other curves. With a new `own` the names are adjusted anew, and without one the multipliers are held.
-
-        A name whose curve has defaulted stays in, at its loss.
+        That loss is the front-end protection. The values are as of the cash settlement that follows `expiry`.
         """
-        curves = self._curves if names is None or not self.members else names
-        losses = {
-            place: 1 - each.default.recovered(each.recovery.rate) for place, each in enumerate(curves) if each.default
-        }
-        members = [member._replace(curve=curve) for member, curve in zip(self.members, curves, strict=False)]
-        if own and own.default:
-            losses = dict(enumerate(self.loss_rates.tolist())) | losses
-        market, recovery = (own or curves[0]).market, own.recovery.rate if own else self.recovery
-        held = None if own else self.multipliers
+        schedule = self.market.schedule
+        years = (expiry - self.market.valuation_date).days / 365
+        strip = cds_schedule(expiry, schedule.kind, schedule.calendar).strip((maturity,))
+        survival = self.basket.survival(years)
+        upfronts = self.basket.carried(years).legs(strip).upfront(self.coupon)
+        return survival * upfronts + (1 - survival) * self.names.losses
+
+    @cached_property
+    def after_every_default(self) -> Self:
+        """The index after all its names default today."""
+        return self.with_defaults()
+
+    def with_defaults(self, names: Collection[str] | None = None) -> Self:
+        """The index after these members, or all, default today. The other members keep their adjusted hazards."""
+        event = CreditEvent(self.market.valuation_date)
+        if not self.members:
+            return replace(
+                self, factor=0.0, defaults=(*self.defaults, IndexDefault("", self.factor, event, self.recovery))
+            )
+        members = list(self.members)
+        defaults = list(self.defaults)
+        for position, member in enumerate(self.members):
+            if names is None or member.name in names:
+                members[position] = member._replace(weight=0.0)
+                defaults.append(IndexDefault(member.name, member.weight, event, 1 - self.names.losses.item(position)))
         return replace(
-            self, market=market, recovery=recovery, own=own or self.own, members=members, held=held, losses=losses
+            self,
+            factor=sum(member.weight for member in members),
+            members=members,
+            defaults=tuple(defaults),
+            moved_names=self.names,
+            held_multipliers=self.multipliers,
         )
 
 
-_MAX_MULTIPLIER = 1e4
+# What a trade is on.
+Underlying = CreditCurve | CreditIndex
 
 
 def _rising_root(miss: Callable[[float], float]) -> float | None:
-    """By secant steps from one, which is usually close; else inside the whole range."""
-    from scipy.optimize import brentq
+    """The multiplier at which a rising function is zero, or None if there is none in range.
 
-    last, now, before = 1.0, 1.02, miss(1.0)
-    for _ in range(12 * (before != 0)):
-        value = miss(now)
-        step = -value * (now - last) / (value - before) if value != before else np.nan
-        if not 0 <= now + step <= _MAX_MULTIPLIER:
+    Secant steps start from one, which is usually close. If they fail, the whole range is searched.
+    """
+    previous = 1.0
+    previous_miss = miss(previous)
+    if abs(previous_miss) < 1e-15:
+        return previous
+    current = 1.02
+    for _ in range(12):
+        current_miss = miss(current)
+        if current_miss == previous_miss:
+            break
+        step = -current_miss * (current - previous) / (current_miss - previous_miss)
+        if not 0 <= current + step <= _MAX_MULTIPLIER:
             break
         if abs(step) < 1e-9:
-            return now + step
-        last, now, before = now, now + step, value
-    if abs(miss(1.0)) < 1e-15:
-        return 1.0
-    return float(brentq(miss, 0.0, _MAX_MULTIPLIER, xtol=1e-14)) if miss(0.0) <= 0 <= miss(_MAX_MULTIPLIER) else None
+            return current + step
+        previous = current
+        previous_miss = current_miss
+        current += step
+    if not miss(0.0) <= 0 <= miss(_MAX_MULTIPLIER):
+        return None
+    from scipy.optimize import brentq
+
+    return float(brentq(miss, 0.0, _MAX_MULTIPLIER, xtol=1e-14))

@@ -2,240 +2,224 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 from pricing_core.arrays import BP, Floats, floats
 from pricing_core.calibration.calibrator import given_rates
-from pricing_core.calibration.credit_curve import CreditCurve, Market
+from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
 from pricing_core.errors import InputError, within
-from pricing_core.indices.index import CreditIndex, index_maturity
-from pricing_core.indices.moves import shocked_index
+from pricing_core.indices.index import CreditIndex, Underlying, index_maturity
 from pricing_core.instruments.cds import Cds, deliverable_years
-from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.instruments.option import CreditOption, OptionType
-from pricing_core.instruments.option_models import black, flat_upfronts
+from pricing_core.instruments.option_models import FlatUpfronts, black, flat_upfronts
 from pricing_core.models.recovery import RecoveryOf
-from pricing_core.risk.shocks import Shock, shocked_for
 
-Underlying = CreditCurve | CreditIndex
+# The quantity that is lognormal at expiry.
 VolatilityOf = Literal["spread", "price"]
 HIGHEST_VOLATILITY = 5.0
-_GAMMA_STEP, _VEGA_STEP = 10 * BP, 0.01
 
 
-class OptionPricer(ABC):
-    """An option on one market, with all but its volatility settled. `figures` are decimals by name."""
+class OptionLevels(NamedTuple):
+    """The underlying's forward, and the level at expiry at which the option earns back its premium.
 
-    def __init__(self, option: CreditOption, market: Market) -> None:
-        self.option, self.years = option, (option.expiry - market.valuation_date).days / 365
+    Spreads are decimals, and prices are per 100. A level that does not exist is NaN.
+    """
 
-    @abstractmethod
-    def at_deviation(self, deviation: float) -> float: ...
-
-    @abstractmethod
-    def figures(self, premium: float) -> dict[str, float]:
-        """The forward, and where the option breaks even at expiry. NaN for one that does not exist."""
-
-    def premium(self, volatility: float, days_on: int = 0) -> float:
-        return self.at_deviation(volatility * math.sqrt(max(self.years - days_on / 365, 0.0)))
-
-    def implied_volatility(self, premium: float) -> float:
-        from scipy.optimize import brentq
-
-        least, most = self.premium(0.0), self.premium(HIGHEST_VOLATILITY)
-        if not least < premium < most:
-            reach = (
-                f"above the intrinsic {least / BP:.6g} and below {most / BP:.6g}, which is at {HIGHEST_VOLATILITY:.0%}"
-            )
-            raise InputError(
-                f"no volatility gives {premium / BP:.6g} bp; it must be {reach}", "premium_bp", "infeasible_quote"
-            )
-        return float(brentq(lambda volatility: self.premium(volatility) - premium, 0.0, HIGHEST_VOLATILITY, xtol=1e-10))
-
-
-class _OnIndex(OptionPricer):
-    """There is no knock-out: exercise enters the contract as traded on the expiry, with the losses until then."""
-
-    def __init__(self, option: CreditOption, index: CreditIndex, of: VolatilityOf) -> None:
-        super().__init__(option, index.market)
-        schedule, rates, self._of = index.market.schedule, given_rates(index.market.discount_curve), of
-        strip = cds_schedule(option.expiry, schedule.kind, schedule.calendar).strip((option.maturity,))
-        self._upfronts = flat_upfronts(strip, rates, self.years, index.recovery, index.coupon)
-        self.forward = index.forward_upfront(option.expiry, option.maturity)
-        strike = (
-            1 - option.strike_price / 100
-            if option.strike_price
-            else self._upfronts(floats(option.strike_spread or 0.0)).item()
-        )
-        self._strike = ((option.trade_factor or index.factor) * strike - (option.settled_loss or 0.0)) / index.factor
-        self._scale = index.factor * rates.discount(self.years + strip.settlement).item()
-
-    def at_deviation(self, deviation: float) -> float:
-        sign = self.option.type.sign
-        if self._of == "price":
-            return self._scale * black(1 - self.forward, 1 - self._strike, deviation, -sign)
-        return self._scale * self._upfronts.pedersen(self.forward, self._strike, deviation, sign)
-
-    def figures(self, premium: float) -> dict[str, float]:
-        upfronts = {"forward": self.forward, "break_even": self._strike + self.option.type.sign * premium / self._scale}
-        found = {f"{name}_price": 1 - upfront for name, upfront in upfronts.items()}
-        return found | {
-            f"{name}_spread": self._upfronts.spread_at(upfront) or math.nan for name, upfront in upfronts.items()
-        }
-
-
-class _OnOneName(OptionPricer):
-    """The underlying is the forward contract that starts at the expiry, with the strike as its coupon."""
-
-    def __init__(self, option: CreditOption, curve: CreditCurve) -> None:
-        super().__init__(option, curve.market)
-        self._strike, model, start = option.strike_spread or 0.0, curve.model, option.expiry if self.years else None
-        self._forward = self._annuity = 0.0
-        discount = model.discount(self.years).item()
-        if event := curve.default:
-            front = (1 - event.recovered(curve.recovery.rate)) * discount
-        else:
-            value = curve.value(Cds(option.maturity, self._strike, 1.0, start=start))
-            self._forward, self._annuity = value.par_spread, value.risky_annuity
-            front = recovered = discount - model.risky_discount(self.years).item()
-            if curve.recovery.of is RecoveryOf.TREASURY:
-                ends = deliverable_years(curve.recovery, self.years)
-                recovered = (model.discount(ends) - model.deferred_discount(self.years, ends)).item()
-            front -= curve.recovery.rate * recovered
-        self._front = front * (option.knock_out is False and option.type is OptionType.PAYER)
-
-    def at_deviation(self, deviation: float) -> float:
-        return self._annuity * black(self._forward, self._strike, deviation, self.option.type.sign) + self._front
-
-    def figures(self, premium: float) -> dict[str, float]:
-        even = self._strike + self.option.type.sign * premium / self._annuity if self._annuity else 0.0
-        return {"forward_spread": self._forward, "break_even_spread": even if even > 0 else math.nan}
-
-
-def pinned_option(option: CreditOption, underlying: Underlying, of: VolatilityOf = "spread") -> CreditOption:
-    """The option with a date for its maturity, once its terms are found to suit the underlying."""
-    market, is_index = underlying.market, isinstance(underlying, CreditIndex)
-    if market.schedule.kind is not ScheduleKind.STANDARD:
-        raise InputError("an option has dates, so it needs the standard schedule", "expiry")
-    with within("maturity"):
-        maturity = (
-            index_maturity(market.valuation_date, option.maturity, underlying.roll_day)
-            if isinstance(underlying, CreditIndex)
-            else option.maturity
-        )
-        maturity = market.schedule.pin(maturity)
-    assert isinstance(maturity, date)
-    if not market.valuation_date <= option.expiry < maturity:
-        message = (
-            f"{option.expiry} must be from the valuation date, {market.valuation_date}, to before the maturity, "
-            f"{maturity}"
-        )
-        raise InputError(message, "expiry", "matured" if option.expiry < market.valuation_date else "invalid_input")
-    foreign = (
-        {"knock_out": option.knock_out or None}
-        if is_index
-        else {name: getattr(option, name) for name in ("strike_price", "trade_factor", "settled_loss")}
-    )
-    for name, value in foreign.items():
-        if value is not None:
-            raise InputError(f"this is for an option on {'one name' if is_index else 'an index'}; leave it out", name)
-    if of == "price" and not is_index:
-        raise InputError("an option on one name takes the volatility of its spread", "volatility_of")
-    if isinstance(underlying, CreditIndex):
-        gone, loss = (option.trade_factor or underlying.factor) - underlying.factor, option.settled_loss
-        if gone < -1e-9:
-            raise InputError(
-                f"a factor only falls, so this must be at least the index's, {underlying.factor:g}", "trade_factor"
-            )
-        if (gone > 1e-9 and loss is None) or (loss or 0.0) > gone + 1e-9:
-            message = (
-                "give Σ weight × (1 − auction recovery) since the trade, which is at most the fall in the factor, "
-                f"{gone:.6g}"
-            )
-            raise InputError(message, "settled_loss")
-    return replace(option, maturity=maturity)
-
-
-def option_pricer(option: CreditOption, underlying: Underlying, of: VolatilityOf = "spread") -> OptionPricer:
-    """`option` is one of `pinned_option`."""
-    return _OnIndex(option, underlying, of) if isinstance(underlying, CreditIndex) else _OnOneName(option, underlying)
+    forward_spread: float
+    break_even_spread: float
+    forward_price: float = math.nan
+    break_even_price: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
-class OptionPosition:
-    """A `Repricer` that holds the volatility. Its theta also holds the forward."""
+class OptionPricer(ABC):
+    """One option on one market, with everything settled but its volatility. It expires in `years`."""
 
     option: CreditOption
-    underlying: Underlying
-    volatility: float
-    of: VolatilityOf = "spread"
+    years: float
 
-    @property
-    def market(self) -> Market:
-        return self.underlying.market
+    @abstractmethod
+    def premium_at_deviation(self, deviation: float) -> float:
+        """Today's premium when the log of the lognormal quantity has this standard deviation at expiry."""
 
-    @property
-    def pillars(self) -> tuple[str, ...]:
-        return self.underlying.pillars
+    @abstractmethod
+    def levels(self, premium: float) -> OptionLevels: ...
 
-    @property
-    def sizes(self) -> Floats:
-        return floats(self.option.side.sign * self.option.notional)
+    def premium(self, volatility: float, days_later: int = 0) -> float:
+        """Today's premium. With `days_later` the option has that much less time, on the same forward."""
+        return self.premium_at_deviation(volatility * math.sqrt(max(self.years - days_later / 365, 0.0)))
 
-    @cached_property
-    def pricer(self) -> OptionPricer:
-        return option_pricer(self.option, self.underlying, self.of)
+    def implied_volatility(self, premium: float) -> float:
+        """The volatility that gives a premium."""
+        from scipy.optimize import brentq
 
-    @cached_property
-    def principals(self) -> Floats:
-        return floats(self.pricer.premium(self.volatility))
+        lowest = self.premium(0.0)
+        highest = self.premium(HIGHEST_VOLATILITY)
+        if not lowest < premium < highest:
+            message = (
+                f"no volatility gives {premium / BP:.6g} bp; it must be above the intrinsic {lowest / BP:.6g} and "
+                f"below {highest / BP:.6g}, which is at {HIGHEST_VOLATILITY:.0%}"
+            )
+            raise InputError(message, "premium", "infeasible_quote")
+        return float(brentq(lambda volatility: self.premium(volatility) - premium, 0.0, HIGHEST_VOLATILITY, xtol=1e-10))
 
-    def premium_on(self, underlying: Underlying) -> float:
-        return option_pricer(self.option, underlying, self.of).premium(self.volatility)
 
-    def _moved(self, shock: Shock) -> Underlying:
-        if isinstance(self.underlying, CreditIndex):
-            return shocked_index(self.underlying, shock, self.option.maturity)
-        return shocked_for(self.underlying, shock, self.option.maturity)
+@dataclass(frozen=True, eq=False)
+class IndexOptionPricer(OptionPricer):
+    """Exercise enters the index as traded on the expiry, and settles the losses since the option was traded.
 
-    def payouts(self, shock: Shock) -> Floats:
-        """After a default of the name, or of all names."""
-        moved, event = self._moved(shock), CreditEvent(self.market.valuation_date)
-        if isinstance(moved, CreditCurve):
-            return floats(self.premium_on(replace(moved, event=moved.default or event)))
-        gone = replace(moved, held=moved.multipliers, losses=dict(enumerate(moved.loss_rates.tolist())))
-        return floats(option_pricer(self.option, gone, self.of).premium(0.0))
+    There is no knock-out. `forward` is the forward upfront per unit of surviving notional, with the expected losses
+    until expiry. `exercise_payment` is what a payer pays on exercise per unit of original notional: the strike's
+    upfront on the factor at the trade, less the losses already realised. `discount` is that to the exercise's cash
+    settlement.
+    """
 
-    def upfronts(self, shock: Shock) -> Floats:
-        if shock.days_on is None:
-            return floats(self.premium_on(self._moved(shock)))
-        model = (
-            self.underlying.model
-            if isinstance(self.underlying, CreditCurve)
-            else given_rates(self.market.discount_curve)
-        )
-        return self.pricer.premium(self.volatility, shock.days_on) / model.discount(shock.days_on / 365)
+    upfronts: FlatUpfronts
+    volatility_of: VolatilityOf
+    factor: float
+    forward: float
+    exercise_payment: float
+    discount: float
 
-    def _delta(self, shift: float) -> float:
-        """The option's cs01 over that of protection bought today to the same maturity, on the same notional."""
-        low, high = (self._moved(Shock(spread_shift=shift + step)) for step in (0.0, BP))
-        if isinstance(low, CreditIndex):
-            contract = Cds(self.option.maturity, low.coupon, low.factor)
+    def premium_at_deviation(self, deviation: float) -> float:
+        sign = self.option.type.sign
+        if not self.factor:
+            return self.discount * max(-sign * self.exercise_payment, 0.0)
+        strike = self.exercise_payment / self.factor
+        if self.volatility_of == "price":
+            undiscounted = black(1 - self.forward, 1 - strike, deviation, -sign)
         else:
-            contract = Cds(self.option.maturity, self.option.strike_spread or 0.0, 1.0)
-        hedge = high.value(contract).principal - low.value(contract).principal
-        return self.option.side.sign * (self.premium_on(high) - self.premium_on(low)) / hedge if hedge else 0.0
+            undiscounted = self.upfronts.pedersen(self.forward, strike, deviation, sign)
+        return self.factor * self.discount * undiscounted
 
-    def greeks(self, names: Iterable[str]) -> dict[str, float]:
-        """`delta`; `gamma`, its change when spreads rise 10 bp; and `vega`, in money for one point of volatility."""
-        rules = {
-            "delta": lambda: self._delta(0.0),
-            "gamma": lambda: self._delta(_GAMMA_STEP) - self._delta(0.0),
-            "vega": lambda: (self.sizes * (self.pricer.premium(self.volatility + _VEGA_STEP) - self.principals)).item(),
-        }
-        return {name: rules[name]() for name in names if name in rules}
+    def levels(self, premium: float) -> OptionLevels:
+        break_even = (self.exercise_payment + self.option.type.sign * premium / self.discount) / self.factor
+        return OptionLevels(
+            forward_spread=self.upfronts.spread_at(self.forward) or math.nan,
+            break_even_spread=self.upfronts.spread_at(break_even) or math.nan,
+            forward_price=100 * (1 - self.forward),
+            break_even_price=100 * (1 - break_even),
+        )
+
+    def after_default(self, weight: float, loss: float, forward_upfront: float) -> "IndexOptionPricer":
+        """The pricer once one name has defaulted, given its weight, its loss rate and its own forward upfront."""
+        factor = self.factor - weight if self.factor - weight > 1e-12 else 0.0
+        forward = (self.factor * self.forward - weight * forward_upfront) / factor if factor else 0.0
+        return replace(self, factor=factor, forward=forward, exercise_payment=self.exercise_payment - weight * loss)
+
+
+@dataclass(frozen=True, eq=False)
+class NameOptionPricer(OptionPricer):
+    """The underlying is the forward CDS that starts at the expiry, with the strike as its coupon.
+
+    `front_end_protection` is today's value of the loss on a default before expiry, if the option pays that.
+    """
+
+    forward_spread: float
+    annuity: float
+    front_end_protection: float
+
+    def premium_at_deviation(self, deviation: float) -> float:
+        spread_value = black(self.forward_spread, self.option.strike_spread or 0.0, deviation, self.option.type.sign)
+        return self.annuity * spread_value + self.front_end_protection
+
+    def levels(self, premium: float) -> OptionLevels:
+        if not self.annuity:
+            return OptionLevels(self.forward_spread, math.nan)
+        break_even = (self.option.strike_spread or 0.0) + self.option.type.sign * premium / self.annuity
+        return OptionLevels(self.forward_spread, break_even if break_even > 0 else math.nan)
+
+
+def option_pricer(option: CreditOption, underlying: Underlying, volatility_of: VolatilityOf = "spread") -> OptionPricer:
+    """The pricer of an option that `pinned_option` has checked."""
+    years = (option.expiry - underlying.market.valuation_date).days / 365
+    if isinstance(underlying, CreditIndex):
+        return _index_pricer(option, underlying, years, volatility_of)
+    return _name_pricer(option, underlying, years)
+
+
+@lru_cache(maxsize=64)
+def forward_upfronts(index: CreditIndex, expiry: date, maturity: date) -> Floats:
+    """`CreditIndex.forward_upfronts`, which the options of all strikes share."""
+    return index.forward_upfronts(expiry, maturity)
+
+
+def _index_pricer(option: CreditOption, index: CreditIndex, years: float, of: VolatilityOf) -> IndexOptionPricer:
+    schedule = index.market.schedule
+    rates = given_rates(index.market.discount_curve)
+    strip = cds_schedule(option.expiry, schedule.kind, schedule.calendar).strip((option.maturity,))
+    upfronts = flat_upfronts(strip, rates, years, index.recovery, index.coupon)
+    if option.strike_price:
+        strike_upfront = 1 - option.strike_price / 100
+    else:
+        strike_upfront = upfronts(floats(option.strike_spread or 0.0)).item()
+    return IndexOptionPricer(
+        option=option,
+        years=years,
+        upfronts=upfronts,
+        volatility_of=of,
+        factor=index.factor,
+        forward=float(index.shares @ forward_upfronts(index, option.expiry, option.maturity)),
+        exercise_payment=(option.trade_factor or index.factor) * strike_upfront - (option.settled_loss or 0.0),
+        discount=rates.discount(years + strip.settlement).item(),
+    )
+
+
+def pays_front_end_protection(option: CreditOption) -> bool:
+    """Whether an option on one name survives a default before expiry, and is then worth exercising."""
+    return option.knock_out is False and option.type is OptionType.PAYER
+
+
+def _name_pricer(option: CreditOption, curve: CreditCurve, years: float) -> NameOptionPricer:
+    if event := curve.default:
+        loss = (1 - event.recovered(curve.recovery.rate)) * curve.model.discount(years).item()
+        return NameOptionPricer(option, years, 0.0, 0.0, loss if pays_front_end_protection(option) else 0.0)
+    start = option.expiry if years else None
+    forward = curve.value(Cds(option.maturity, option.strike_spread or 0.0, 1.0, start=start))
+    front_end = _front_end_protection(curve, years) if pays_front_end_protection(option) else 0.0
+    return NameOptionPricer(option, years, forward.par_spread, forward.risky_annuity, front_end)
+
+
+def _front_end_protection(curve: CreditCurve, years: float) -> float:
+    """Today's value of the loss on a default within `years`, which is paid at their end."""
+    model = curve.model
+    face_value = (model.discount(years) - model.risky_discount(years)).item()
+    recovered_face = face_value
+    if curve.recovery.of is RecoveryOf.TREASURY:
+        repaid_at = deliverable_years(curve.recovery, years)
+        recovered_face = (model.discount(repaid_at) - model.deferred_discount(years, repaid_at)).item()
+    return float(face_value - curve.recovery.rate * recovered_face)
+
+
+def pinned_option(option: CreditOption, underlying: Underlying, volatility_of: VolatilityOf = "spread") -> CreditOption:
+    """The option with a date for its maturity, once its terms are found to suit the underlying."""
+    market = underlying.market
+    today = market.valuation_date
+    if market.schedule.kind is not ScheduleKind.STANDARD:
+        raise InputError("an option has dates, so it needs the standard schedule", "expiry")
+    with within("maturity"):
+        maturity = option.maturity
+        if isinstance(underlying, CreditIndex):
+            maturity = index_maturity(today, maturity, underlying.roll_day)
+        maturity = market.schedule.pin(maturity)
+    assert isinstance(maturity, date)
+    if not today <= option.expiry < maturity:
+        message = f"{option.expiry} must be from the valuation date, {today}, to before the maturity, {maturity}"
+        raise InputError(message, "expiry", "matured" if option.expiry < today else "invalid_input")
+    if isinstance(underlying, CreditCurve):
+        _check_terms_of_one_name(option, volatility_of)
+    elif option.knock_out:
+        raise InputError("this is for an option on one name; leave it out", "knock_out")
+    return option if maturity == option.maturity else replace(option, maturity=maturity)
+
+
+def _check_terms_of_one_name(option: CreditOption, volatility_of: VolatilityOf) -> None:
+    for name in ("strike_price", "trade_factor", "settled_loss"):
+        if getattr(option, name) is not None:
+            raise InputError("this is for an option on an index; leave it out", name)
+    if volatility_of == "price":
+        raise InputError("an option on one name takes the volatility of its spread", "volatility_of")

@@ -1,5 +1,6 @@
-"""A result that reads well in a notebook."""
+"""The result of one price, which reads well in a notebook."""
 
+import html
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class Figures(dict[str, Any]):
-    """Figures by name, as items or attributes. `pandas.DataFrame` of a list of them has a row for each."""
+    """Figures by name, as items or as attributes. `pandas.DataFrame` of a list of them has a row for each."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -19,18 +20,27 @@ class Figures(dict[str, Any]):
         return [*self, "to_frame"]
 
     def __repr__(self) -> str:
-        flat = {name: value for name, value in _flat(self) if value != []}
-        width = max(map(len, flat), default=0)
-        return "\n".join(f"{name:{width}}  {_shown(value)}" for name, value in flat.items())
+        lines = self._lines()
+        width = max(map(len, lines), default=0)
+        return "\n".join(f"{name:{width}}  {text}" for name, text in lines.items())
+
+    def _repr_html_(self) -> str:
+        cells = ((html.escape(name), html.escape(text)) for name, text in self._lines().items())
+        return f"<table>{''.join(f'<tr><th>{name}</th><td>{text}</td></tr>' for name, text in cells)}</table>"
+
+    def _lines(self) -> dict[str, str]:
+        return {name: _as_text(value) for name, value in _flattened(self) if value != []}
 
     def to_frame(self) -> "DataFrame":
         """One row, with a column for each bucket too."""
         from pandas import DataFrame
 
-        return DataFrame([dict(_flat(self))])
+        return DataFrame([dict(_flattened(self))])
 
 
 class CurveFigures(Figures):
+    """What `describe` gives."""
+
     def to_frame(self) -> "DataFrame":
         """A row for each maturity."""
         from pandas import DataFrame
@@ -38,12 +48,16 @@ class CurveFigures(Figures):
         return DataFrame({name: self[name] for name in ("par_spread", "survival", "discount_factor")})
 
 
-def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each figure under its dotted name, such as cs01_buckets.5Y."""
     for name, value in figures.items():
-        yield from _flat(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [(prefix + name, value)]
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
-def _shown(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
     return "; ".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -1,214 +1,121 @@
-"""One function that prices every instrument on every curve."""
+"""The functions for one trade on any curve: its price, its cash flows, and the conversion of its quotes."""
 
 from collections.abc import Callable, Iterable
-from datetime import date
 from inspect import signature
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from pricing_core.books.results import to_frame
+from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
-from pricing_core.conventions.arguments import DateLike, as_date, as_decimal, as_instance, as_number, as_word
-from pricing_core.errors import InputError
+from pricing_core.conventions.arguments import as_decimal, as_instance, as_number, as_word
+from pricing_core.errors import InputError, within
 from pricing_core.indices.index import CreditIndex
-from pricing_core.indices.moves import IndexPosition, name_risk
-from pricing_core.indices.options import HIGHEST_VOLATILITY, OptionPosition, option_pricer, pinned_option
-from pricing_core.instruments.bond_terms import Bond
-from pricing_core.instruments.bond_workout import BondMarket
 from pricing_core.instruments.cds import Cds
-from pricing_core.instruments.cmcds import Cmcds, value_cmcds
-from pricing_core.instruments.convexity import Convexity, convexity_warnings
-from pricing_core.instruments.credit_event import pinned
-from pricing_core.instruments.option import CreditOption
-from pricing_core.notebook.curves import curve_warnings
 from pricing_core.notebook.figures import Figures
-from pricing_core.risk.cmcds_position import CmcdsPosition, as_settled_cds
-from pricing_core.risk.measures import Measure, position_risk
-from pricing_core.risk.positions import Repricer, cds_position
-from pricing_core.studies.bond_value import value_bond
+from pricing_core.risk.measures import Measure
+from pricing_core.trades.catalog import Instrument, instruments
+from pricing_core.trades.cds import QuotedAs, cds_risk, convert_quote
+from pricing_core.warnings import PricingWarning
 
-_GREEKS = ("delta", "gamma", "vega")
-# The figures, and a way to the position for their risk.
-Priced = tuple[dict[str, Any], Callable[[], Repricer]]
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# The library takes decimals, so a coupon this large was probably meant in percent or in basis points.
+_HIGHEST_USUAL_COUPON = 0.25
 
 
 def price(
-    instrument: Cds | Cmcds | Bond | CreditOption,
-    curve: CreditCurve | CreditIndex | Market,
-    risk: str | Iterable[str] = (),
-    **options: Any,
+    instrument: Any, curve: CreditCurve | CreditIndex | Market, risk: str | Iterable[str] = (), **options: Any
 ) -> Figures:
-    """The value, the measures named in `risk`, and `warnings`. Money is the holder's, and a bond's is per 100.
+    """The value of a `Cds`, `Cmcds`, `Bond` or `CreditOption`, the measures named in `risk`, and `warnings`.
 
-    A `Cds` on an index is a trade in that index. A `Cmcds` takes `convexity` and `spread_volatility`. A `Bond` takes
-    `settlement_date` and one of `clean_price`, `dirty_price`, `bond_yield` and `z_spread`, and may be priced on a
-    market alone. A `CreditOption` takes `volatility` or `premium`, and `volatility_of`.
+    Money is the holder's, and a bond's is per 100. A `Cds` on an index is a trade in that index. A `Cmcds` takes
+    `convexity` and `spread_volatility`. A `Bond` takes `settlement_date` and one of `clean_price`, `dirty_price`,
+    `bond_yield` and `z_spread`, and may be priced on a market alone. A `CreditOption` takes `volatility` or `premium`,
+    and `volatility_of`.
     """
-    pricer = _PRICERS.get(type(instrument))
-    if pricer is None:
-        raise InputError("give a Cds, Cmcds, Bond or CreditOption", "instrument")
-    known = list(signature(pricer).parameters)[2:]
-    for name in options.keys() - known:
-        raise InputError(f"a {type(instrument).__name__} takes {', '.join(known) or 'no options'}", name)
-    words = [*map(str, Measure), *_GREEKS * isinstance(instrument, CreditOption)]
-    names = [as_word(name, "risk", words) for name in ([risk] if isinstance(risk, str) else risk)]
-    figures, position = pricer(instrument, curve, **options)
-    warnings = figures.pop("warnings", []) + _warnings(curve, figures["maturity"])
-    if isinstance(instrument, Cds) and instrument.coupon > 0.25:
-        warnings.append(f"the coupon is {instrument.coupon:.0%}; it is a decimal here, so 100 bp is 0.01")
-    if not -0.1 < figures.get("bond_yield", 0.0) < 0.5:
-        warnings.append(f"the yield is {figures['bond_yield']:.0%}; yields are decimals, and prices are per 100")
-    if names:
-        held = position()
-        figures |= position_risk(held, [Measure(name) for name in names if name not in _GREEKS])
-        figures |= held.greeks(names) if isinstance(held, OptionPosition) else {}
+    kind = _instrument_of(instrument)
+    assert kind.figures is not None
+    _check_options(kind.figures, 3, instrument, options)
+    with np.errstate(all="ignore"):
+        figures = kind.figures(instrument, curve, _risk_names(risk, kind.more_measures), **options)
+    warnings = [*figures.pop("warnings"), *_decimal_warnings(instrument)]
     return Figures(figures, warnings=list(dict.fromkeys(warnings)))
 
 
-def _warnings(curve: Any, maturity: Any) -> list[str]:
-    curves = (
-        [each for each in (curve.own, *(member.curve for member in curve.members)) if each]
-        if isinstance(curve, CreditIndex)
-        else [curve]
-    )
-    if isinstance(curve, Market):
+def cashflows(instrument: Any, curve: CreditCurve | Market, **options: Any) -> "DataFrame":
+    """The payments still to come of a `Cds`, a `Cmcds` or a `Bond`, as a DataFrame with a row for each.
+
+    The options are those of `price` that bear on the payments. A CDS's amounts are money to its holder, a bond's are
+    per 100, and a CMCDS has each period's expected premium as a decimal.
+    """
+    kind = _instrument_of(instrument)
+    if kind.cashflows is None:
+        raise InputError(f"a {type(instrument).__name__} has no scheduled payments", "instrument")
+    _check_options(kind.cashflows, 2, instrument, options)
+    return to_frame(kind.cashflows(instrument, curve, **options))
+
+
+def convert(
+    contract: Cds,
+    market: Market,
+    recovery: float = 0.4,
+    risk: str | Iterable[str] = (),
+    *,
+    quoted_spread: float | None = None,
+    upfront: float | None = None,
+    price: float | None = None,
+    cash_amount: float | None = None,
+) -> Figures:
+    """Turn one quote of a CDS into all the others, through the one flat hazard that the market agrees on.
+
+    Give exactly one: `quoted_spread` or `upfront` as a decimal, `price` per 100, or `cash_amount` as the holder's money
+    with accrued. The figures are those of `price` on that flat curve, with its `flat_hazard`.
+    """
+    as_instance(contract, "contract", Cds, "build one from its terms")
+    with within("market"):
+        given_rates(as_instance(market, "", Market, "get one from pricing_core.market").discount_curve)
+    quotes: dict[QuotedAs, float] = {}
+    if quoted_spread is not None:
+        quotes["quoted_spread"] = as_decimal(quoted_spread, "quoted_spread", 0, 10)
+    if upfront is not None:
+        quotes["upfront"] = as_decimal(upfront, "upfront", -10, 1)
+    if price is not None:
+        quotes["price"] = as_number(price, "price", 0, 1100, "It is per 100")
+    if cash_amount is not None:
+        quotes["cash_amount"] = as_number(cash_amount, "cash_amount", -1e17, 1e17)
+    if len(quotes) != 1:
+        raise InputError("give exactly one of quoted_spread, upfront, price and cash_amount", "quoted_spread")
+    converted = convert_quote(contract, market, as_decimal(recovery, "recovery"), *quotes.popitem())
+    figures = converted.price.figures()
+    warnings = [*figures.pop("warnings"), *_decimal_warnings(contract)]
+    measures = cds_risk(contract, converted.curve, list(map(Measure, _risk_names(risk))))
+    return Figures(figures, flat_hazard=converted.flat_hazard, **measures, warnings=warnings)
+
+
+def _instrument_of(terms: object) -> Instrument:
+    by_type = {kind.terms_type: kind for kind in instruments().values() if kind.terms_type}
+    if type(terms) not in by_type:
+        raise InputError(f"give a {' or a '.join(sorted(kind.__name__ for kind in by_type))}", "instrument")
+    return by_type[type(terms)]
+
+
+def _check_options(function: Callable[..., object], fixed_count: int, terms: object, options: dict[str, Any]) -> None:
+    """The options of an instrument are the arguments of its function after the first `fixed_count`."""
+    known = list(signature(function).parameters)[fixed_count:] if options else []
+    if unknown := options.keys() - known:
+        raise InputError(f"a {type(terms).__name__} takes {', '.join(known) or 'no options'}", min(unknown))
+
+
+def _risk_names(risk: str | Iterable[str], more_measures: tuple[str, ...] = ()) -> list[str]:
+    known = [*Measure, *more_measures]
+    return [as_word(name, "risk", known) for name in ([risk] if isinstance(risk, str) else risk)]
+
+
+def _decimal_warnings(terms: object) -> list[PricingWarning]:
+    if not (isinstance(terms, Cds) and terms.coupon > _HIGHEST_USUAL_COUPON):
         return []
-    today = curve.market.valuation_date
-    years = (maturity - today).days / 365 if isinstance(maturity, date) else maturity.years
-    return list(
-        dict.fromkeys(
-            text
-            for each in curves
-            for text in ([f"the name defaulted on {each.default.day}"] if each.default else curve_warnings(each, years))
-        )
-    )
-
-
-def _one_name(curve: Any) -> CreditCurve:
-    return as_instance(curve, "curve", CreditCurve, "get one from credit_curve")
-
-
-def _cds(contract: Cds, curve: Any) -> Priced:
-    if isinstance(curve, CreditIndex):
-        return _index(contract, curve)
-    value = _one_name(curve).value(contract)
-    return {"maturity": pinned(contract.maturity, curve.market.schedule), **value._asdict()}, lambda: cds_position(
-        curve, contract
-    )
-
-
-def _index(sent: Cds, index: CreditIndex) -> Priced:
-    if sent != Cds(sent.maturity, index.coupon, sent.notional, sent.side):
-        raise InputError(f"a trade in this index is a standard CDS with the coupon {index.coupon:g}", "instrument")
-    contract = index.contract(sent.maturity, sent.notional, sent.side)
-    figures = {"maturity": contract.maturity, **index.value(contract)._asdict(), "factor": index.factor}
-    if index.members:
-        jumps = contract.side.sign * contract.notional * name_risk(index, contract.maturity).jump_to_default
-        figures["intrinsic_upfront"] = index.legs(contract.maturity, adjusted=False).upfront(index.coupon).item()
-        figures["jump_to_default_by_name"] = dict(
-            zip([member.name for member in index.members], jumps.tolist(), strict=True)
-        )
-    return figures, lambda: IndexPosition(index, contract)
-
-
-def _cmcds(contract: Cmcds, curve: Any, convexity: str = "none", spread_volatility: float | None = None) -> Priced:
-    if _one_name(curve).default:
-        return _cds(as_settled_cds(contract), curve)
-    method, schedule = as_word(convexity, "convexity", Convexity), curve.market.schedule
-    value = value_cmcds(contract, curve.model, curve.recovery, schedule, method, spread_volatility)
-    figures = {
-        name: getattr(value, name)
-        for name in (
-            "fair_participation",
-            "par_spread",
-            "principal",
-            "accrued",
-            "cash_amount",
-            "pv",
-            "protection_leg",
-            "premium_leg",
-        )
-    }
-    figures["warnings"] = [
-        *convexity_warnings(method, curve.model, contract.cap is not None),
-        *(text.replace("current_fixing_bp", "current_fixing") for text in contract.warnings(value)),
-        *curve_warnings(curve, value.resets.strip.maturities.max()),
-    ]
-    return {"maturity": schedule.pin(contract.maturity), **figures}, lambda: CmcdsPosition(
-        curve, contract, value, method, spread_volatility
-    )
-
-
-def _bond(
-    bond: Bond,
-    curve: Any,
-    settlement_date: DateLike | None = None,
-    clean_price: float | None = None,
-    dirty_price: float | None = None,
-    bond_yield: float | None = None,
-    z_spread: float | None = None,
-) -> Priced:
-    today = curve.valuation_date if isinstance(curve, Market) else _one_name(curve).market.valuation_date
-    settlement = today if settlement_date is None else as_date(settlement_date, "settlement_date")
-    if settlement < today:
-        raise InputError(f"this must not be before the valuation date, {today}", "settlement_date")
-    given: list[tuple[Any, str, float | None, float]] = [
-        ("clean_price", "clean_price", clean_price, 0.0),
-        ("dirty_price", "dirty_price", dirty_price, 0.0),
-        ("yield", "bond_yield", bond_yield, -1.0),
-    ]
-    quotes = [BondMarket(kind, as_number(each, name, least)) for kind, name, each, least in given if each is not None]
-    quotes += [] if z_spread is None else [BondMarket("z_spread", as_decimal(z_spread, "z_spread", -1, 1))]
-    if len(quotes) > 1:
-        raise InputError("give at most one of clean_price, dirty_price, bond_yield and z_spread", "clean_price")
-    value = value_bond(bond, today, settlement, curve, quotes[0] if quotes else None)
-    figures: dict[str, Any] = {
-        "maturity": bond.maturity,
-        "workout_date": value.flows.end,
-        "accrued": value.flows.accrued,
-        "warnings": value.warnings,
-    }
-    if value.final_price is not None:
-        return figures | {
-            "accrued": 0.0,
-            "clean_price": value.final_price,
-            "dirty_price": value.final_price,
-        }, value.position
-    model = value.analysis.model if value.analysis else None
-    quote = value.market or model
-    if quote is None:
-        raise InputError("on a market alone a bond needs a price, a yield or a z_spread", "clean_price")
-    figures |= {"bond_yield" if name == "rate" else name: each for name, each in quote._asdict().items()}
-    figures |= {"model_price": model.clean_price} if model else {}
-    spreads = value.analysis.spreads if value.analysis else {}
-    return figures | {"spreads": {name: float(each) for name, each in spreads.items() if each == each}}, value.position
-
-
-def _option(
-    option: CreditOption,
-    curve: Any,
-    volatility: float | None = None,
-    premium: float | None = None,
-    volatility_of: Any = "spread",
-) -> Priced:
-    of: Any = as_word(volatility_of, "volatility_of", ("spread", "price"))
-    option = pinned_option(option, curve if isinstance(curve, CreditIndex) else _one_name(curve), of)
-    if (volatility is None) == (premium is None):
-        raise InputError("give exactly one of volatility and premium", "volatility")
-    if volatility is None:
-        volatility = option_pricer(option, curve, of).implied_volatility(as_decimal(premium, "premium"))
-    position = OptionPosition(option, curve, as_decimal(volatility, "volatility", 0, HIGHEST_VOLATILITY + 1e-9), of)
-    unit = position.principals.item()
-    figures = {
-        "maturity": option.maturity,
-        "pv": position.sizes.item() * unit,
-        "premium": unit,
-        "volatility": position.volatility,
-    }
-    rest = {
-        name: each * (100 if name.endswith("price") else 1)
-        for name, each in position.pricer.figures(unit).items()
-        if each == each
-    }
-    return figures | rest, lambda: position
-
-
-_PRICERS: dict[type, Callable[..., Priced]] = {Cds: _cds, Cmcds: _cmcds, Bond: _bond, CreditOption: _option}
+    message = f"the coupon is {terms.coupon:.0%}; it is a decimal here, so 100 bp is 0.01"
+    return [PricingWarning("suspect_unit", message, "coupon")]

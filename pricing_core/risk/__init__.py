@@ -1,1 +1,1 @@
-"""Shocks, risk measures, and standard CDS in columns."""
+"""Moves of the market, and credit curves rebuilt after them."""

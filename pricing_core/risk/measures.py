@@ -1,21 +1,20 @@
-"""The risk measures of any position, as Bloomberg's CDSW defines them for a CDS. Each is a change in principal, in
-money.
+"""The risk measures, as Bloomberg's CDSW defines them for a CDS. Each is a change in the holder's principal, in money.
+
+A measure is a weighted sum of a trade's values in a few bumped markets. The exception is the jump to default, which
+each instrument gives itself.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from enum import StrEnum
-from functools import cache
-from typing import Any
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from pricing_core.arrays import BP, Floats
+from pricing_core.arrays import BP
+from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.schedules import ScheduleKind
-from pricing_core.errors import InputError
-from pricing_core.risk.positions import Repricer, Settled
 from pricing_core.risk.shocks import Shock
 
 _RECOVERY_STEP = 1e-4
+_ONE_POINT = 0.01
 
 
 class Measure(StrEnum):
@@ -28,72 +27,87 @@ class Measure(StrEnum):
     THETA = "theta"
 
 
-def measure_risk(positions: Repricer, measures: Iterable[Measure]) -> dict[Measure, Floats]:
-    """Each measure by trade; a bucketed one has a column for each of its `bucket_labels`."""
-    wanted = [measure for measure in Measure if measure in measures]
-    for measure in wanted:
-        _check_meaning(positions, measure)
-    results: dict[Measure, Floats] = {}
-    # The unmoved curve is rebuilt like the bumped ones, so that a solver's last digits cancel.
-    base = cache(lambda: positions.upfronts(Shock()))
-    for measure in wanted:
-        try:
-            per_unit = _per_unit(positions, measure, base)
-        except InputError as error:
-            message = f"{measure} needs the curve rebuilt after a move, which fails: {error.message}"
-            raise InputError(message, code="risk_not_available") from error
-        results[measure] = (per_unit.T * positions.sizes).T + 0.0
-    return results
+class Quoted(Protocol):
+    """A credit curve or an index."""
+
+    @property
+    def market(self) -> Market: ...
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        """The labels of its quotes."""
 
 
-def _per_unit(positions: Repricer, measure: Measure, base: Callable[[], Floats]) -> Floats:
-    upfronts = positions.upfronts
-    match measure:
-        case Measure.CS01:
-            return upfronts(Shock(spread_shift=BP)) - base()
-        case Measure.CS01_BUCKETS:
-            pillars = range(len(positions.pillars))
-            if not pillars:
-                return np.zeros((len(positions.sizes), 0))
-            return np.column_stack([upfronts(Shock(spread_shift=BP, pillar=pillar)) - base() for pillar in pillars])
-        case Measure.IR01:
-            return (upfronts(Shock(rate_shift=BP)) - upfronts(Shock(rate_shift=-BP))) / 2
-        case Measure.IR01_BUCKETS:
-            keys = range(len(bucket_labels(positions, measure)))
-            moves = ([upfronts(Shock(rate_shift=shift, rate_key=key)) for shift in (BP, -BP)] for key in keys)
-            return np.column_stack([(up - down) / 2 for up, down in moves])
-        case Measure.RECOVERY01:
-            rise = upfronts(Shock(recovery_shift=_RECOVERY_STEP)) - upfronts(Shock(recovery_shift=-_RECOVERY_STEP))
-            return rise / (2 * _RECOVERY_STEP) * 0.01
-        case Measure.JUMP_TO_DEFAULT:
-            return positions.payouts(Shock()) - positions.principals
-        case Measure.THETA:
-            return upfronts(Shock(days_on=1)) - upfronts(Shock(days_on=0))
+class Bump(NamedTuple):
+    """One term of a measure: `weight` times the value after `shock`."""
+
+    weight: float
+    shock: Shock
 
 
-def _check_meaning(positions: Repricer, measure: Measure) -> None:
-    reason = None
-    if measure is Measure.CS01_BUCKETS and not positions.pillars and not isinstance(positions, Settled):
-        reason = "moves one quote at a time, and this curve has none; ask for cs01, or send quotes"
-    elif measure in (Measure.IR01, Measure.IR01_BUCKETS) and positions.market.rates is None:
-        reason = "moves the inputs of a discount curve, and this model brings its own rates; leave it out"
-    elif measure is Measure.THETA and positions.market.schedule.kind is ScheduleKind.IDEALIZED:
-        reason = "needs a maturity date, which the idealized schedule lacks; use the standard schedule"
-    if reason:
-        raise InputError(f"{measure} {reason}", code="risk_not_available")
+class MeasureRule(NamedTuple):
+    """How to compute a measure.
+
+    `bumps` takes the position of a bucket, or None for a measure without buckets. `unavailable` gives the reason why
+    the measure has no meaning on a curve, if there is one. `bucket_labels` names a curve's buckets.
+    """
+
+    bumps: Callable[[int | None], list[Bump]]
+    unavailable: Callable[[Quoted], str | None] | None = None
+    bucket_labels: Callable[[Quoted], tuple[str, ...]] | None = None
 
 
-def bucket_labels(positions: Repricer, measure: Measure) -> tuple[str, ...]:
-    """The tenor or date of each quote, or of each rate."""
-    rates = positions.market.rates
-    return tuple(rates.keys) if measure is Measure.IR01_BUCKETS and rates else positions.pillars
+def _spread_bumps(bucket: int | None) -> list[Bump]:
+    # The unmoved curve is rebuilt like the bumped one, so that a solver's last digits cancel.
+    return [Bump(1.0, Shock(spread_shift=BP, quote_position=bucket)), Bump(-1.0, Shock())]
 
 
-def position_risk(position: Repricer, measures: Iterable[Measure]) -> dict[str, Any]:
-    """The risk of one contract. Buckets are keyed by their labels."""
-    return {
-        measure.value: dict(zip(bucket_labels(position, measure), values[0].tolist(), strict=True))
-        if values.ndim > 1
-        else values.item()
-        for measure, values in measure_risk(position, measures).items()
-    }
+def _rate_bumps(bucket: int | None) -> list[Bump]:
+    up = Shock(rate_shift=BP, rate_position=bucket)
+    down = Shock(rate_shift=-BP, rate_position=bucket)
+    return [Bump(0.5, up), Bump(-0.5, down)]
+
+
+def _recovery_bumps(_: int | None) -> list[Bump]:
+    weight = _ONE_POINT / (2 * _RECOVERY_STEP)
+    return [Bump(weight, Shock(recovery_shift=_RECOVERY_STEP)), Bump(-weight, Shock(recovery_shift=-_RECOVERY_STEP))]
+
+
+def _time_bumps(_: int | None) -> list[Bump]:
+    return [Bump(1.0, Shock(days_later=1)), Bump(-1.0, Shock(days_later=0))]
+
+
+def _lacks_quotes(curve: Quoted) -> str | None:
+    if curve.pillars or (isinstance(curve, CreditCurve) and curve.default):
+        return None
+    return "moves one quote at a time, and this curve has none; ask for cs01, or send quotes"
+
+
+def _lacks_rates(curve: Quoted) -> str | None:
+    if curve.market.rates:
+        return None
+    return "moves the inputs of a discount curve, and this model brings its own rates; leave it out"
+
+
+def _lacks_dates(curve: Quoted) -> str | None:
+    if curve.market.schedule.kind is ScheduleKind.STANDARD:
+        return None
+    return "needs a maturity date, which the idealized schedule lacks; use the standard schedule"
+
+
+def _quote_labels(curve: Quoted) -> tuple[str, ...]:
+    return curve.pillars
+
+
+def _rate_labels(curve: Quoted) -> tuple[str, ...]:
+    return tuple(curve.market.rates.keys) if curve.market.rates else ()
+
+
+RULES = {
+    Measure.CS01: MeasureRule(_spread_bumps),
+    Measure.CS01_BUCKETS: MeasureRule(_spread_bumps, _lacks_quotes, _quote_labels),
+    Measure.IR01: MeasureRule(_rate_bumps, _lacks_rates),
+    Measure.IR01_BUCKETS: MeasureRule(_rate_bumps, _lacks_rates, _rate_labels),
+    Measure.RECOVERY01: MeasureRule(_recovery_bumps),
+    Measure.THETA: MeasureRule(_time_bumps, _lacks_dates),
+}

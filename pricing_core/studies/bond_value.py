@@ -1,35 +1,40 @@
-"""All that can be said of one bond, given its market quote, a discount curve or a credit curve."""
+"""All that can be said of one bond, given its market quote, a discount curve or a credit curve. Prices are per 100."""
 
 import math
 from datetime import date
 from typing import NamedTuple
 
 from pricing_core.calibration.credit_curve import CreditCurve, Market
-from pricing_core.errors import InputError
 from pricing_core.instruments.bond import BondQuote
-from pricing_core.instruments.bond_pricing import NO_LIQUIDITY, Liquidity
-from pricing_core.instruments.bond_schedule import BondFlows, scheduled_flows
+from pricing_core.instruments.bond_pricing import (
+    NO_LIQUIDITY,
+    Liquidity,
+    RiskyBond,
+    bond_times,
+    risky_bond,
+    sample_model,
+)
+from pricing_core.instruments.bond_schedule import BondFlows, Discount, scheduled_flows
 from pricing_core.instruments.bond_spreads import SpreadPricer
 from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.bond_workout import BondMarket, Workouts
-from pricing_core.models.flat_hazard import FlatHazard
-from pricing_core.models.recovery import Recovery
-from pricing_core.risk.bond_position import BondPosition, model_price
-from pricing_core.risk.positions import Repricer, Settled
+from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.studies.decomposition import BondAnalysis, analyse_bond
+
+_PRICES = ("clean_price", "dirty_price")
 
 
 class BondValue(NamedTuple):
-    """The analysis is to the `workout`: the market's worst date, or without a quote the model's. A bond of a name that
-    has defaulted has only its `final_price`.
+    """`workouts` has the flows to maturity and to each call, and `workout` is the position of the worst of them.
+
+    The worst is the market's, or without a quote the one with the model's lowest price. `analysis` is to that date. A
+    bond of a name that has defaulted has only its `defaulted_price`.
     """
 
     workouts: Workouts
     workout: int
-    curve: CreditCurve | Market | None
-    liquidity: Liquidity
     analysis: BondAnalysis | None = None
-    final_price: float | None = None
+    defaulted_price: float | None = None
 
     @property
     def flows(self) -> BondFlows:
@@ -39,51 +44,27 @@ class BondValue(NamedTuple):
     def market(self) -> BondQuote | None:
         return self.workouts.quotes[self.workout] if self.workouts.quotes else None
 
-    @property
-    def curve_day(self) -> date:
-        market = self.curve.market if isinstance(self.curve, CreditCurve) else self.curve
-        return market.valuation_date if market else self.flows.settlement
 
-    def position(self, size: float = 1.0) -> Repricer:
-        """`size` hundreds of the face outstanding. With a market quote it holds the liquidity spread that gives it."""
-        curve, liquidity, spreads = self.curve, self.liquidity, self.analysis.spreads if self.analysis else {}
-        if isinstance(curve, CreditCurve) and curve.default:
-            return Settled(curve, size, 0.0, 100.0)
-        if not isinstance(curve, CreditCurve):
-            if curve is None or curve.rates is None:
-                raise InputError("risk needs a discount_curve or a credit_curve", code="risk_not_available")
-            curve = CreditCurve(curve, FlatHazard(0.0, rates=curve.rates.curve), Recovery(0.0))
-        if self.market:
-            liquidity = liquidity._replace(spread=spreads.get("implied_liquidity_spread", spreads["z_spread"]))
-            if math.isnan(liquidity.spread):
-                message = "no liquidity spread up to 400% a year gives the market price; check it, or leave it out"
-                raise InputError(message, code="risk_not_available")
-        return BondPosition(curve, self.flows, liquidity, size)
+def on_model(flows: BondFlows, curve: CreditCurve, liquidity: Liquidity, market_price: float = math.nan) -> RiskyBond:
+    """The flows on a credit curve, with the spreads that would give a dirty `market_price`."""
+    times = bond_times(flows, curve.market.valuation_date)
+    samples = sample_model(curve.model, curve.recovery, times, flows.faces)
+    return risky_bond(flows, times, samples, curve.recovery, liquidity, market_price)
 
-    @property
-    def warnings(self) -> list[str]:
-        flows, bond, doubts = self.workouts.flows[0], self.flows.bond, []
-        if self.final_price is not None:
-            return []
-        if bond.calls and self.analysis:
-            doubts.append(
-                f"spreads and the model price are to the workout, {self.flows.end}; the call has no option value"
-            )
-            if not self.market:
-                doubts.append("without a market quote the workout is the date of the model's lowest price")
-        if bond.floating and bond.floating.current_rate is not None and flows.days[0] > self.curve_day.toordinal():
-            doubts.append("current_rate is taken for the period in which the trade settles, which has not yet begun")
-        if any(day <= flows.settlement for day, _ in bond.calls):
-            doubts.append("a call date has passed and is left out; if the bond can be called now, add the next date")
-        if bond.floating and bond.coupon_rate:
-            doubts.append("coupon_rate is not used, since the bond floats; the running rate is floating.current_rate")
-        if bond.day_count == "30/360" and bond.last_regular_date.day > 27 and not bond.floating:
-            other = scheduled_flows(bond._replace(day_count="30/360-US"), flows.settlement)
-            if abs(other.accrued - flows.accrued) + abs(other.amounts - flows.amounts).max() > 1e-9:
-                doubts.append(
-                    "30/360 is the bond basis, which differs here around February; US corporates use 30/360-US"
-                )
-        return doubts
+
+def model_price(flows: BondFlows, curve: CreditCurve, liquidity: Liquidity) -> float:
+    """The dirty price of the flows on a credit curve."""
+    return on_model(flows, curve, liquidity).dirty_price
+
+
+def flows_at_default(bond: Bond, event: CreditEvent) -> BondFlows:
+    """What was left of the bond when its issuer defaulted. Its `factor` is the face that the holder has a claim for."""
+    return scheduled_flows(bond, max(event.day, bond.issue_date))
+
+
+def is_price(market: BondMarket | None) -> bool:
+    """Whether a quote is a price. A bond in default trades flat, and has no yield or spread."""
+    return market is not None and market.kind in _PRICES
 
 
 def value_bond(
@@ -95,26 +76,43 @@ def value_bond(
     liquidity: Liquidity = NO_LIQUIDITY,
     compound: bool = False,
 ) -> BondValue:
-    """`curve` is a credit curve, or a market for its rates alone."""
-    against = curve.discount_curve if isinstance(curve, Market) else curve
-    discount = against.model.discount if isinstance(against, CreditCurve) else against.discount if against else None
+    """`curve` is a credit curve, or a market for its rates alone. `compound` is for the yield of a last period."""
     if isinstance(curve, CreditCurve) and (event := curve.default):
-        workouts = Workouts([scheduled_flows(bond, min(settlement, max(event.day, bond.issue_date)))], [])
-        return BondValue(workouts, 0, curve, liquidity, None, 100 * event.recovered(curve.recovery.rate))
-    workouts, worst = Workouts.of(bond, settlement, today, discount, market, compound), 0
-    if market:
-        worst = workouts.worst
-    elif isinstance(curve, CreditCurve) and len(workouts.flows) > 1:
-        prices = [model_price(each, curve, liquidity) for each in workouts.flows]
-        worst = prices.index(min(prices))
-    value = BondValue(workouts, worst, curve, liquidity)
-    if against is None or discount is None:
-        return value
+        price = market.value if market and is_price(market) else 100 * event.recovered(curve.recovery.rate)
+        return BondValue(Workouts([flows_at_default(bond, event)], []), 0, defaulted_price=price)
+    against = curve.discount_curve if isinstance(curve, Market) else curve
+    if against is None:
+        workouts = Workouts.of(bond, settlement, today, None, market, compound)
+        return BondValue(workouts, workouts.worst if market else 0)
+    discount = against.model.discount if isinstance(against, CreditCurve) else against.discount
+    workouts = Workouts.of(bond, settlement, today, discount, market, compound)
+    value = BondValue(workouts, worst_workout(workouts, curve, liquidity))
     analysis = analyse_bond(value.flows, today, against, value.market, liquidity, compound)
-    if quote := value.market:
-        pricer, spreads, frequency = SpreadPricer(value.flows, today, discount), analysis.spreads, bond.frequency
-        near = frequency * math.expm1(min(spreads["z_spread"] / frequency, 100))
-        for kind in ("z_spread_compounded", *["discount_margin"] * bool(bond.floating)):
-            spreads[kind] = pricer.spread_at(kind, quote.dirty_price, near)
-        spreads["interpolated_spread"] = quote.rate - pricer.par_yield
+    if value.market:
+        analysis.spreads.update(_desk_spreads(value.flows, value.market, today, discount, analysis.spreads["z_spread"]))
     return value._replace(analysis=analysis)
+
+
+def worst_workout(workouts: Workouts, curve: CreditCurve | Market | None, liquidity: Liquidity) -> int:
+    """The position of the market's worst date, or without a quote that of the model's lowest price."""
+    if len(workouts.flows) == 1:
+        return 0
+    if workouts.quotes:
+        return workouts.worst
+    if not isinstance(curve, CreditCurve):
+        return 0
+    prices = [model_price(flows, curve, liquidity) for flows in workouts.flows]
+    return prices.index(min(prices))
+
+
+def _desk_spreads(
+    flows: BondFlows, quote: BondQuote, today: date, discount: Discount, z_spread: float
+) -> dict[str, float]:
+    """The spreads over the discount curve that desks quote besides the continuous z-spread, as decimals."""
+    pricer = SpreadPricer(flows, today, discount)
+    frequency = flows.bond.frequency
+    first_guess = frequency * math.expm1(min(z_spread / frequency, 100))
+    spreads = {"z_spread_compounded": pricer.spread_at("z_spread_compounded", quote.dirty_price, first_guess)}
+    if flows.bond.floating:
+        spreads["discount_margin"] = pricer.spread_at("discount_margin", quote.dirty_price, first_guess)
+    return spreads | {"interpolated_spread": quote.rate - pricer.par_yield}

@@ -202,6 +202,8 @@ def test_a_name_that_has_defaulted_settles_every_instrument(api, event, recovere
     names = ("cds", "cds sold", "digital", "forward", "cmcds", "bond sinking", "payer", "receiver")
     book = [TRADES[name] | {"curve": "Acme"} for name in names]
     book[-1] = trades.held(book[-1], START)
+    book.append(book[5] | {"id": "bond with a price", "market": {"clean_price": 31}})
+    del book[5]["market"]
     rows = rows_by("id", api.ok("/v1/books/value", body | {"trades": book, "risk": ["cs01", "jump_to_default"]}))
     # The premium runs from 20 June through 8 September.
     loss, years = 1 - recovered, 81 / 360
@@ -212,6 +214,7 @@ def test_a_name_that_has_defaulted_settles_every_instrument(api, event, recovere
         "forward": (0, 0),
         "cmcds": (8e6 * loss, -8e6 * 0.72 * 0.0093 * years),
         "bond sinking": (5e6 * 0.9 * recovered, 0),
+        "bond with a price": (5e6 * 0.9 * 0.31, 0),
         "payer": (-6e6 * loss * START.discount.on(date(2026, 1, 21)), 0),
         "receiver": (0, 0),
     }
@@ -221,7 +224,8 @@ def test_a_name_that_has_defaulted_settles_every_instrument(api, event, recovere
 
 
 def test_until_the_auction_a_defaulted_name_has_recovery_risk_and_no_notional(api):
-    body = START.request() | {"trades": [TRADES[name] for name in ("cds", "cmcds", "bond")], "risk": ["recovery01"]}
+    unquoted_bond = {name: value for name, value in TRADES["bond"].items() if name != "market"}
+    body = START.request() | {"trades": [TRADES["cds"], TRADES["cmcds"], unquoted_bond], "risk": ["recovery01"]}
     body["credit_curves"]["Acme"]["credit_event"] = {"date": str(START.today)}
     reply = api.ok("/v1/books/value", body)
     assert [row["risk"]["recovery01"] for row in reply["trades"]] == money([-110_000, -80_000, 80_000])

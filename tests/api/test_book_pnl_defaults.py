@@ -48,7 +48,6 @@ def test_a_forward_that_has_started_is_not_cancelled(api):
     assert row["pnl"] == money(-4e6 * 0.77 + premium - trades.value(trade, START).cash_amount)
 
 
-@pytest.mark.xfail(strict=True, reason="the trade goes to `errors`, because its start has passed by the end")
 @pytest.mark.parametrize("day", [15, 16])
 def test_a_default_cancels_a_forward_that_would_have_started_between_the_days(api, day):
     trade = SOLD | {"start": "2025-09-16"}

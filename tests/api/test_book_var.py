@@ -7,7 +7,7 @@ import orjson
 import pytest
 from fastapi import Response
 
-from app.books.var import HistoricalVar, VarRequest
+from app.books.requests import VarRequest
 from app.http.routing import CallInfo
 from app.http.validation import validate_as
 from app.jobs import var_route
@@ -95,9 +95,8 @@ def test_the_job_gives_what_the_route_does(api, body):
     tasks = job.plan(database)
     for task in tasks:
         whole.items += job.work(task.data, context).items
-    var = HistoricalVar(validate_as(VarRequest, body), database)
     assert len(tasks) > 1
-    assert job.combine(whole, context) == var.reply(var.book.revalue(range(20)))
+    assert job.combine(whole, context) == api.ok("/v1/books/var", body)
 
 
 @pytest.mark.parametrize(("may_store", "status"), [(True, 202), (False, 200)])

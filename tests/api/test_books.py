@@ -28,6 +28,9 @@ CURVES = {
 }
 
 
+SAME_BUCKET = {("cs01_buckets", "3Y"): [("cs01_buckets", "2029-12-20")]}
+
+
 def trade(id, curve, **terms):
     return {"id": id, "curve": curve, **CONTRACT, **terms}
 
@@ -66,7 +69,10 @@ def test_rows_equal_the_single_trade_route_and_add_up(api):
         assert (total["trades"], total["currency"]) == (len(rows), "USD")
         assert total["pv"] == pytest.approx(sum(row["pv"] for row in rows))
         for name, value in flat(total["risk"]).items():
-            assert value == pytest.approx(sum(flat(row["risk"]).get(name, 0) for row in rows), abs=1e-6)
+            # Over all curves, the quotes by date that mature with a tenor are in that tenor's bucket.
+            names = [name] if "curve" in total else [name, *SAME_BUCKET.get(name, ())]
+            parts = [flat(row["risk"]).get(label, 0) for row in rows for label in names]
+            assert value == pytest.approx(sum(parts), abs=1e-6)
     assert list(reply["totals"][0]["risk"]["cs01_buckets"])[:3] == ["2026-12-19", "6M", "1Y"]
 
 

@@ -22,8 +22,9 @@ from pricing_core.models.nelson_siegel import NelsonSiegel
 from pricing_core.models.recovery import Recovery
 from pricing_core.rates.curve import build_rates
 from pricing_core.rates.points import ParYields, ZeroRates
-from pricing_core.risk.measures import Measure, position_risk
+from pricing_core.risk.measures import Measure
 from pricing_core.studies.bond_value import value_bond
+from pricing_core.trades.bond import bond_risk, price_bond
 
 TODAY = date(2025, 5, 15)
 MARKET = Market(cds_schedule(TODAY), build_rates(ZeroRates({"1Y": 0.03, "3Y": 0.035, "10Y": 0.042}), TODAY))
@@ -129,14 +130,16 @@ def test_a_floater_without_margin_is_par_at_its_next_reset_and_has_little_rate_r
     value = value_bond(floater, TODAY, TODAY, MARKET, BondMarket("discount_margin", 0))
     expected = 100 * (1 + 0.05 * 91 / 360) * MARKET.discount_curve.discount(47 / 365).item()
     assert (value.market.dirty_price, value.analysis.riskless.dirty_price) == pytest.approx((expected, expected))
-    assert position_risk(value.position(), [Measure.IR01])["ir01"] == pytest.approx(-expected * 47 / 365e4, rel=1e-6)
+    assert bond_risk(price_bond(floater, TODAY, TODAY, MARKET, BondMarket("discount_margin", 0)), [Measure.IR01])[
+        "ir01"
+    ] == pytest.approx(-expected * 47 / 365e4, rel=1e-6)
 
 
 def test_key_rates_on_par_yields_are_local_and_add_up():
     rates = build_rates(ParYields({"6M": 0.04, "2Y": 0.035, "5Y": 0.037, "10Y": 0.042, "30Y": 0.045}), TODAY)
     par = Bond(0.037, TODAY, "2030-05-15", 2, "ACT/ACT-ICMA")
-    risk = position_risk(
-        value_bond(par, TODAY, TODAY, Market(MARKET.schedule, rates)).position(), [Measure.IR01, Measure.IR01_BUCKETS]
+    risk = bond_risk(
+        price_bond(par, TODAY, TODAY, Market(MARKET.schedule, rates)), [Measure.IR01, Measure.IR01_BUCKETS]
     )
     assert risk["ir01_buckets"] == pytest.approx({"6M": 0, "2Y": 0, "5Y": risk["ir01"], "10Y": 0, "30Y": 0}, abs=1e-8)
 
@@ -157,7 +160,7 @@ def test_bond_prices_give_back_the_curve_that_priced_them(recovery):
     assert [model_price(each, steps) for each in bonds] == pytest.approx(
         [quote.market.value for quote in quotes], abs=1e-8
     )
-    risk = position_risk(value_bond(bonds[3], TODAY, TODAY, steps).position(), list(Measure))
+    risk = bond_risk(price_bond(bonds[3], TODAY, TODAY, steps), list(Measure))
     flows, price = bond_flows(bonds[3], TODAY), quotes[3].market.value
     z = value_bond(bonds[3], TODAY, TODAY, MARKET, quotes[3].market).analysis.spreads["z_spread"]
     times = (flows.payment_days - TODAY.toordinal()) / 365

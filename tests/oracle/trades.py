@@ -74,6 +74,7 @@ def _cds_legs(trade: dict, market: Market) -> Legs:
         start = date.fromisoformat(trade["start"])
         if start > today:
             return forward_legs(start, maturity, discount, survival)
+        accrual_start = start + DAY
     periods = premium_periods(today, maturity, accrual_start, trade.get("frequency"))
     values = period_values(periods, today, discount, survival, trade.get("accrued_on_default", True))
     return Legs(*values, (today + DAY - periods[0].start).days / 360, discount.on(cash_settlement(today)))

@@ -1,18 +1,23 @@
-"""A book's value at risk, with the days of its history split over the workers."""
+"""A book's value at risk as a job, with the days of its history split over the workers."""
 
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from app.books.var import HistoricalVar, VarReply, VarRequest
+from app.books.replies import VarReply
+from app.books.requests import VarRequest
+from app.books.runs import PreparedVar, prepare_var
+from app.formats.books import var_reply
 from app.http.validation import validate_as
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
 from app.storage.database import Database
 from pricing_core.books.var import Revaluation
 from pricing_core.errors import InputError
 
-_MAX_TASKS, _DAYS_A_REPORT = 16, 5
+_MAX_TASKS = 16
+_MIN_DAYS_A_TASK = 10
+_DAYS_A_REPORT = 5
 
 
 class BookVarJob(JobSpec):
@@ -23,45 +28,41 @@ class BookVarJob(JobSpec):
 
     result_type = VarReply
 
-    def _var(self, database: Database, sources: list[Any] | None = None) -> HistoricalVar:
-        var = HistoricalVar(validate_as(VarRequest, self.book, "book"), database)
-        if sources not in (None, var.sources):
-            raise InputError(
-                "a curve or a file that it reads by name was replaced meanwhile; submit it again", "book", "conflict"
-            )
-        return var
+    def _prepared(self, database: Database, planned_sources: list[Any] | None = None) -> PreparedVar:
+        """Every task loads the book anew, and must find the records that the plan found."""
+        prepared = prepare_var(validate_as(VarRequest, self.book, "book"), database)
+        if planned_sources not in (None, prepared.sources):
+            message = "a curve or a file that it reads by name was replaced meanwhile; submit it again"
+            raise InputError(message, "book", "conflict")
+        return prepared
 
     def plan(self, database: Database) -> list[Task]:
-        var = self._var(database)
-        parts = np.array_split(np.arange(len(var.days)), min(_MAX_TASKS, len(var.days) // 10 + 1))
+        run, sources = self._prepared(database)
+        task_count = min(_MAX_TASKS, len(run.days) // _MIN_DAYS_A_TASK + 1)
+        parts = np.array_split(np.arange(len(run.days)), task_count)
         return [
-            Task([var.days[part[0]]], {"days": [int(part[0]), int(part[-1]) + 1], "sources": var.sources})
-            for part in parts
+            Task([run.days[part[0]]], {"days": [int(part[0]), int(part[-1]) + 1], "sources": sources}) for part in parts
         ]
 
     def work(self, data: Json, context: Context) -> Output:
-        var, days, output = self._var(context.database, data["sources"]), range(*data["days"]), Output()
+        run = self._prepared(context.database, data["sources"]).run
+        days = range(*data["days"])
+        output = Output()
         for first in range(0, len(days), _DAYS_A_REPORT):
             context.progress(first / len(days))
-            pnl, floored, failures = var.book.revalue(days[first : first + _DAYS_A_REPORT])
-            output.items.append(
-                {
-                    "pnl": pnl.tolist(),
-                    "floored": floored.tolist(),
-                    "failures": list(failures.items()),
-                    "sources": data["sources"] if not first else None,
-                }
-            )
+            part = run.revalue(days[first : first + _DAYS_A_REPORT])
+            item = {"pnl": part.pnl.tolist(), "floored": part.floored.tolist(), "failures": list(part.failures.items())}
+            output.items.append(item | {"sources": None if first else data["sources"]})
         return output
 
     def combine(self, whole: Output, context: Context) -> Json:
-        for error in whole.errors:
+        if whole.errors:
+            error = whole.errors[0]
             raise InputError(f"the days from {error['id']} failed: {error['message']}", error["field"], error["code"])
-        parts = [Revaluation(item["pnl"], item["floored"], dict(item["failures"])) for item in whole.items]
-        reply: Json = self._var(context.database, whole.items[0]["sources"]).reply(Revaluation.joined(parts))
-        whole.tables["pnl"] = daily_rows(reply)
-        return reply
-
-
-def daily_rows(reply: Json) -> list[Json]:
-    return [{"currency": total.get("currency"), **day} for total in reply["totals"] for day in total["pnl"]]
+        parts = [
+            Revaluation(np.array(item["pnl"]), np.array(item["floored"], bool), dict(item["failures"]))
+            for item in whole.items
+        ]
+        result = self._prepared(context.database, whole.items[0]["sources"]).run.result(Revaluation.joined(parts))
+        whole.tables["pnl"] = result.daily_rows()
+        return var_reply(result)

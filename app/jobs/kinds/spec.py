@@ -8,7 +8,7 @@ the keys of its data must not change.
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -78,7 +78,7 @@ class Context(NamedTuple):
         """Add each date's curve to the output, with the estimate's warnings. Return the ids that they will have."""
         ids = []
         for curve in curves:
-            with_warnings = replace(curve, warnings=list(dict.fromkeys([*curve.warnings, *warnings])))
+            with_warnings = curve.with_warnings([warning for warning in warnings if warning not in curve.warnings])
             record = calibration_record(name, with_warnings, {"job": self.job})
             output.records.append(record_to_json(record))
             ids.append(record.id)
