@@ -46,7 +46,7 @@ def compile_kernels(
     with event.install_listener("numba:compile", _FirstCompile(on_compile)):
         compile_standard_kernels()
         on_standard()
-        _load(_all_the_rest)
+        _load(_other_kernels)
 
 
 def compile_standard_kernels() -> None:
@@ -54,11 +54,12 @@ def compile_standard_kernels() -> None:
 
 
 def _load(exercise: Callable[[], object]) -> None:
-    with _turn_at_the_cache(exercise.__name__):
+    """Call `exercise`, which runs some kernels. If the cache is damaged, clear it and compile them again."""
+    with _cache_lock(exercise.__name__):
         try:
             exercise()
         except Exception:
-            # A file of the cache that was cut short raises whatever its reader meets. Any other fault will come again.
+            # A file of the cache that was cut short raises whatever its reader meets. Any other error will come again.
             folder = cache_folder()
             files = list(folder.glob("*/*.nb?")) if folder else []
             for path in list(filter(_is_cut_short, files)) or files:
@@ -77,18 +78,20 @@ def _is_cut_short(path: Path) -> bool:
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]
     def __init__(self, announce: Callable[[], object]) -> None:
-        self._pending = [announce]
+        self._announce = announce
+        self._has_announced = False
 
     def on_start(self, _: object) -> None:
-        while self._pending:
-            self._pending.pop()()
+        if not self._has_announced:
+            self._has_announced = True
+            self._announce()
 
     def on_end(self, _: object) -> None:
         return None
 
 
 @contextmanager
-def _turn_at_the_cache(stage: str) -> Iterator[None]:
+def _cache_lock(stage: str) -> Iterator[None]:
     """Of processes that start together, one compiles and the others then load its work."""
     folder = cache_folder()
     if folder is None or sys.platform == "win32":
@@ -102,11 +105,13 @@ def _turn_at_the_cache(stage: str) -> Iterator[None]:
 
 
 def _standard_cds() -> tuple[CreditCurve, list[Quote]]:
-    today, year = date(2020, 1, 15), Tenor(12)
+    today = date(2020, 1, 15)
+    year = Tenor(12)
     rates = build_rates(SwapQuotes("USD-SOFR", (("swap", year),), (0.02,)), today)
     market = Market(cds_schedule(today), rates)
     quotes = [Quote(year, 0.01), Quote(Tenor(24), 0.012, QuoteKind.QUOTED_SPREAD, 0.01)]
-    curve, strip = CreditCurve.calibrate(market, quotes, Recovery(0.4), Bootstrap()), market.schedule.strip((year,))
+    curve = CreditCurve.calibrate(market, quotes, Recovery(0.4), Bootstrap())
+    strip = market.schedule.strip((year,))
     cds_legs(curve.model, curve.recovery, strip)
     quoted_spread(strip, rates.curve, 0.01, 0.0, 0.4)
     assert curve.source is not None
@@ -124,9 +129,12 @@ def _book(curve: CreditCurve) -> None:
     Portfolio([trade]).value(MarketData({"name": curve}), ["cs01"])
 
 
-def _all_the_rest() -> None:
+def _other_kernels() -> None:
     curve, quotes = _standard_cds()
-    market, recovery, today, year = curve.market, curve.recovery, curve.market.valuation_date, Tenor(12)
+    market = curve.market
+    recovery = curve.recovery
+    today = market.valuation_date
+    year = Tenor(12)
     _book(curve)
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):

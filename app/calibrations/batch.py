@@ -22,7 +22,7 @@ from app.http.routing import examples, feature_router
 from app.http.validation import parse_json
 from app.http.warnings import Warned
 from app.market.credit_curves import BestEffortText, PiecewiseCurve
-from app.market.from_datasets import grouped, no_rows, skipped_row_warnings
+from app.market.from_datasets import no_rows, skipped_row_warnings
 from app.market.named_curves import MAX_CURVES, CurveSet, NamedCurves
 from app.market.records import calibration_record
 from app.market.references import DatasetCurves, DatasetRates
@@ -34,6 +34,7 @@ from app.storage.curves import CALIBRATIONS, Record
 from app.storage.database import Call, Database
 from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from app.storage.idempotency import RETRYABLE, Change, store_once
+from pricing_core.books.curve_finder import grouped
 from pricing_core.errors import InputError
 from pricing_core.files.kinds.curve_names import full_name
 from pricing_core.files.records import QUALIFIERS, Item

@@ -46,6 +46,7 @@ from pricing_core.files.kinds import read_file, with_actual_kind
 from pricing_core.files.options import Kind
 from pricing_core.files.records import Item, items_of
 from pricing_core.files.report import Skipped
+from pricing_core.trades.catalog import blotter_terms
 
 router = feature_router("datasets")
 
@@ -134,7 +135,7 @@ def upload_dataset(query: Annotated[ReadQuery, Query()], call: Call) -> Response
 
 def _prepare_upload(content: bytes, query: ReadQuery, call: Call) -> Change:
     """Read the file. Return the reply, with the writes that store the file or that renew an earlier upload of it."""
-    rows, report = read_file(content, query.to_options())
+    rows, report = read_file(content, query.to_options(), blotter_terms())
     dataset = pack_dataset(content, query, rows, report, call.key)
     with call.database.reading() as connection:
         earlier = dataset.earlier_upload(connection)
@@ -171,7 +172,7 @@ def _as_discount_curve(dataset: Dataset, quotes: list[Item]) -> Record:
 def preview_dataset(query: Annotated[ReadQuery, Query()], call: Call) -> Preview:
     """Read a file as an upload would, and store nothing."""
     content = _uploaded_file(call)
-    rows, report = read_file(content, with_actual_kind(content, query.to_options()))
+    rows, report = read_file(content, with_actual_kind(content, query.to_options()), blotter_terms())
     return Preview(
         rows=len(rows),
         items=items_of(rows.head(_MAX_PREVIEWED_ROWS).to_dict(as_series=False)),

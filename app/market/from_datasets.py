@@ -8,18 +8,21 @@ from sqlalchemy import Connection
 from app.market.references import DatasetCurve, DatasetCurves
 from app.storage.database import Database
 from app.storage.datasets import Dataset, dataset_rows, get_dataset
-from pricing_core.books.curve_finder import CurveFinder as CurveFinder
-from pricing_core.books.curve_finder import grouped as grouped
+from pricing_core.books.curve_finder import CurveFinder, grouped
 from pricing_core.books.quote_rows import recovery_of_rows
-from pricing_core.books.rate_rows import MAX_RATE_AGE, latest_rows, rate_kind, stated_currency
-from pricing_core.books.rate_rows import curve_fields as yield_curve
-from pricing_core.books.rate_rows import in_currency as in_currency
+from pricing_core.books.rate_rows import (
+    MAX_RATE_AGE,
+    curve_fields,
+    in_currency,
+    latest_rows,
+    rate_kind,
+    stated_currency,
+)
 from pricing_core.books.sources import skipped_rows_warnings
 from pricing_core.errors import InputError
 from pricing_core.files.records import Item
 from pricing_core.warnings import PricingWarning
 
-__all__ = ["yield_curve"]
 _QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
 
 
@@ -111,4 +114,4 @@ def inline_yields(
     rows, warnings = latest_rows(recent_rows, valuation_date)
     if not rows:
         raise no_rows(dataset, f"{valuation_date} or the week before")
-    return yield_curve(rows, yield_kind(dataset)) | {"currency": currency}, warnings
+    return curve_fields(rows, yield_kind(dataset)) | {"currency": currency}, warnings

@@ -11,12 +11,12 @@ from app.http.fields import Name, Schema
 from app.http.lists import InvalidItem, lenient
 from app.market.credit_curves import MODELS, PiecewiseCurve
 from app.market.discount_curves import AnyDiscountCurve
-from app.market.from_datasets import CurveFinder
 from app.market.references import DatasetCurve, DatasetCurves
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.standard_curves import standard_curves, standard_dataset_curves
 from app.market.unions import StoredCurve, or_dataset, tagged_union
+from pricing_core.books.curve_finder import CurveFinder
 from pricing_core.errors import InputError, within
 from pricing_core.files.records import Item
 

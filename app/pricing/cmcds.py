@@ -14,8 +14,7 @@ from app.market.requests import CurveRequest
 from app.market.resolved import FitReport, Provenance, ResolvedCurve, provenance
 from app.market.resolver import resolve
 from app.pricing.cds_schemas import Risk, RiskNames
-from app.pricing.fields import decimal as decimal
-from app.pricing.fields import in_order_asked, measures, request_fields
+from app.pricing.fields import decimal, in_order_asked, measures, request_fields
 from app.pricing.trades import BookTrade
 from app.storage.database import Call
 from pricing_core.conventions.arguments import unchecked

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class BlotterTerms(NamedTuple):
-    """What the reader of trades needs to know about instruments. A new instrument is added here by its caller.
+    """What the reader of trades needs to know about instruments. Each instrument declares its own.
 
     Each term is named as in the API, and a file gives it in the API's unit. Its header may have any case and spacing,
     and may leave out a final "_bp". These columns are read only on rows whose product is not a standard CDS.
@@ -17,29 +17,11 @@ class BlotterTerms(NamedTuple):
     the name contains decides, so "option" must come before "index". A name with none of them is a standard CDS.
     """
 
-    dates: tuple[str, ...] = ("issue_date", "first_coupon_date", "expiry")
-    words: tuple[str, ...] = ("day_count", "option_type", "reference_tenor", "volatility_of")
-    numbers: tuple[str, ...] = (
-        "frequency",
-        "clean_price",
-        "strike_spread_bp",
-        "strike_price",
-        "volatility",
-        "participation_rate",
-        "cap_bp",
-        "current_fixing_bp",
-    )
-    fractions: tuple[str, ...] = ("volatility", "participation_rate")
-    products: Mapping[str, str] = {
-        "option": "option",
-        "swaption": "option",
-        "index": "index",
-        "cdx": "index",
-        "itraxx": "index",
-        "cmcds": "cmcds",
-        "constant maturity": "cmcds",
-        "bond": "bond",
-    }
+    dates: tuple[str, ...] = ()
+    words: tuple[str, ...] = ()
+    numbers: tuple[str, ...] = ()
+    fractions: tuple[str, ...] = ()
+    products: Mapping[str, str] = {}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,4 +29,5 @@ class BlotterTerms(NamedTuple):
         return (*self.dates, *self.words, *self.numbers)
 
 
+# The terms with which only standard CDS are read.
 STANDARD_TERMS = BlotterTerms()

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pricing_core.engine.positions import Positions
-from pricing_core.files.blotter_terms import BlotterTerms
+from pricing_core.files.blotter_terms import STANDARD_TERMS, BlotterTerms
 
-NO_BLOTTER_TERMS = BlotterTerms((), (), (), (), {})
+# A product's name may have the words of two instruments, as "index option" has. The words of these count last.
+_BROAD_PRODUCTS = ("index", "cmcds", "bond")
 
 
 class Instrument(NamedTuple):
@@ -31,7 +32,7 @@ class Instrument(NamedTuple):
     # The risk measures that only this instrument has, on its own route and in `pricing_core.price`.
     more_measures: tuple[str, ...] = ()
     # The columns and product names that a file of trades may have for it.
-    blotter_terms: BlotterTerms = NO_BLOTTER_TERMS
+    blotter_terms: BlotterTerms = STANDARD_TERMS
 
 
 @cache
@@ -45,9 +46,8 @@ def instruments() -> dict[str, Instrument]:
 
 def blotter_terms() -> BlotterTerms:
     """What the file reader needs to know of all instruments."""
-    # An "index option" is an option, so the words for an index are tried last.
-    ordered = sorted(instruments().items(), key=lambda entry: entry[0] == "index")
-    declared = [instrument.blotter_terms for _, instrument in ordered]
+    narrow_products = [name for name in instruments() if name not in _BROAD_PRODUCTS]
+    declared = [instruments()[name].blotter_terms for name in (*narrow_products, *_BROAD_PRODUCTS)]
     return BlotterTerms(
         dates=tuple(dict.fromkeys(name for terms in declared for name in terms.dates)),
         words=tuple(dict.fromkeys(name for terms in declared for name in terms.words)),

@@ -264,7 +264,6 @@ INSTRUMENT = Instrument(
     cmcds_figures,
     cmcds_cashflows,
     blotter_terms=BlotterTerms(
-        dates=(),
         words=("reference_tenor",),
         numbers=("participation_rate", "cap_bp", "current_fixing_bp"),
         fractions=("participation_rate",),

@@ -111,5 +111,5 @@ def index_figures(contract: Cds, index: CreditIndex, risk: Collection[Measure]) 
 
 
 INSTRUMENT = Instrument(
-    IndexPositions, blotter_terms=BlotterTerms((), (), (), (), dict.fromkeys(("index", "cdx", "itraxx"), "index"))
+    IndexPositions, blotter_terms=BlotterTerms(products=dict.fromkeys(("index", "cdx", "itraxx"), "index"))
 )

@@ -119,7 +119,7 @@ C,Loan tranche,ACME,5Y,100,1e7,buy,,"""
         dates=("call_date",),
         numbers=("attachment",),
         fractions=("attachment",),
-        products={"tranche": "tranche", **STANDARD_TERMS.products},
+        products={"tranche": "tranche"},
     )
     rows = read_path(blotter, "trades", blotter_terms=terms).rows.select("id", "type", "attachment", "call_date").rows()
     assert rows == [("A", "tranche", 0.03, "2027-01-04"), ("B", None, None, None)]

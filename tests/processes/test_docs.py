@@ -25,7 +25,8 @@ def assert_shows(shown, reply):
         assert reply == (pytest.approx(shown, abs=0.006) if isinstance(shown, float) else shown)
 
 
-def test_the_examples_run(spawn, tmp_path):
+def test_the_examples_run(spawn, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
     server, replies = spawn(f"sqlite:///{tmp_path}/test.sqlite3"), []
     for language, text in blocks():
         if language == "sh" and text.startswith("curl"):

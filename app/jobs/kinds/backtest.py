@@ -21,12 +21,12 @@ from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import BacktestResult
 from app.jobs.kinds.spec import Context, Json, Output, Task, curve_warnings
 from app.market.credit_curves import MODELS
-from app.market.from_datasets import grouped
 from app.market.references import FitOptions, QuotedModel
 from app.market.unions import or_object
 from app.pricing.cmcds import ConvexityName, SpreadVolatility
 from app.storage.database import Database
 from pricing_core.arrays import floats
+from pricing_core.books.curve_finder import grouped
 from pricing_core.conventions.tenors import add_months
 from pricing_core.errors import InputError
 from pricing_core.estimation.cmcds_backtest import (

@@ -15,9 +15,10 @@ from app.http.fields import Id, Schema
 from app.http.validation import validate
 from app.jobs.kinds.spec import Json
 from app.market.bond_terms import BondTerms
-from app.market.dataset_bonds import bond_quote, bond_terms
-from app.market.from_datasets import grouped, no_dates, skipped_row_warnings
+from app.market.from_datasets import no_dates, skipped_row_warnings
 from app.storage.datasets import dataset_rows, get_dataset
+from pricing_core.books.bond_rows import bond_quote, bond_terms
+from pricing_core.books.curve_finder import grouped
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.errors import InputError
 from pricing_core.estimation.bonds import BondFacts, BondPrice, BondSeries, SampledBond, observe_bonds, sample_bond

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from app.jobs.kinds.bond_history import bond_row
 from app.jobs.kinds.spec import Json
-from app.market.from_datasets import grouped
 from pricing_core.arrays import Floats, floats
+from pricing_core.books.curve_finder import grouped
 from pricing_core.calibration.bond_panel import BondObservation
 from pricing_core.conventions.tenors import Tenor, parse_tenor
 from pricing_core.estimation.bonds import bond_facts

@@ -9,9 +9,10 @@ from typing import Self
 from sqlalchemy import Connection
 
 from app.jobs.kinds.history import Recoveries
-from app.market.from_datasets import CurveFinder, no_dates, no_rows, skipped_row_warnings
+from app.market.from_datasets import no_dates, no_rows, skipped_row_warnings
 from app.storage.datasets import get_dataset, numbered_rows
 from pricing_core.arrays import Floats
+from pricing_core.books.curve_finder import CurveFinder
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
 from pricing_core.estimation.sampling import Series, sample_recoveries

@@ -20,13 +20,15 @@ from app.jobs.kinds.planning import task_days
 from app.jobs.kinds.results import RatesResult
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Seed, Task, record_to_json
 from app.market.discount_curves import InlineDiscountCurve
-from app.market.from_datasets import grouped, in_currency, no_rows, skipped_row_warnings, yield_curve, yield_kind
+from app.market.from_datasets import no_rows, skipped_row_warnings, yield_kind
 from app.market.records import discount_record
 from app.market.resolver import inline_rates
 from app.storage.curves import Record
 from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.arrays import floats
+from pricing_core.books.curve_finder import grouped
+from pricing_core.books.rate_rows import curve_fields, in_currency
 from pricing_core.conventions.tenors import Tenor
 from pricing_core.errors import InputError
 from pricing_core.estimation.rates import (
@@ -171,7 +173,7 @@ def _zero_yield_series(rows: list[Item], tenors: list[Tenor], kind: str) -> list
         return [continuous_yields(series, tenor, compounding) for series, tenor in zip(quoted, tenors, strict=True)]
     histories: list[Series] = [{} for _ in tenors]
     for day, quotes in grouped(rows, "date").items():
-        spec = validate_as(InlineDiscountCurve, yield_curve(quotes, kind), "yields")
+        spec = validate_as(InlineDiscountCurve, curve_fields(quotes, kind), "yields")
         yields = zero_yields(spec.inputs().curve(date.fromisoformat(day)), tenors).tolist()
         for history, series, value in zip(histories, quoted, yields, strict=True):
             if day in series:

@@ -15,9 +15,9 @@ from pydantic import Field
 from app.http.fields import Name
 from app.jobs.kinds.attributes import UNKNOWN, Attributes, AttributeTable, match_attributes
 from app.jobs.kinds.spec import Context, JobSpec, Json, Output, Task
-from app.market.from_datasets import grouped
 from app.market.unions import or_dataset
 from app.storage.database import Database
+from pricing_core.books.curve_finder import grouped
 from pricing_core.errors import InputError, within
 from pricing_core.estimation.repeated_warnings import summarise_over_issuers
 from pricing_core.warnings import PricingWarning, stored_warnings, warnings_to_store

@@ -25,9 +25,9 @@ from app.jobs.kinds.planning import (
 from app.jobs.kinds.quote_history import QuoteHistory
 from app.jobs.kinds.results import UnbiasednessResult
 from app.jobs.kinds.spec import Context, Json, Output, Seed, Task, curve_warnings
-from app.market.from_datasets import grouped
 from app.storage.database import Database
 from pricing_core.arrays import floats
+from pricing_core.books.curve_finder import grouped
 from pricing_core.conventions.tenors import Tenor, add_months
 from pricing_core.errors import InputError
 from pricing_core.estimation.progress import Progress
