@@ -54,7 +54,7 @@ _FILE = {"type": "string", "format": "binary"}
 _SYNTHETIC_FILE = "date,ticker,recovery,1Y (bp),3Y (bp),5Y (bp)\n2026-12-18,SYNTHETIC,0.4,45,85,120\n"
 _MAX_PREVIEWED_ROWS = 5000
 # The fields in which a row of any kind of dataset may have its name.
-_NAME_FIELDS = ("name", "ticker", "company", "curve", "id")
+_NAME_FIELDS = ("name", "ticker", "company", "curve", "id", "pair")
 _FILE_BODY = {
     "requestBody": {
         "required": True,

@@ -39,7 +39,7 @@ class ReadQuery(BaseModel):
         None, description="Requests may use it in place of the id. It also names a file's only curve"
     )
     unit: Annotated[Unit | None, _ANY_CASE] = Field(
-        None, description="Of spreads, yields, or a trade's or bond's coupon"
+        None, description="Of spreads, yields, final prices, or a trade's or bond's coupon"
     )
     recovery_unit: Annotated[Unit | None, _ANY_CASE] = None
     coupon_unit: Annotated[Unit | None, _ANY_CASE] = Field(None, description="Of the coupon beside a CDS quote")
@@ -73,6 +73,12 @@ class ReadQuery(BaseModel):
     id: Name | None = Field(None, description="Of the only bond, in a file that does not name it")
     frequency: Name | None = Field(None, description="Coupons a year, for bonds without one")
     day_count: Name | None = Field(None, description="For bonds without one")
+    base_currency: Currency | None = Field(
+        None, description="Exchange rates that name one currency are units of it for one unit of this currency"
+    )
+    quote_currency: Currency | None = Field(
+        None, description="Exchange rates that name one currency are the price of one unit of it in this currency"
+    )
 
     def to_options(self) -> ReadOptions:
         """Return the same options as the reader takes them."""
@@ -124,6 +130,8 @@ class ReadAs(TypedDict, total=False):
     names: Annotated[int, Field(description="The count of curves in a quotes file")]
     compounding: str
     convention: str
+    base_currency: str
+    quote_currency: str
     valuation_date: Annotated[str, Field(description="Of a rate file")]
     discount_curve: RateFileCurve
 

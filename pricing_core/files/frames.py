@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 # What pandas calls a column whose header was empty in the file that it read.
 _UNNAMED = re.compile(r"Unnamed: \d+(?:_level_\d+)?")
 # The header for an index of labels that has no name.
-_LABEL_HEADERS: dict[Kind, str] = {"cds_quotes": "name", "trades": "id", "bonds": "id", "bond_prices": "id"}
+_LABEL_HEADERS: dict[Kind, str] = {
+    "cds_quotes": "name",
+    "trades": "id",
+    "bonds": "id",
+    "bond_prices": "id",
+    "fx_rates": "pair",
+    "credit_events": "name",
+}
 _SAMPLED_INDEX_VALUES = 200
 
 

@@ -13,7 +13,9 @@ from pricing_core.files.errors import listed
 
 __all__ = ["OPTION_NAMES", "REPEATABLE_OPTIONS", "DecimalMark", "Kind", "ReadOptions", "Unit", "listed"]
 
-Kind = Literal["cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve"]
+Kind = Literal[
+    "cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve", "fx_rates", "credit_events"
+]
 Unit = Literal["bp", "percent", "decimal"]
 YieldKind = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly", "par", "svensson"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -48,7 +50,7 @@ class ReadOptions:
     kind: Kind
     # The name of the curve, in a quotes file that has one curve and does not name it.
     name: str | None = None
-    # The unit of spreads, of yields, or of a trade's or a bond's coupon.
+    # The unit of spreads, of yields, of final prices, or of a trade's or a bond's coupon.
     unit: Unit | None = None
     recovery_unit: Unit | None = None
     # The unit of the coupon beside a CDS quote.
@@ -91,6 +93,10 @@ class ReadOptions:
     # The coupons a year, and the day count, of bonds that lack them.
     frequency: str | None = None
     day_count: str | None = None
+    # For exchange rates that name one currency of each pair, the other one. The rates are units of each currency for
+    # one unit of `base_currency`, or units of `quote_currency` for one unit of each. A file of one pair may take both.
+    base_currency: str | None = None
+    quote_currency: str | None = None
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -208,5 +214,5 @@ _PARSERS: dict[str, Callable[[object], object]] = {
     "ignore": partial(_texts, max_count=MAX_IGNORED_COLUMNS, max_length=MAX_NAME_LENGTH),
     "tenor": _tenor,
     "date": _date,
-    "currency": _currency,
+    **dict.fromkeys(("currency", "base_currency", "quote_currency"), _currency),
 }

@@ -11,6 +11,8 @@ from pricing_core.files.grid import Source
 from pricing_core.files.kinds.bond_prices import read_bond_prices
 from pricing_core.files.kinds.bonds import read_bonds
 from pricing_core.files.kinds.cds_quotes import read_cds_quotes
+from pricing_core.files.kinds.credit_events import read_credit_events
+from pricing_core.files.kinds.fx_rates import read_fx_rates
 from pricing_core.files.kinds.markit_rates import is_markit_rates, read_markit_rates
 from pricing_core.files.kinds.plain_table import read_plain_table
 from pricing_core.files.kinds.trades import read_trades
@@ -31,6 +33,8 @@ _READERS: dict[Kind, Callable[[Source, ReadOptions, Report], "DataFrame"]] = {
     "bond_prices": read_bond_prices,
     "table": read_plain_table,
     "discount_curve": read_markit_rates,
+    "fx_rates": read_fx_rates,
+    "credit_events": read_credit_events,
 }
 
 
