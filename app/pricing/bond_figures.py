@@ -91,6 +91,9 @@ class BondPricer(NamedTuple):
         if analysis := value.analysis:
             if analysis.model and (risky := analysis.risky):
                 figures["model"] = _model_figures(analysis.model, risky.coupons, risky.principal, risky.recovery)
+                if durations := value.model_durations:
+                    figures["model"]["rate_duration"] = durations.rate_duration
+                    figures["model"]["spread_duration"] = durations.spread_duration
             figures["riskless"] = {"dirty_price": analysis.riskless.dirty_price, "yield": analysis.riskless_yield}
             figures["spreads"] = _spreads_in_basis_points(price.spreads)
         if self.options.cashflows:
@@ -109,8 +112,11 @@ def _market_figures(value: BondValue) -> PriceAndYield:
     to_maturity, *to_calls = value.workouts.flows
     quote, *call_quotes = value.workouts.quotes
     figures = _price_and_yield(quote)
+    if durations := value.market_durations:
+        figures["rate_duration"] = durations.rate_duration
+        figures["spread_duration"] = durations.spread_duration
     if to_maturity.bond.calls and (worst := value.market):
-        figures["yield_to_worst"] = worst.rate
+        figures["yield_to_worst"] = value.workouts.lowest_yield
         figures["workout_date"] = value.flows.end
         figures["modified_duration_to_worst"] = worst.modified_duration
         figures["yields_to_call"] = [

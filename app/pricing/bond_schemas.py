@@ -39,8 +39,19 @@ class BondsRequest(BondOptions, MarketRequest):
 _Yield = TypedDict("_Yield", {"yield": float})
 
 
+_RATE_DURATION = (
+    "A floater's sensitivity to interest rates, to the workout date: zero rates rise in parallel, the coupons that are "
+    "not yet set follow them, and the discount margin is held. It is near the time to the next reset"
+)
+_SPREAD_DURATION = "A floater's sensitivity to its discount margin, to the workout date, with rates and coupons held"
+
+
 class _AtPrice(_Yield):
-    """Durations are in years. `dv01` is the fall in the price per 100 for 1 bp of yield."""
+    """Durations are in years. `dv01` is the fall in the price per 100 for 1 bp of yield.
+
+    `macaulay_duration`, `modified_duration`, `convexity` and `dv01` move the yield and hold the coupons. For a floater
+    they are those of a fixed bond with its projected coupons, and its interest-rate risk is `rate_duration`.
+    """
 
     clean_price: float
     dirty_price: float
@@ -48,6 +59,8 @@ class _AtPrice(_Yield):
     modified_duration: float
     convexity: float
     dv01: Annotated[float, Field(description="The fall in the price per 100 for 1 bp of yield, so above zero")]
+    rate_duration: NotRequired[Annotated[float, Field(description=_RATE_DURATION)]]
+    spread_duration: NotRequired[Annotated[float, Field(description=_SPREAD_DURATION)]]
 
 
 class CallYield(_Yield):
@@ -56,8 +69,12 @@ class CallYield(_Yield):
 
 
 class PriceAndYield(_AtPrice):
-    """`yield` and the durations are to maturity. A callable bond adds its worst date, and short paper its own
-    yields.
+    """`yield`, `macaulay_duration`, `modified_duration`, `convexity` and `dv01` are to maturity. They move the yield
+    and hold the coupons, so a floater's interest-rate risk is `rate_duration` instead.
+
+    A callable bond adds its `workout_date`, which has the lowest yield, or for a floater the lowest discount margin.
+    `modified_duration_to_worst` is to that date, and `yield_to_worst` is the lowest yield. Short paper adds its
+    money-market yields.
     """
 
     yield_to_worst: NotRequired[float]
@@ -69,7 +86,9 @@ class PriceAndYield(_AtPrice):
 
 
 class ModelPriceAndYield(_AtPrice):
-    """The three parts add up to the dirty price."""
+    """The three parts add up to the dirty price. `modified_duration` and `dv01` move the yield and hold the coupons,
+    so a floater's interest-rate risk is `rate_duration` instead.
+    """
 
     coupon_value: float
     principal_value: float

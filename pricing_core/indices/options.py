@@ -184,6 +184,15 @@ def _name_pricer(option: CreditOption, curve: CreditCurve, years: float) -> Name
     return NameOptionPricer(option, years, forward.par_spread, forward.risky_annuity, front_end)
 
 
+def loss_paid_later(curve: CreditCurve, years: float) -> float:
+    """Today's value of the loss, per unit notional, on a default today that is settled in `years`.
+
+    Under recovery of treasury, the riskless bond that is recovered is worth the same today whenever it is handed over.
+    """
+    repaid_at = deliverable_years(curve.recovery, years) if curve.recovery.of is RecoveryOf.TREASURY else years
+    return float(curve.model.discount(years).item() - curve.recovery.rate * curve.model.discount(repaid_at).item())
+
+
 def _front_end_protection(curve: CreditCurve, years: float) -> float:
     """Today's value of the loss on a default within `years`, which is paid at their end."""
     model = curve.model

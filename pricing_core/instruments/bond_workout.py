@@ -1,8 +1,9 @@
 """A bond at a market quote of any kind, and the date to which it then trades.
 
 A workout is a date on which the bond may end: its maturity, or one of its calls. At a given price the worst workout is
-the one with the lowest yield, and the market quotes a callable bond's spreads to that date. Prices are per 100, and
-yields and spreads are decimals.
+the one with the lowest yield, and the market quotes a callable bond's spreads to that date. A floater's worst workout
+has the lowest discount margin, since its yields to different dates mostly show the slope of the forward rates.
+Prices are per 100, and yields and spreads are decimals.
 """
 
 import math
@@ -14,14 +15,16 @@ from pricing_core.instruments.bond import BondQuote, quote_at_model_price, quote
 from pricing_core.instruments.bond_schedule import BondFlows, Discount, flows_on
 from pricing_core.instruments.bond_spreads import SpreadPricer, price_at_short_yield
 from pricing_core.instruments.bond_terms import Bond
+from pricing_core.instruments.floater import discount_margin
 
 QuotedBy = Literal[
     "clean_price", "dirty_price", "yield", "yield_to_worst", "money_market_yield", "discount_yield", "z_spread",
     "z_spread_compounded", "discount_margin",
 ]  # fmt: skip
 
-# Yields that are this close differ only by rounding.
+# Yields that are this close differ only by rounding. Discount margins are solved for less exactly.
 _YIELD_TOLERANCE = 1e-12
+_MARGIN_TOLERANCE = 1e-10
 
 
 class BondMarket(NamedTuple):
@@ -35,11 +38,13 @@ class Workouts(NamedTuple):
     """A bond's cash flows to each of its workouts, and its market price as a quote to each.
 
     `flows[0]` runs to maturity, and the others run to each call after settlement, in order of date. `quotes` is in the
-    same order, and is empty if the bond has no market quote.
+    same order, and is empty if the bond has no market quote. `worst` is the index of the worst workout at that quote,
+    and zero without one. A tie goes to maturity, or else to the earliest call.
     """
 
     flows: list[BondFlows]
     quotes: list[BondQuote]
+    worst: int = 0
 
     @classmethod
     def of(
@@ -77,17 +82,31 @@ class Workouts(NamedTuple):
                 quotes[0] = quote_at_yield(flows[0], market.value, compound)
         if market.kind == "clean_price":
             quotes = [quote._replace(clean_price=market.value) for quote in quotes]
-        return cls(flows, quotes)
+        if len(flows) == 1:
+            return cls(flows, quotes)
+        return cls(flows, quotes, _worst_index(flows, [quote.rate for quote in quotes], price, today, discount))
 
     @property
-    def worst(self) -> int:
-        """The index of the workout with the lowest yield. A tie goes to maturity, or else to the earliest call."""
-        return _index_of_lowest([quote.rate for quote in self.quotes])
+    def lowest_yield(self) -> float:
+        """The yield to worst. A floater's may be to another date than its worst workout."""
+        return min(quote.rate for quote in self.quotes)
 
 
-def _index_of_lowest(yields: list[float]) -> int:
-    lowest = min(yields)
-    return next(index for index, rate in enumerate(yields) if rate <= lowest + _YIELD_TOLERANCE)
+def _worst_index(
+    flows: list[BondFlows], yields: list[float], dirty_price: float, today: date, discount: Discount | None
+) -> int:
+    """Return the index of the worst workout at a dirty price. `yields` are those of the price to each workout."""
+    if flows[0].bond.floating and discount:
+        margins = [discount_margin(workout, today, discount, dirty_price) for workout in flows]
+        # A price that no margin gives is so far from par that the slope of the rates no longer matters.
+        if all(map(math.isfinite, margins)):
+            return _index_of_lowest(margins, _MARGIN_TOLERANCE)
+    return _index_of_lowest(yields, _YIELD_TOLERANCE)
+
+
+def _index_of_lowest(rates: list[float], tolerance: float) -> int:
+    lowest = min(rates)
+    return next(index for index, rate in enumerate(rates) if rate <= lowest + tolerance)
 
 
 def _dirty_price(
@@ -121,11 +140,15 @@ def _price_at_spread(
     prices = [SpreadPricer(workout, today, discount).price_at(kind, spread) for workout in flows]
     if len(prices) == 1 or not all(0 < price < math.inf for price in prices):
         return prices[0]
+    if kind == "discount_margin":
+        # At the lowest of the prices, the margin to every other workout is higher.
+        return min(prices)
     # The spread gives one price to each workout. A price is valid only if that same workout is the worst at that price.
     valid_prices = [
         price
         for index, price in enumerate(prices)
-        if _index_of_lowest([yield_of(workout, price, compound) for workout in flows]) == index
+        if _worst_index(flows, [yield_of(workout, price, compound) for workout in flows], price, today, discount)
+        == index
     ]
     if not valid_prices:
         raise InputError(

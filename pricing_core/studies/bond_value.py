@@ -19,6 +19,7 @@ from pricing_core.instruments.bond_spreads import SpreadPricer
 from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.bond_workout import BondMarket, Workouts
 from pricing_core.instruments.credit_event import CreditEvent
+from pricing_core.instruments.floater import FloaterDurations, floater_durations
 from pricing_core.studies.decomposition import BondAnalysis, analyse_bond
 
 _PRICES = ("clean_price", "dirty_price")
@@ -28,13 +29,16 @@ class BondValue(NamedTuple):
     """`workouts` has the flows to maturity and to each call, and `workout` is the position of the worst of them.
 
     The worst is the market's, or without a quote the one with the model's lowest price. `analysis` is to that date. A
-    bond of a name that has defaulted has only its `defaulted_price`.
+    bond of a name that has defaulted has only its `defaulted_price`. A floater has its durations to the workout date,
+    at the market's price and at the model's.
     """
 
     workouts: Workouts
     workout: int
     analysis: BondAnalysis | None = None
     defaulted_price: float | None = None
+    market_durations: FloaterDurations | None = None
+    model_durations: FloaterDurations | None = None
 
     @property
     def flows(self) -> BondFlows:
@@ -83,14 +87,26 @@ def value_bond(
     against = curve.discount_curve if isinstance(curve, Market) else curve
     if against is None:
         workouts = Workouts.of(bond, settlement, today, None, market, compound)
-        return BondValue(workouts, workouts.worst if market else 0)
+        return BondValue(workouts, workouts.worst)
     discount = against.model.discount if isinstance(against, CreditCurve) else against.discount
     workouts = Workouts.of(bond, settlement, today, discount, market, compound)
     value = BondValue(workouts, worst_workout(workouts, curve, liquidity))
     analysis = analyse_bond(value.flows, today, against, value.market, liquidity, compound)
     if value.market:
         analysis.spreads.update(_desk_spreads(value.flows, value.market, today, discount, analysis.spreads["z_spread"]))
-    return value._replace(analysis=analysis)
+    value = value._replace(analysis=analysis)
+    if bond.floating is None:
+        return value
+    return value._replace(
+        market_durations=_durations_at(value.market, value.flows, today, discount),
+        model_durations=_durations_at(analysis.model, value.flows, today, discount),
+    )
+
+
+def _durations_at(
+    quote: BondQuote | None, flows: BondFlows, today: date, discount: Discount
+) -> FloaterDurations | None:
+    return floater_durations(flows, today, discount, quote.dirty_price) if quote else None
 
 
 def worst_workout(workouts: Workouts, curve: CreditCurve | Market | None, liquidity: Liquidity) -> int:

@@ -160,6 +160,8 @@ def bond_figures(
     elif quote := value.market or model:
         figures["accrued"] = value.flows.accrued
         figures |= {"bond_yield" if name == "rate" else name: figure for name, figure in quote._asdict().items()}
+        if durations := value.market_durations if value.market else value.model_durations:
+            figures |= durations._asdict()
         if model:
             figures["model_price"] = model.clean_price
         figures["spreads"] = price.spreads

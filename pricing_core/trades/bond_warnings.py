@@ -61,7 +61,7 @@ def _call_warnings(value: BondValue, quote: BondMarket | None, has_curve: bool) 
             "called, give its trade an unwind_date"
         )
         warnings.append(PricingWarning("call_date_passed", message, "calls"))
-    if quote and quote.kind.startswith(("z_spread", "discount_margin")):
+    if quote and quote.kind.startswith("z_spread"):
         message = "a price with another workout may have the same spread; the lowest price is taken"
         warnings.append(PricingWarning("workout_ambiguous", message, "market"))
     return warnings

@@ -24,6 +24,7 @@ from pricing_core.indices.options import (
     OptionPricer,
     VolatilityOf,
     forward_upfronts,
+    loss_paid_later,
     option_pricer,
     pays_front_end_protection,
     pinned_option,
@@ -31,7 +32,6 @@ from pricing_core.indices.options import (
 from pricing_core.instruments.cds import Side
 from pricing_core.instruments.option import CreditOption, OptionType
 from pricing_core.risk.measures import Measure
-from pricing_core.trades.cds_positions import loss_today
 from pricing_core.trades.index_positions import as_index, roll_warnings
 from pricing_core.trades.option_losses import OptionLosses, option_losses, unknown_trade_date
 from pricing_core.warnings import PricingWarning
@@ -225,7 +225,7 @@ class OptionPositions(TradeByTrade[OptionTrade, ResolvedOption]):
         if not pays_front_end_protection(trade.option):
             return 0.0
         years = (trade.option.expiry - underlying.market.valuation_date).days / 365
-        return float(trade.size * loss_today(underlying) * underlying.model.discount(years).item())
+        return trade.size * loss_paid_later(underlying, years)
 
     def special_measure(self, measure: Measure, trades: Ints) -> Floats | None:
         if measure is not Measure.THETA:

@@ -36,6 +36,8 @@ const QUOTES = [
   "discount_yield",
   "modified_duration",
   "modified_duration_to_worst",
+  "rate_duration",
+  "spread_duration",
   "convexity",
   "dv01",
 ];
