@@ -47,12 +47,16 @@ class TradeValue(NamedTuple):
 
 
 class Period(NamedTuple):
-    """From the end of `first_day` to the end of `last_day`. `underlying` has the credit events that count."""
+    """From the end of `first_day` to the end of `last_day`. `underlying` has the credit events that count.
+
+    `number` is that of the trade's underlying on the day on which the trade was resolved.
+    """
 
     first_day: date
     last_day: date
     underlying: Underlying
     trade_date: date | None
+    number: int
 
 
 @dataclass(eq=False)
@@ -170,6 +174,7 @@ class TradeByTrade(Positions[Sequence[Trade | None]], Generic[Trade, Resolved]):
                 date.fromordinal(periods.last_days.item(position)),
                 periods.underlyings[self.day.numbers.item(row)],
                 self.day.trade_dates.get(row),
+                self.day.numbers.item(row),
             )
             warnings: list[PricingWarning] = []
             try:

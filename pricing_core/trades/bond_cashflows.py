@@ -8,8 +8,7 @@ from datetime import date
 
 from pricing_core.engine.positions import PeriodCashflows
 from pricing_core.engine.trade_by_trade import Period, one_name
-from pricing_core.errors import InputError
-from pricing_core.instruments.bond_schedule import BondFlows, flows_later, scheduled_flows
+from pricing_core.instruments.bond_schedule import BondFlows, Discount, flows_later, flows_on, scheduled_flows
 from pricing_core.instruments.bond_terms import Bond
 from pricing_core.warnings import PricingWarning
 
@@ -27,14 +26,11 @@ def bond_period_cashflows(
         last_day = event.day
     if first_day > last_day or first_day >= bond.maturity:
         return PeriodCashflows()
-    before = _flows_on(bond, known_flows, first_day, period)
+    before = _flows_on(bond, known_flows, first_day, curve.model.discount)
     after = None
     if last_day < bond.maturity:
         after = flows_later(before, last_day, last_day, curve.model.discount)
     paid_count = len(before.amounts) - (len(after.amounts) if after else 0)
-    if bond.floating and paid_count > 1:
-        message = f"the floater's coupons after the first since {first_day} are those that its curve then projected"
-        warnings.append(PricingWarning("fixing_assumed", message))
     # The coupon of a period that had gone ex-dividend on the first day is zero in `before`.
     coupons = before.factor * float((before.amounts - before.repayments)[:paid_count].sum())
     accrued_at_end = after.factor * after.accrued if after else 0.0
@@ -47,20 +43,41 @@ def bond_period_cashflows(
                 coupons -= coupon
         elif not was_ex_dividend:
             coupons += coupon
+    if bond.floating and coupons:
+        coupon_count = paid_count + 1 if after and after.ex_dividend and not defaulted else paid_count
+        warnings += _fixing_warnings(known_flows, first_day, coupon_count)
     repaid = before.factor * float(before.repayments[:paid_count].sum())
     return PeriodCashflows(before.factor * before.accrued, accrued_at_end, coupons, repaid)
 
 
-def _flows_on(bond: Bond, known_flows: BondFlows | None, day: date, period: Period) -> BondFlows:
-    """The flows to maturity as they were on a day. A floater's are known only from its running period on."""
+def _flows_on(bond: Bond, known_flows: BondFlows | None, day: date, discount: Discount) -> BondFlows:
+    """The flows to maturity as they were on a day. A floater's are estimated if the day is before its running period.
+
+    The estimate takes the `current_rate` of the trade's terms for that day's period, and the curve's forwards after it.
+    """
     if bond.floating is None:
         return scheduled_flows(bond, day)
-    rate = (known_flows.bond if known_flows else bond).floating
-    if known_flows is None or day.toordinal() < known_flows.days[0] or rate is None:
-        raise InputError("a floater's past coupons are not known", "trade_date")
+    if known_flows is None or day.toordinal() < known_flows.days[0]:
+        period_start = date.fromordinal(int(scheduled_flows(bond, day).days[0]))
+        return flows_on(bond, day, period_start, discount)
+    # The flows of a floater in default have no coupons, and must be projected even for their settlement day.
     if day == known_flows.settlement and known_flows.amounts[:-1].any():
         return known_flows
-    return flows_later(known_flows, day, day, one_name(period.underlying).model.discount)
+    return flows_later(known_flows, day, day, discount)
+
+
+def _fixing_warnings(known_flows: BondFlows | None, first_day: date, coupon_count: int) -> list[PricingWarning]:
+    """The warning for a floater that has paid `coupon_count` coupons since `first_day`, if any of them is not known."""
+    if known_flows is None or first_day.toordinal() < known_flows.days[0]:
+        message = (
+            f"a floater's past coupons are not known; the first after {first_day} is taken at the trade's current_rate "
+            "if it has one, and the others at the curve's forwards"
+        )
+        return [PricingWarning("missing_fixing", message)]
+    if coupon_count > 1:
+        message = f"the floater's coupons after the first since {first_day} are those that its curve then projected"
+        return [PricingWarning("fixing_assumed", message)]
+    return []
 
 
 def _running_coupon(flows: BondFlows) -> float:

@@ -79,9 +79,9 @@ class BondPositions(TradeByTrade[BondTrade, ResolvedBond]):
         # The trade's own quote is that of a P&L's start.
         trade = trade._replace(quote=marked_quote or (None if earlier else trade.quote))
         warnings = _mark_warnings(trade, earlier, curve) if earlier else []
+        trade = trade._replace(bond=_with_current_rate(trade.bond, curve, context, warnings))
         if curve.default:
             return _resolve_defaulted(trade, curve, earlier, warnings)
-        trade = trade._replace(bond=_with_current_rate(trade.bond, curve, context, warnings))
         if earlier and not trade.quote:
             trade = trade._replace(liquidity=earlier.liquidity)
         return _resolve_alive(trade, curve, warnings)
@@ -142,13 +142,16 @@ def _with_current_rate(bond: Bond, curve: CreditCurve, context: TradeContext, wa
         return bond
     if marked_rate is not None:
         return bond._replace(floating=bond.floating._replace(current_rate=marked_rate))
-    if context.earlier is None:
+    if context.earlier is None or curve.default:
         return bond
     today = curve.market.valuation_date
     flows = flows_later(context.earlier.flows, today, today, curve.model.discount)
     if flows.days[0] != context.earlier.flows.days[0]:
         message = "the bond reset between the dates, at the rate that the start projected; give the end a current_rate"
         warnings.append(PricingWarning("fixing_assumed", message, "marks"))
+    elif context.earlier.flows.bond.floating != bond.floating:
+        message = "the floater has no current_rate at the end, so that of the start's mark is kept"
+        warnings.append(PricingWarning("end_mark_missing", message, "marks"))
     return flows.bond
 
 
@@ -158,7 +161,7 @@ def _resolve_defaulted(
     assert curve.default
     with within("bond"):
         flows = flows_at_default(trade.bond, curve.default)
-    held_price = earlier.held_price if earlier else None
+    held_price = earlier.held_price if earlier and not trade.quote else None
     if trade.quote and is_price(trade.quote):
         held_price = trade.quote.value
     resolved = ResolvedBond([flows], trade.hundreds, trade.liquidity, held_price is not None, held_price=held_price)

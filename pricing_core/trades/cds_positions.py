@@ -103,10 +103,12 @@ def loss_today(curve: CreditCurve) -> float:
     return 1 - recovered
 
 
-def paid_on_default(contract: Cds, curve: CreditCurve, last_day: date) -> float:
+def paid_on_default(contract: Cds, curve: CreditCurve, trade_date: date | None, last_day: date) -> float:
     """What a credit event has paid the holder of a contract by `last_day`, net of the accrued premium."""
     event = curve.default
     if not (event and event.is_settled(last_day) and covers(contract, event)):
+        return 0.0
+    if trade_date and event.is_settled(trade_date):
         return 0.0
     begun = as_of(contract, curve.market.valuation_date, event)
     if begun.start is not None:
@@ -285,16 +287,21 @@ class CdsPositions(Positions[CdsTerms]):
         in_years = np.zeros((len(firsts), len(PeriodCashflows._fields)))
         for key, position in enumerate(firsts.tolist()):
             contract_number, first_day, last_day, _ = keys[position].tolist()
+            if not isinstance(self.contracts[contract_number].maturity, date):
+                # The tenor stands for no date.
+                in_years[key] = np.nan
+                continue
             schedule = periods.underlyings[numbers[position]].market.schedule
             days = date.fromordinal(first_day), date.fromordinal(last_day)
             in_years[key] = premium_cashflows(
                 self.contracts[contract_number], *days, schedule, events[numbers[position]]
             )
         amounts = -(self.sizes * self.coupons)[trades, None] * in_years[key_index]
-        for position in np.flatnonzero(has_event).tolist():
+        for position in np.flatnonzero(has_event & ~np.isnan(amounts[:, -1])).tolist():
+            trade = trades.item(position)
             curve = one_name(periods.underlyings[numbers[position]])
             last_day = date.fromordinal(periods.last_days.item(position))
-            amounts[position, -1] = paid_on_default(self.trade(trades[position]), curve, last_day)
+            amounts[position, -1] = paid_on_default(self.trade(trade), curve, self.day.trade_dates.get(trade), last_day)
         return Cashflows(amounts, {})
 
 

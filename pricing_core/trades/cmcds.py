@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any, ClassVar, NamedTuple
 
 from pricing_core.calibration.credit_curve import CreditCurve
@@ -26,7 +27,7 @@ from pricing_core.risk.measures import Measure
 from pricing_core.trades.catalog import Instrument
 from pricing_core.trades.cds_positions import loss_today, paid_on_default
 from pricing_core.trades.cds_price import as_curve
-from pricing_core.trades.premiums import has_matured, premium_cashflows, scaled
+from pricing_core.trades.premiums import first_day_of_period, has_matured, premium_cashflows, scaled
 from pricing_core.warnings import PricingWarning
 
 MONEY = ("pv", "protection_leg", "premium_leg", "principal", "accrued", "cash_amount")
@@ -168,6 +169,8 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
             warnings.append(PricingWarning("struck_at_fair_rate", message, "participation_rate"))
         trade = trade.with_terms(maturity=maturity)
         if earlier := context.earlier:
+            if not context.mark and not has_matured(trade.as_cds(), curve.market.valuation_date):
+                warnings += _kept_fixing_warnings(trade, earlier, curve, context.tenor_date)
             trade = trade.with_terms(
                 participation=earlier.struck.contract.participation, current_fixing=earlier.given_fixing
             )
@@ -212,6 +215,8 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
     ) -> PeriodCashflows:
         curve = one_name(period.underlying)
         schedule = curve.market.schedule
+        # A fixing is that of the period under way, so a trade that has matured has none.
+        has_fixing = resolved is not None and resolved.given_fixing is not None
         if resolved is None:
             maturity = dated_maturity(
                 trade.contract.maturity, schedule, TradeContext(self.day.tenor_date, period.trade_date), []
@@ -221,14 +226,40 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
         fixed = resolved.struck.with_terms(current_fixing=resolved.given_fixing)
         contract = fixed.as_cds(resolved.running_premium)
         in_years = premium_cashflows(contract, period.first_day, period.last_day, schedule, curve.default)
-        if abs(in_years.coupons) > 1e-9:
+        default_payment = paid_on_default(fixed.as_cds(), curve, period.trade_date, period.last_day)
+        days_paid = round(360 * (in_years.coupons + (in_years.accrued_at_end if default_payment else 0.0)))
+        if days_paid and not (has_fixing and self._fixing_covers(contract, period, days_paid)):
             message = (
-                f"the premium reset between {period.first_day} and {period.last_day}; every coupon paid is taken at "
-                "the start's fixing, which later periods keep unless the end's `marks` give one"
+                f"the premium reset between {period.first_day} and {period.last_day}, and not every fixing is known; "
+                f"all that was paid is taken at {contract.coupon * 1e4:.6g} bp"
             )
             warnings.append(PricingWarning("fixing_assumed", message, "current_fixing"))
         cashflows = scaled(in_years, -contract.side.sign * contract.notional * contract.coupon)
-        return cashflows._replace(default_payments=paid_on_default(fixed.as_cds(), curve, period.last_day))
+        return cashflows._replace(default_payments=default_payment)
+
+    def _fixing_covers(self, contract: Cds, period: Period, days_paid: int) -> bool:
+        """Whether the days of premium that were paid in `period` all belong to the trade's current fixing."""
+        schedule = period.underlying.market.schedule
+        valued_on = one_name(self.day.underlyings[period.number])
+        day_of_fixing = valued_on.default.day if valued_on.default else valued_on.market.valuation_date
+        first_day_paid = first_day_of_period(contract, period.first_day + timedelta(1), schedule)
+        days = (day_of_fixing, first_day_paid, first_day_paid + timedelta(days_paid - 1))
+        return len({first_day_of_period(contract, day, schedule) for day in days}) == 1
+
+
+def _kept_fixing_warnings(
+    trade: CmcdsTrade, earlier: ResolvedCmcds, curve: CreditCurve, first_day: date
+) -> list[PricingWarning]:
+    """The warning for a trade that keeps the start's fixing at the end of a P&L, if that may be the wrong one."""
+    if earlier.given_fixing is None:
+        return []
+    kept = f"so the start's fixing of {earlier.given_fixing * 1e4:.6g} bp is kept"
+    last_day = curve.default.day if curve.default else curve.market.valuation_date
+    if first_day_of_period(trade.as_cds(), last_day, curve.market.schedule) > first_day:
+        return [PricingWarning("fixing_assumed", f"the premium reset, but the end has no mark, {kept}", "marks")]
+    if earlier.given_fixing != trade.contract.current_fixing:
+        return [PricingWarning("end_mark_missing", f"the trade has no mark at the end, {kept}", "marks")]
+    return []
 
 
 def cmcds_risk(trade: CmcdsTrade, curve: CreditCurve, measures: Collection[Measure]) -> TradeRisk:

@@ -74,7 +74,9 @@ def roll_warnings(index: CreditIndex, maturity: Maturity) -> list[PricingWarning
 
 
 def _is_paid(default: IndexDefault, day: date, trade_date: date | None) -> bool:
-    return default.event.is_settled(day) or (trade_date is None and default.event.final_price is not None)
+    """Whether a default has been paid to a trade by the end of a day."""
+    event = default.event.known_on(day)
+    return event is not None and (event.is_settled(day) or (trade_date is None and event.final_price is not None))
 
 
 def _accrued_at(default: IndexDefault, contract: Cds, schedule: CdsSchedule) -> float:
@@ -189,12 +191,7 @@ class IndexPositions(TradeByTrade[IndexTrade, ResolvedIndexTrade]):
         for default in taken_part_in:
             premiums = premium_cashflows(contract, *days, schedule, default.event)
             total += scaled(premiums, -size * default.weight * index.coupon)
-            event = default.event
-            if (
-                covers(contract, event)
-                and event.day <= period.last_day
-                and _is_paid(default, period.last_day, period.trade_date)
-            ):
+            if covers(contract, default.event) and _is_paid(default, period.last_day, period.trade_date):
                 total += PeriodCashflows(
                     default_payments=size * default.payout + _accrued_at(default, contract, schedule)
                 )

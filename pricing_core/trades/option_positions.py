@@ -95,11 +95,8 @@ def resolve_option(
     quote = _read_quote(context.mark) if context.mark else trade.quote
     if earlier and not context.mark:
         quote = OptionQuote(earlier.volatility)
-        if option.expiry > underlying.market.valuation_date:
-            message = (
-                f"no end mark was given, so the option's volatility is kept at the start's {earlier.volatility:.4g}"
-            )
-            warnings.append(PricingWarning("end_mark_missing", message, "marks"))
+        message = f"no end mark was given, so the option's volatility is kept at the start's {earlier.volatility:.4g}"
+        warnings.append(PricingWarning("end_mark_missing", message, "marks"))
     if (quote.volatility is None) == (quote.premium is None):
         raise InputError("give exactly one of the volatility and the premium", "volatility")
     volatility = quote.volatility
@@ -209,6 +206,9 @@ class OptionPositions(TradeByTrade[OptionTrade, ResolvedOption]):
                 trade.option.maturity, 0.0, warnings=[PricingWarning("option_expired", message, "expiry")]
             )
             return ResolvedOption(trade.option, 0.0, trade.volatility_of), value
+        if trade.option.expiry == today or (isinstance(underlying, CreditCurve) and underlying.default):
+            # The option has only its intrinsic value. It needs no mark, and a premium would imply no volatility.
+            context = context._replace(mark=TradeFields({"volatility": 0.0}))
         resolved, warnings = resolve_option(trade, underlying, context)
         horizon = underlying.market.schedule.years(resolved.option.maturity)
         principal = resolved.size * resolved.premium(underlying)

@@ -47,6 +47,11 @@ def accrued_fraction(contract: Cds, day: date, schedule: CdsSchedule) -> float:
     return _standard_accrued_fraction(day, schedule)
 
 
+def first_day_of_period(contract: Cds, day: date, schedule: CdsSchedule) -> date:
+    """The first day of the premium period in which `day` accrues."""
+    return day - timedelta(round(360 * accrued_fraction(contract, day - timedelta(1), schedule)))
+
+
 @lru_cache(maxsize=8192)
 def _standard_accrued_fraction(day: date, schedule: CdsSchedule) -> float:
     return float(cds_schedule(day, schedule.kind, schedule.calendar).strip((day + _NEAR_MATURITY,)).accrued.item())
