@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from datetime import date, timedelta
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -141,7 +142,7 @@ def test_the_library_the_shell_and_the_route_agree(api, files, work):
 @pytest.mark.parametrize("work", ["value", "pnl", "var"])
 def test_a_file_has_the_librarys_columns_and_its_warnings(api, files, work, file_format):
     response = from_route(api, files, work, file_format)
-    read = {"csv": pl.read_csv, "parquet": pl.read_parquet, "arrow": pl.read_ipc_stream}[file_format]
+    read = {"csv": pl.read_csv, "parquet": pl.read_parquet, "arrow": pl.read_ipc}[file_format]
     table = read(io.BytesIO(response.content))
     result = from_library(work, files / "trades.csv")
     assert table.columns == list(result.pnl if work == "var" else result.trades)
@@ -202,3 +203,32 @@ pc.Portfolio([dict(curve="A", maturity="5Y", coupon_bp=100, notional=1, side="bu
 print(*sorted({"app", "fastapi", "pydantic", "sqlalchemy", "pandas", "polars"} & sys.modules.keys()))"""
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "\n"), done.stderr
+
+
+def test_a_book_in_which_no_trade_has_a_curve():
+    data = market_data(TODAY)
+    book = pc.Portfolio(TRADES[TRADES["id"] == "lost"])
+    scenario = {"name": "wider", "spread_shift_bp": 1, "curves": ["ACME"]}
+    for result in (book.value(data, RISK, [scenario]), book.pnl(market_data(START), data), book.var(data, QUOTES)):
+        assert (list(result.errors["code"]), len(result.totals)) == (["unknown_curve"], 0)
+
+
+def test_cells_as_databases_and_pandas_give_them():
+    data = pc.MarketData({"7": market_data(TODAY).curve("ACME")})
+    bond = TRADES.iloc[3].dropna().drop("clean_price").to_dict() | {"id": 1, "curve": "7"}
+    calls = [{"date": "2028-06-15", "price": 100.0}]
+    odd = {"id": 1.0, "curve": 7.0, "notional": Decimal("5000000.00"), "market": {"clean_price": np.nan}}
+    expected = pc.Portfolio([bond | {"calls": calls}]).value(data).trades
+    found = pc.Portfolio(pd.DataFrame([bond | odd | {"calls": np.array(calls)}])).value(data, risk=None).trades
+    assert (found.id[0], found.pv[0]) == (1, expected.pv[0])
+
+
+def test_a_blotters_terms_are_repeated_as_a_request_would_write_them(api):
+    quotes, trades = (
+        api.post(f"/v1/datasets?kind={kind}", content=(ROOT / "examples/data" / name).read_bytes()).json()["id"]
+        for kind, name in (("cds_quotes", "quotes.csv"), ("trades", "trades.csv"))
+    )
+    body = {"valuation_date": TODAY, "discount_curve": {"type": "flat", "rate": 0.04}, "terms": True}
+    reply = api.ok("/v1/books/value", body | {"credit_curves": {"dataset": quotes}, "trades": {"dataset": trades}})
+    terms = reply["trades"][1]["terms"]
+    assert (terms["tags"], terms["coupon_rate"], repr(terms["frequency"])) == ({"book": "Basis"}, 0.05, "2")

@@ -19,6 +19,7 @@ from app.storage.database import Database
 from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.books.portfolio import Portfolio
 from pricing_core.books.trade_sheet import read_trades
+from pricing_core.books.trade_tables import blotter_table
 from pricing_core.engine.trade_fields import TradeTable
 from pricing_core.errors import InputError
 
@@ -139,4 +140,4 @@ def _read_blotter(database: Database, dataset_id: str) -> Portfolio:
     with database.reading() as connection:
         dataset = get_dataset(connection, dataset_id)
         rows = dataset_rows(connection, dataset)
-    return Portfolio(read_trades(TradeTable(len(rows), records=rows), warnings=skipped_row_warnings(dataset, "trades")))
+    return Portfolio(read_trades(blotter_table(rows), warnings=skipped_row_warnings(dataset, "trades")))

@@ -31,6 +31,7 @@ _ADVICE = {
     " at upload; see its `skipped`": "",
     " (`date` takes an earlier day's quotes)": "",
     "default_recovery": "--recovery",
+    "`recovery`": "--recovery",
     "; add it, with its family": "; give its family with --index",
 }
 

@@ -25,6 +25,8 @@ from pricing_core.warnings import PricingWarning, warnings_cell
 # An error whose field begins like this is about the market or the request, and not about a field of its trade.
 _NOT_OF_A_TRADE = ("credit_curves", "indices", "discount_curve", "risk", "start.", "end.", "history")
 _MAX_TAG_COLUMNS = 100
+# These end a table of trades, so that a spreadsheet that reads the other columns by position is not disturbed.
+_LAST_COLUMNS = ("pending_default_payment", "cash_received", "warnings")
 
 
 class TradeError(NamedTuple):
@@ -228,7 +230,9 @@ class Coverage:
             name for name in table.fields - columns.keys() if name != "tags" and not name.startswith("tags.")
         )
         columns |= {name: list(table.column(name)) for name in terms}
-        return columns | {f"tags.{key}": self.sheet.tag(key) for key in self._tag_keys()}
+        columns |= {f"tags.{key}": self.sheet.tag(key) for key in self._tag_keys()}
+        last_columns = {name: columns.pop(name) for name in _LAST_COLUMNS if name in columns}
+        return columns | last_columns
 
     def _tag_keys(self) -> list[str]:
         table = self.sheet.table

@@ -13,8 +13,9 @@ from pricing_core.books.market_data import MarketData
 from pricing_core.books.pnl import BookPnl, explain_pnl
 from pricing_core.books.results import to_frame
 from pricing_core.books.scenarios import read_scenarios
-from pricing_core.books.sources import ATTRIBUTE, is_file, read_source, reader_warnings
-from pricing_core.books.trade_sheet import TradeSheet, library_table, read_trades
+from pricing_core.books.sources import ATTRIBUTE, is_file, read_source, reader_warnings, rows_of
+from pricing_core.books.trade_sheet import TradeSheet, read_trades
+from pricing_core.books.trade_tables import blotter_table, library_table
 from pricing_core.books.value import BookValue, ValueOptions, value_book
 from pricing_core.books.var import BookVar, VarOptions, VarRun
 from pricing_core.conventions.arguments import as_instance, as_number, as_word
@@ -63,7 +64,7 @@ class Portfolio:
         """
         options = ValueOptions(
             measures=list(dict.fromkeys(as_word(name, "risk", Measure) for name in _names(risk))),
-            scenarios=read_scenarios(scenarios),
+            scenarios=read_scenarios(scenarios or ()),
             group_by=_names(group_by),
             reporting_currency=_reporting_currency(reporting_currency),
             totals_only=totals_only,
@@ -158,14 +159,15 @@ def usable_threads() -> int:
 def _read(trades: Any) -> TradeSheet:
     if is_file(trades):
         contents = read_source(trades, "trades", "trades")
-        return read_trades(library_table(contents.rows), warnings=reader_warnings(contents, "trades"))
+        return read_trades(blotter_table(rows_of(contents)), warnings=reader_warnings(contents, "trades"))
     read_from_file = getattr(trades, "attrs", {}).get(ATTRIBUTE)
-    return read_trades(
-        library_table(trades), warnings=reader_warnings(read_from_file, "trades") if read_from_file else ()
-    )
+    warnings = reader_warnings(read_from_file, "trades") if read_from_file else ()
+    return read_trades(library_table(trades), warnings=warnings)
 
 
-def _names(names: str | Iterable[str]) -> list[str]:
+def _names(names: str | Iterable[str] | None) -> list[str]:
+    if names is None:
+        return []
     return [names] if isinstance(names, str) else list(names)
 
 

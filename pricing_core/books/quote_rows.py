@@ -168,7 +168,7 @@ def _curves(
         try:
             with within("credit_curves", name):
                 market = markets.for_currency(rows[0].get("currency"))
-                recovery = recovery_of_rows(rows, default_recovery, "give default_recovery")
+                recovery = recovery_of_rows(rows, default_recovery, "give `recovery`")
                 curves[name] = CreditCurve.calibrate(market, list(map(_quote, rows)), recovery, calibrator)
         except InputError as error:
             errors[name] = error

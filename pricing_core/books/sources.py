@@ -4,7 +4,7 @@ import os
 from typing import Any, NamedTuple
 
 from pricing_core.errors import InputError
-from pricing_core.files.options import Kind
+from pricing_core.files.options import OPTION_NAMES, Kind
 from pricing_core.files.reading import FileContents, read_frame, read_path
 from pricing_core.files.records import Item, items_of
 from pricing_core.files.report import Report
@@ -24,6 +24,8 @@ class ReadEarlier(NamedTuple):
 
 def is_frame(source: object) -> bool:
     """Whether this is a pandas or polars DataFrame. Neither library is imported to find out."""
+    if type(source).__name__ == "LazyFrame":
+        raise InputError("a LazyFrame has no rows yet; call its collect() first")
     return hasattr(source, "columns") and hasattr(source, "dtypes")
 
 
@@ -32,6 +34,17 @@ def is_file(source: object) -> bool:
 
 
 def read_source(source: Any, kind: str, field: str, **options: Any) -> FileContents:
+    """The rows of the argument `field` of a function that takes only the reader's `options` given here."""
+    try:
+        return read_with_options(source, kind, field, **options)
+    except InputError as error:
+        if error.field in OPTION_NAMES and error.field not in options:
+            advice = f"Give that option to read_file(…, {kind!r}), and pass its result"
+            raise InputError(f"{error.message}. {advice}", field, error.code) from None
+        raise
+
+
+def read_with_options(source: Any, kind: str, field: str, **options: Any) -> FileContents:
     """The rows of a source, as the reader of files gives them. `options` are the reader's; None is left out."""
     if isinstance(source, FileContents):
         return source

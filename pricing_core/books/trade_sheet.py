@@ -1,6 +1,5 @@
 """A book's trades as they were given, with the fields that every trade has: its id, type, curve and dates."""
 
-import difflib
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing_core.arrays import Ints
-from pricing_core.books.sources import frame_columns, is_frame
 from pricing_core.engine.positions import Positions
 from pricing_core.engine.trade_fields import Bounds, Distinct, TradeFields, TradeTable, split_by
 from pricing_core.errors import InputError
@@ -19,7 +17,7 @@ from pricing_core.trades.catalog import instruments
 from pricing_core.warnings import PricingWarning
 
 TradeId = str | int
-_COMMON_FIELDS = frozenset(
+COMMON_FIELDS = frozenset(
     {"id", "type", "curve", "tags", "trade_date", "upfront_paid", "unwind_date", "unwind_received"}
     | {"effective_date", "status", *QUALIFIERS}
 )
@@ -126,6 +124,9 @@ def read_trades(
         warnings=tuple(warnings),
     )
     _check_unwinds(sheet)
+    for row, tags in table.given("tags").items():
+        if not isinstance(tags, Mapping):
+            errors.setdefault(row, InputError('give a mapping, such as {"book": "basis"}', "tags"))
     return sheet
 
 
@@ -156,7 +157,7 @@ def _instruments_of(table: TradeTable, errors: dict[int, InputError]) -> Distinc
 
 
 def _unused_field_warnings(table: TradeTable, instrument: type[Positions[Any]]) -> list[tuple[int, PricingWarning]]:
-    unused = table.fields - instrument.fields - _COMMON_FIELDS - _BLOTTER_FIELDS
+    unused = table.fields - instrument.fields - COMMON_FIELDS - _BLOTTER_FIELDS
     message = f"{{field}} is not used by a trade of the type {instrument.type_name}"
     return [
         (trade, PricingWarning("unused_field", message, name))
@@ -216,59 +217,3 @@ def _check_unwinds(sheet: TradeSheet) -> None:
         if day < sheet.trade_dates.get(row, day):
             message = f"this must not be before the trade_date, {sheet.trade_dates[row]}"
             sheet.errors.setdefault(row, InputError(message, "unwind_date"))
-
-
-def library_table(trades: Any) -> TradeTable:
-    """A library caller's DataFrame or list of mappings, in which an empty cell means that the field is not given."""
-    if is_frame(trades):
-        columns = frame_columns(trades)
-        if "id" not in columns and getattr(getattr(trades, "index", None), "name", None) == "id":
-            columns["id"] = trades.index.tolist()
-        size = len(trades)
-    elif isinstance(trades, Sequence) and all(isinstance(trade, Mapping) for trade in trades):
-        names = dict.fromkeys(name for trade in trades for name in trade)
-        columns = {str(name): [_cell(trade.get(name)) for trade in trades] for name in names}
-        size = len(trades)
-    else:
-        raise InputError("give a DataFrame, a list of dicts, or the path of a file", "trades")
-    columns = {name: _without_blanks(column) for name, column in columns.items()}
-    columns = _nested({name: column for name, column in columns.items() if column.count(None) < size})
-    _check_fields(columns)
-    return TradeTable(size, columns=columns)
-
-
-def _cell(value: Any) -> Any:
-    """The cell of a record from a DataFrame may be numpy's, or stand for a missing value."""
-    if isinstance(value, np.datetime64):
-        return None if np.isnat(value) else value
-    if isinstance(value, np.generic):
-        value = value.item()
-    is_missing = type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, float) and np.isnan(value))
-    return None if is_missing else value
-
-
-def _without_blanks(column: list[Any]) -> list[Any]:
-    return [None if isinstance(value, str) and not value else value for value in column] if "" in column else column
-
-
-def _nested(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """Columns such as `floating.margin_bp` become one column of mappings. Tags stay in their own columns."""
-    for name in [name for name in columns if "." in name and not name.startswith("tags.")]:
-        parent, child = name.split(".", 1)
-        values = columns.pop(name)
-        parents = columns.get(parent) or [None] * len(values)
-        columns[parent] = [
-            old if new is None else {**(old or {}), child: new} for old, new in zip(parents, values, strict=True)
-        ]
-    return columns
-
-
-def _check_fields(columns: Mapping[str, Any]) -> None:
-    """A misspelt field must not pass for one that is not given."""
-    known = _COMMON_FIELDS.union(*(instrument.positions.fields for instrument in instruments().values()))
-    for name in columns:
-        if name not in known and not name.startswith("tags."):
-            near = difflib.get_close_matches(name.lower(), sorted(known), 1)
-            advice = f"did you mean {near[0]!r}? Otherwise drop it" if near else "drop it"
-            message = f"unknown field {name!r}; {advice}, or call it 'tags.{name}' to keep it as a tag"
-            raise InputError(message, f"trades.{name}", "unknown_field")

@@ -109,9 +109,8 @@ class BookVar(BookResult):
                 PricingWarning("trades_left_out", f"{error.id}: {error.message}")
                 for error in self.coverage.trade_errors
             ]
-            rows[0]["warnings"] = warnings_cell(
-                one_of_each_code_first([*self.warnings, *left_out])[:_MAX_WARNINGS_IN_CELL]
-            )
+            named = [warning.prefixed(f"{warning.curve}: ") if warning.curve else warning for warning in self.warnings]
+            rows[0]["warnings"] = warnings_cell(one_of_each_code_first([*named, *left_out])[:_MAX_WARNINGS_IN_CELL])
         return rows
 
     @cached_property

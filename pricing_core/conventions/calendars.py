@@ -40,6 +40,10 @@ class Calendar:
             return "<Calendar of weekdays>"
         return f"<Calendar of weekdays, holidays={len(self.holidays)}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # numpy's calendar, which is cached on the instance, cannot be pickled.
+        return Calendar, (self.holidays,)
+
     @cached_property
     def _numpy_calendar(self) -> np.busdaycalendar:
         return np.busdaycalendar(holidays=sorted(self.holidays))

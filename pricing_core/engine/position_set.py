@@ -134,7 +134,7 @@ class PositionSet:
                 if moves[steps.states.start].shock.floors_hazards and not (steps.hazards > 0).all():
                     repaired[steps.states, group.positions] = (steps.hazards <= 0).any(axis=2)
         errors: list[dict[int, InputError]] = [{} for _ in states]
-        for position, state in enumerate(states):
+        for position, state in enumerate(states if wanted.any() else ()):
             self._finish_state(state, wanted, values[position], errors[position], repaired[position])
         if not wanted.all():
             values[:, ~wanted] = np.nan

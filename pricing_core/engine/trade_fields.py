@@ -21,6 +21,8 @@ from pricing_core.errors import InputError
 
 Value = TypeVar("Value")
 Word = TypeVar("Word", bound=str)
+# The lowest bound of a number that must be above zero.
+ABOVE_ZERO = 1e-300
 
 
 class Bounds(NamedTuple):
@@ -31,15 +33,16 @@ class Bounds(NamedTuple):
     hint: str = ""
 
     def check(self, value: object, field: str) -> float:
-        number = as_number(value, field, -math.inf)
+        number = value if type(value) is float else as_number(value, field, -math.inf)
         if not self.lowest <= number <= self.highest:
-            message = f"{number:g} is out of range: it must be from {self.lowest:g} to {self.highest:g}"
+            lowest = "above 0 and up" if self.lowest == ABOVE_ZERO else f"from {self.lowest:g}"
+            message = f"{number:g} is out of range: it must be {lowest} to {self.highest:g}"
             raise InputError(f"{message}. {self.hint}" if self.hint else message, field)
         return number
 
 
 BASIS_POINTS = Bounds(0, 1e6)
-NOTIONAL = Bounds(1e-300, 1e15, 'To sell, give side "sell"')
+NOTIONAL = Bounds(ABOVE_ZERO, 1e15, 'To sell, give side "sell"')
 DECIMAL_HINT = "It is a decimal: 0.4 is 40%"
 BELOW_ONE = Bounds(0, 1 - 1e-16, DECIMAL_HINT)
 # The library's names for the inputs that a trade, like any request, gives in basis points.

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from pricing_core.books.results import to_frame
-from pricing_core.books.sources import ATTRIBUTE, ReadEarlier, read_source
+from pricing_core.books.sources import ATTRIBUTE, ReadEarlier, read_with_options
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,7 +17,7 @@ def read_file(source: Any, kind: str, **options: Any) -> "DataFrame":
     units, and can be given to `MarketData.from_quotes`, `Portfolio`, `History` and `market`. Its `attrs` have the
     reader's `warnings`, the rows that were `skipped`, and the choices that it made in `read_as`.
     """
-    contents = read_source(source, kind, "source", **options)
+    contents = read_with_options(source, kind, "source", **options)
     frame = to_frame(contents.rows.to_dict(as_series=False))
     report = contents.report
     frame.attrs = {

@@ -10,6 +10,8 @@ from pricing_core.instruments.bond_terms import Bond, Floating
 from pricing_core.instruments.bond_workout import BondMarket, QuotedBy
 from pricing_core.instruments.cds import Side
 
+# A blotter's coupon below this was probably meant in percent.
+LOWEST_USUAL_COUPON_BP = 20
 _PRICE = Bounds(1e-300, 1e5, "It is per 100 of face value")
 _YIELD = Bounds(-1, 3, DECIMAL_HINT)
 _SPREAD_BP = Bounds(-5000, 1e5)
@@ -74,7 +76,7 @@ def _read_coupon(fields: TradeFields) -> Any:
     if fields.given.get("coupon_rate") is not None or fields.given.get("coupon_bp") is None:
         return required(fields.given.get("coupon_rate"), "coupon_rate")
     coupon_bp = fields.number("coupon_bp", Bounds(0, 9999)) or 0.0
-    if 0 < coupon_bp < 20:
+    if 0 < coupon_bp < LOWEST_USUAL_COUPON_BP:
         raise InputError(
             f"the bond's coupon is read as {coupon_bp:g} bp; write {coupon_bp:g}% if that is meant", "coupon_bp"
         )
