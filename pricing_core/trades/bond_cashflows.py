@@ -36,10 +36,10 @@ def bond_period_cashflows(
     accrued_at_end = after.factor * after.accrued if after else 0.0
     if after and after.ex_dividend:
         was_ex_dividend = before.ex_dividend and paid_count == 0
-        coupon = _running_coupon(after)
+        coupon = _running_coupon(after, curve.model.discount)
         if defaulted:
             accrued_at_end += coupon
-            if was_ex_dividend and _held_before_ex_dividend(after, period.trade_date):
+            if was_ex_dividend and _bought_before_ex_dividend(after, period.trade_date):
                 coupons -= coupon
         elif not was_ex_dividend:
             coupons += coupon
@@ -80,13 +80,13 @@ def _fixing_warnings(known_flows: BondFlows | None, first_day: date, coupon_coun
     return []
 
 
-def _running_coupon(flows: BondFlows) -> float:
-    """The whole coupon of a period that has gone ex-dividend. Its accrued is then minus the part still to run."""
-    part_to_run = flows.fractions.item(0) - flows.accrued_fraction
-    return float(-flows.factor * flows.accrued * flows.fractions.item(0) / part_to_run) if part_to_run > 0 else 0.0
+def _running_coupon(flows: BondFlows, discount: Discount) -> float:
+    """The whole coupon of a period that has gone ex-dividend, which `flows` leave out."""
+    with_coupon = flows_on(flows.bond._replace(ex_dividend_days=0), flows.settlement, flows.settlement, discount)
+    return float(with_coupon.factor * (with_coupon.amounts[0] - with_coupon.repayments[0]))
 
 
-def _held_before_ex_dividend(flows: BondFlows, trade_date: date | None) -> bool:
+def _bought_before_ex_dividend(flows: BondFlows, trade_date: date | None) -> bool:
     """Whether the holder had the right to the coupon of the period that has gone ex-dividend in `flows`."""
     if trade_date is None or trade_date.toordinal() < flows.days[0]:
         return True

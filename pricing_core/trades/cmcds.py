@@ -227,7 +227,9 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
         contract = fixed.as_cds(resolved.running_premium)
         in_years = premium_cashflows(contract, period.first_day, period.last_day, schedule, curve.default)
         default_payment = paid_on_default(fixed.as_cds(), curve, period.trade_date, period.last_day)
-        days_paid = round(360 * (in_years.coupons + (in_years.accrued_at_end if default_payment else 0.0)))
+        days_paid = _days_paid(contract, period, in_years.coupons)
+        if default_payment and curve.default:
+            days_paid.append(curve.default.day)
         if days_paid and not (has_fixing and self._fixing_covers(contract, period, days_paid)):
             message = (
                 f"the premium reset between {period.first_day} and {period.last_day}, and not every fixing is known; "
@@ -237,14 +239,21 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
         cashflows = scaled(in_years, -contract.side.sign * contract.notional * contract.coupon)
         return cashflows._replace(default_payments=default_payment)
 
-    def _fixing_covers(self, contract: Cds, period: Period, days_paid: int) -> bool:
-        """Whether the days of premium that were paid in `period` all belong to the trade's current fixing."""
+    def _fixing_covers(self, contract: Cds, period: Period, days: list[date]) -> bool:
+        """Whether these days all accrue in the premium period that the trade's current fixing is for."""
         schedule = period.underlying.market.schedule
         valued_on = one_name(self.day.underlyings[period.number])
         day_of_fixing = valued_on.default.day if valued_on.default else valued_on.market.valuation_date
-        first_day_paid = first_day_of_period(contract, period.first_day + timedelta(1), schedule)
-        days = (day_of_fixing, first_day_paid, first_day_paid + timedelta(days_paid - 1))
-        return len({first_day_of_period(contract, day, schedule) for day in days}) == 1
+        return len({first_day_of_period(contract, day, schedule) for day in (day_of_fixing, *days)}) == 1
+
+
+def _days_paid(contract: Cds, period: Period, years_paid: float) -> list[date]:
+    """The first and the last day of the premium that was paid as coupons in a period. It is empty if none was."""
+    day_count = round(360 * years_paid)
+    if not day_count:
+        return []
+    first_day = first_day_of_period(contract, period.first_day + timedelta(1), period.underlying.market.schedule)
+    return [first_day, first_day + timedelta(day_count - 1)]
 
 
 def _kept_fixing_warnings(
