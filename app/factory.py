@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app.books import routes as books
-from app.calibrations import batch, days, names
+from app.calibrations import batch, credit_events, days, names
 from app.calibrations import indices as stored_indices
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
@@ -58,6 +58,7 @@ _FEATURES = (
     batch,
     calibrations,
     stored_indices,
+    credit_events,
     datasets,
     jobs,
     health,

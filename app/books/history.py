@@ -12,6 +12,7 @@ from pricing_core.books.curve_finder import CurveFinder
 from pricing_core.books.history import (
     NAME_COLUMNS,
     SPREAD_COLUMNS,
+    FxHistory,
     MarketHistory,
     SpreadHistory,
     YieldHistory,
@@ -29,7 +30,7 @@ _TEXT_COLUMNS = ("name", "date", "maturity")
 
 
 def load_history(request: History, valuation_date: date, database: Database) -> tuple[MarketHistory, list[str | None]]:
-    """The history, and the ids of its datasets of quotes and of yields."""
+    """The history, and the ids of its datasets of quotes, of yields and, if it has one, of exchange rates."""
     with database.reading() as connection:
         quotes = get_dataset(connection, request.quotes, "history.quotes", "cds_quotes")
         yields = get_dataset(connection, request.yields, "history.yields", "yields") if request.yields else None
@@ -37,7 +38,24 @@ def load_history(request: History, valuation_date: date, database: Database) -> 
     history = MarketHistory(spreads, warnings=skipped_row_warnings(quotes, "quotes"))
     if yields:
         history = history._replace(yields=_yield_history(database, yields["id"], spreads.days[0], spreads.days[-1]))
-    return history, [quotes["id"], yields["id"] if yields else None]
+    dataset_ids = [quotes["id"], yields["id"] if yields else None]
+    if request.fx_rates:
+        with database.reading() as connection:
+            fx_rates = get_dataset(connection, request.fx_rates, "history.fx_rates", "fx_rates")
+        history = history._replace(
+            fx_rates=_fx_history(database, fx_rates["id"], spreads.days[0], spreads.days[-1]),
+            warnings=[*history.warnings, *skipped_row_warnings(fx_rates, "exchange rates")],
+        )
+        dataset_ids.append(fx_rates["id"])
+    return history, dataset_ids
+
+
+@lru_cache(maxsize=2)
+def _fx_history(database: Database, dataset_id: str, first_day: str, last_day: str) -> FxHistory:
+    start = date.fromisoformat(first_day) - MAX_RATE_AGE
+    with database.reading() as connection:
+        rows = dataset_rows(connection, get_dataset(connection, dataset_id), start, date.fromisoformat(last_day))
+    return FxHistory.of(rows)
 
 
 @lru_cache(maxsize=2)

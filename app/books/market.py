@@ -12,14 +12,19 @@ from app.books.trades import RequestTrades
 from app.http.errors import ITEM_ERRORS, item_error
 from app.indices.resolver import IndexResolver
 from app.indices.schemas import AnyIndex
+from app.market.from_datasets import no_rows, skipped_row_warnings
 from app.market.named_curves import CurveSet
+from app.market.references import DatasetFxRates
 from app.market.resolved import ResolvedCurve
 from app.market.resolver import Resolver
 from app.market.unions import StoredCurve
 from app.storage.curves import INDICES
 from app.storage.database import Database
+from app.storage.datasets import dataset_rows, get_dataset
 from pricing_core.books.curve_finder import Directory
+from pricing_core.books.fx_rows import DayFxRates, fx_rates_of_day
 from pricing_core.books.market_data import MarketData
+from pricing_core.books.rate_rows import MAX_RATE_AGE
 from pricing_core.books.trade_sheet import Reference
 from pricing_core.errors import InputError
 from pricing_core.indices.index import CreditIndex
@@ -29,18 +34,19 @@ def load_market(
     request: BookMarket, trades: RequestTrades, database: Database, other_names: Sequence[str] = ()
 ) -> MarketData:
     """`other_names` are those that scenarios list. They must be known, although no trade may be on them."""
-    resolver = Resolver(request, database)
+    resolver = Resolver(request, database, request.discount_curves)
     loader = _Loader(request, trades.written_indices, resolver, CurveSet(request.credit_curves, resolver))
     references: list[Reference] = [reference for reference in trades.portfolio.sheet.references.values if reference]
     references += [Reference(name, may_be_curve=True, may_be_index=True) for name in other_names]
     loader.load(references)
+    fx_rates = _load_fx_rates(request, database)
     return MarketData(
         {name: resolved.curve for name, resolved in loader.curves.items()},
         loader.indices,
-        fx_rates=request.fx_rates,
+        fx_rates=fx_rates.rates,
         marks={trade_id: mark.model_dump(exclude_none=True, by_alias=True) for trade_id, mark in request.marks.items()},
         valuation_date=request.valuation_date,
-        warnings=tuple(resolver.quote_file_warnings(request.credit_curves)),
+        warnings=(*resolver.quote_file_warnings(request.credit_curves), *fx_rates.warnings),
         directory=Directory(
             curve_errors=loader.curve_errors,
             index_errors=loader.index_errors,
@@ -49,6 +55,19 @@ def load_market(
             rates_name_no_currency=resolver.discount is not None and resolver.discount.currency is None,
         ),
     )
+
+
+def _load_fx_rates(request: BookMarket, database: Database) -> DayFxRates:
+    if not isinstance(request.fx_rates, DatasetFxRates):
+        return DayFxRates(request.fx_rates, [])
+    today = request.valuation_date
+    with database.reading() as connection:
+        dataset = get_dataset(connection, request.fx_rates.dataset, "fx_rates.dataset", "fx_rates")
+        rows = dataset_rows(connection, dataset, today - MAX_RATE_AGE, today)
+    if not rows:
+        raise no_rows(dataset, f"{today} or the week before", "fx_rates.dataset")
+    rates, warnings = fx_rates_of_day(rows, today)
+    return DayFxRates(rates, warnings + skipped_row_warnings(dataset, "exchange rates"))
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The requests for a book's value, its P&L and its value at risk."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,8 +9,11 @@ from app.http.errors import Problem
 from app.http.fields import Caseless, Currency, Day, Id, Name, RecoveryRate, Schema, TenorText
 from app.http.routing import RequestBody
 from app.indices.schemas import AnyIndex
+from app.market.discount_curves import AnyDiscountCurve
 from app.market.named_curves import MAX_CURVES, NamedCurves
+from app.market.references import DatasetFxRates
 from app.market.requests import MarketRequest
+from app.market.unions import or_dataset
 from app.pricing.cds_schemas import RiskNames
 
 MAX_SCENARIOS = 50
@@ -20,6 +23,10 @@ GroupBy = Annotated[list[Name], Field(max_length=5, description="Tags, or `type`
 ReportingCurrency = Annotated[
     Currency | None, Field(description="Adds `reporting_total`: all currencies as one, converted at `fx_rates`")
 ]
+if TYPE_CHECKING:
+    FxRates = dict[str, float] | DatasetFxRates
+else:
+    FxRates = or_dataset(Annotated[dict[Name, Annotated[float, Field(gt=0)]], Field(max_length=500)], DatasetFxRates)
 
 
 class Twist(Schema):
@@ -51,6 +58,9 @@ class ScenarioSpec(Schema):
 
 
 class BookMarket(MarketRequest):
+    discount_curves: Annotated[dict[Currency, AnyDiscountCurve], Field(max_length=50)] = Field(
+        {}, description="By currency. Each curve and index takes that of its currency, and any other `discount_curve`"
+    )
     credit_curves: NamedCurves | None = Field(None, description="The default is the stored calibration of each name")
     indices: Annotated[
         dict[Name, AnyIndex], Field(max_length=200, description="One that is not here is looked up in the store")
@@ -58,8 +68,8 @@ class BookMarket(MarketRequest):
     marks: Annotated[dict[str, Mark], Field(max_length=MAX_TRADES)] = Field(
         {}, description="By trade id. A mark stands before a quote in the trade itself, which in a P&L is the start's"
     )
-    fx_rates: Annotated[dict[Name, Annotated[float, Field(gt=0)]], Field(max_length=500)] = Field(
-        {}, description="By pair: EURUSD is dollars for one euro", examples=[{"EURUSD": 1.08}]
+    fx_rates: FxRates = Field(
+        {}, description="By pair, or a dataset. EURUSD is dollars for one euro", examples=[{"EURUSD": 1.08}]
     )
 
 
@@ -102,6 +112,7 @@ class PnlRequest(RequestBody):
 class History(Schema):
     quotes: Annotated[Id, Field(description="A `cds_quotes` dataset")]
     yields: Id | None = Field(None, description="A `yields` dataset. Without one rates stand still")
+    fx_rates: Id | None = Field(None, description="An `fx_rates` dataset. Without one exchange rates stand still")
     start: Day | None = None
     end: Day | None = Field(None, description="The default is the valuation date")
 

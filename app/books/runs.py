@@ -6,7 +6,9 @@ from app.books.history import load_history
 from app.books.market import load_market
 from app.books.requests import PnlRequest, PortfolioRequest, VarRequest
 from app.books.trades import read_request_trades
+from app.market.references import DatasetFxRates
 from app.storage.database import Database
+from pricing_core.books.event_changes import credit_events
 from pricing_core.books.period import on_day
 from pricing_core.books.pnl import BookPnl
 from pricing_core.books.value import BookValue
@@ -46,7 +48,7 @@ def run_pnl(request: PnlRequest, database: Database) -> BookPnl:
 
 
 class PreparedVar(NamedTuple):
-    """`sources` are the ids of all that `run` has read from the store, to tell if a later run reads the same."""
+    """`sources` stand for all that `run` has read from the store, to tell if a later run reads the same."""
 
     run: VarRun
     sources: list[Any]
@@ -65,4 +67,8 @@ def prepare_var(request: VarRequest, database: Database) -> PreparedVar:
     )
     run = trades.portfolio.prepare_var(data, history, options)
     records = [[underlying.record_id, underlying.market.record_id] for underlying in run.book.underlyings.items]
-    return PreparedVar(run, [*dataset_ids, len(trades.portfolio), *records])
+    sources: list[Any] = [*dataset_ids, len(trades.portfolio), *records]
+    sources += [repr(events) for events in map(credit_events, run.book.underlyings.items) if events]
+    if isinstance(request.fx_rates, DatasetFxRates):
+        sources.append(dict(data.fx_rates))
+    return PreparedVar(run, sources)

@@ -15,6 +15,7 @@ from fastapi import Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from app.calibrations.stores import currency_warnings
 from app.examples import ABITIBI_CURVE, TESCO_OU, USD_RATES_2005
 from app.http.errors import ITEM_ERRORS, FieldError, Problem, item_error
 from app.http.fields import Day
@@ -147,6 +148,8 @@ class _Batch:
         self._datasets = datasets
         # The full name in each name's latest stored record, or None if there is no such record or it has none.
         self._stored_full_names: dict[str, str | None] = {}
+        # The currency of each name's latest record, which may be one of this batch.
+        self._currencies: dict[str, str | None] = {}
         self._items: list[BatchItem] = []
         self.records: list[Record] = []
         self.errors: list[BatchError] = []
@@ -154,8 +157,7 @@ class _Batch:
     def calibrate(self) -> None:
         """Calibrate every name on every day. A name that fails costs only its own curve."""
         for day, curves in self._curves_by_day():
-            if self._datasets.quotes:
-                self._load_stored_full_names(list(curves.entries))
+            self._load_latest_records(list(curves.entries))
             for name in curves.entries:
                 try:
                     self._calibrate_name(name, day, curves)
@@ -216,15 +218,17 @@ class _Batch:
             raise InputError(message, "start", "limit_exceeded")
         return dict(sorted(days.items()))
 
-    def _load_stored_full_names(self, names: list[str]) -> None:
+    def _load_latest_records(self, names: list[str]) -> None:
         new_names = [name for name in names if name not in self._stored_full_names]
         if not new_names:
             return
         self._stored_full_names.update(dict.fromkeys(new_names))
         with self._database.reading() as connection:
             for record in CALIBRATIONS.latest_many(connection, new_names, date.max):
-                origin = orjson.loads(record.document).get("origin", {})
-                self._stored_full_names[record.name] = origin.get("full_name")
+                self._currencies[record.name] = record.currency
+                if self._datasets.quotes:
+                    origin = orjson.loads(record.document).get("origin", {})
+                    self._stored_full_names[record.name] = origin.get("full_name")
 
     def _calibrate_name(self, name: str, day: date, curves: CurveSet) -> None:
         # An entry is a curve's schema, or the name's rows if the quotes come from a dataset.
@@ -235,12 +239,14 @@ class _Batch:
         if self._datasets.quotes:
             origin = _quotes_origin(self._datasets.quotes, entry[0])
             _check_name(name, origin["full_name"], self._stored_full_names[name])
-        resolved = curves.build(name)
+        resolved = curves.build_as_quoted(name)
+        resolved = resolved.with_warnings(currency_warnings(name, self._currencies.get(name), resolved.currency))
         uses_batch_rates = resolved.discount and not getattr(entry, "discount_curve", None)
         if self._datasets.rates and uses_batch_rates:
             origin["rates_dataset"] = self._datasets.rates["id"]
         record = calibration_record(name, resolved, origin)
         item = _batch_item(record.id, name, day, resolved)
+        self._currencies[name] = record.currency
         self.records.append(record)
         self._items.append(item)
 

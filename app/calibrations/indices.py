@@ -1,6 +1,7 @@
 """Routes that store, read, list and withdraw credit indices.
 
-A stored index keeps its own copy of its constituents' curves and of the rates, so it always prices as it first did.
+A stored index keeps its own copy of its constituents' curves and of the rates. A constituent that has a current
+stored curve or a stored credit event is priced on those.
 """
 
 from typing import Annotated, Any, NotRequired, cast

@@ -22,13 +22,18 @@ from app.http.routing import feature_router
 from app.http.tables import CSV_REPLY, TableFormat, file_format, rows_response
 from app.http.validation import validate_as
 from app.http.warnings import Warned, warning_codes_header
+from app.market.record_warnings import withdrawn_rates_warning
 from app.market.records import load_calibration
+from app.market.store_reader import StoreReader
+from app.market.stored_events import EventHistory, StoredEvents, with_stored_event
 from app.pricing.cds import PriceRequest, price_cds
 from app.pricing.cds_schemas import CdsReply
-from app.storage.curves import CALIBRATIONS, Record, nearest
+from app.storage.curves import CALIBRATIONS, Record
 from app.storage.database import Call
 from app.storage.paging import PageQuery, RowPage
-from pricing_core.calibration.curve_readings import par_spread_bp, spread_move
+from app.storage.similar_names import nearest
+from pricing_core.calibration.curve_readings import SpreadMove, par_spread_bp, spread_move
+from pricing_core.calibration.curve_warnings import credit_event_warnings
 from pricing_core.conventions.tenors import Maturity, parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.risk.measures import Measure
@@ -70,7 +75,8 @@ class _NameFigures(TypedDict):
 class NameSummary(_NameFigures, Warned):
     """A name's latest curve. `change_bp` is the rise of its 5Y spread since the previous stored day.
 
-    A name that has defaulted, or that is not quoted as far as five years, has no spread.
+    A name that has defaulted, or that is not quoted as far as five years, has no spread. A default is shown by the
+    warning `name_defaulted`, which gives its date.
     """
 
 
@@ -107,7 +113,9 @@ class HistoryQuery(NameQuery):
 class PriceQuery(NameQuery):
     """The query that prices a standard CDS on a stored name."""
 
-    valuation_date: Day | None = Field(None, description="The default is the name's latest stored day")
+    valuation_date: Day | None = Field(
+        None, description="The default is the name's latest stored day, or that of a later default or auction"
+    )
     maturity: MaturityText
     coupon_bp: float
     notional: float
@@ -121,16 +129,16 @@ def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
     search = query.search.strip().casefold()
     start = int(query.cursor or 0)
     stop = start + query.limit
+    store = StoreReader(call.database, query.valuation_date or date.max)
     with call.database.reading() as connection:
         latest = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), query.valuation_date or date.max)
         matches = [record for record in latest if _matches(record, search)]
         matches.sort(key=lambda record: (record.name.casefold(), record.name))
         records = matches[start:stop]
         previous_by_name = _previous_records(connection, records)
-    return {
-        "items": [_summarise(record, previous_by_name.get(record.name)) for record in records],
-        "next": str(stop) if stop < len(matches) else None,
-    }
+        store.events.fetch([record.name for record in records], connection)
+    items = [_summarise(record, previous_by_name.get(record.name), store, query.valuation_date) for record in records]
+    return {"items": items, "next": str(stop) if stop < len(matches) else None}
 
 
 def _matches(record: Record, casefolded_search: str) -> bool:
@@ -154,10 +162,33 @@ def _previous_records(connection: Connection, records: Sequence[Record]) -> dict
     }
 
 
-def _summarise(record: Record, previous: Record | None) -> NameSummary:
+def _event_history(record: Record, events: StoredEvents) -> EventHistory:
+    return events.history(record.name, load_calibration(record).origin)
+
+
+def _latest_day(record: Record, history: EventHistory) -> date:
+    """Return the last day with news of a name: that of its latest curve, or of a later default or auction."""
+    event = history.event_on(date.max)
+    if event is None:
+        return record.valuation_date
+    auction_date = event.auction_date if event.final_price is not None else None
+    return max(record.valuation_date, auction_date or event.day)
+
+
+def _summarise(record: Record, previous: Record | None, store: StoreReader, day: date | None) -> NameSummary:
     calibration = load_calibration(record)
-    previous_curve = load_calibration(previous).curve if previous else None
-    move = spread_move(calibration.curve, previous_curve, _LISTED_TENOR)
+    history = _event_history(record, store.events)
+    day = day or _latest_day(record, history)
+    event = history.event_on(day)
+    if event and event.day <= day:
+        move = SpreadMove(None, None)
+        warnings = credit_event_warnings(event, day, calibration.curve.recovery.rate)
+    else:
+        previous_curve = load_calibration(previous).curve if previous else None
+        move = spread_move(with_stored_event(calibration.curve, event), previous_curve, _LISTED_TENOR)
+        warnings = [as_warning(text) for text in calibration.provenance(float(_LISTED_YEARS))["warnings"]]
+    if store.are_withdrawn(calibration.discount):
+        warnings.append(withdrawn_rates_warning("credit curve"))
     fields = {
         "name": record.name,
         "company": _company(record) or None,
@@ -165,7 +196,7 @@ def _summarise(record: Record, previous: Record | None) -> NameSummary:
         "valuation_date": record.valuation_date,
         "spread_5y_bp": move.spread_bp,
         "change_bp": move.change_bp,
-        **warnings_to_store(calibration.provenance(float(_LISTED_YEARS))["warnings"]),
+        **warnings_to_store(warnings),
     }
     return cast(NameSummary, {key: value for key, value in fields.items() if value is not None})
 
@@ -178,12 +209,13 @@ def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Re
     with within("tenors"):
         maturities = _parse_tenors(query.tenors)
     with call.database.reading() as connection:
-        name = _latest_record(connection, query.name).name
-        records = CALIBRATIONS.history(connection, name, query.start, query.end, _MAX_HISTORY_DAYS + 1)
+        latest = _latest_record(connection, query.name)
+        records = CALIBRATIONS.history(connection, latest.name, query.start, query.end, _MAX_HISTORY_DAYS + 1)
     if len(records) > _MAX_HISTORY_DAYS:
         message = f"the history has over {_MAX_HISTORY_DAYS:,} dates, the limit; give a later start"
         raise InputError(message, "start", "limit_exceeded")
-    rows = [_history_row(record, maturities) for record in records]
+    event_history = _event_history(latest, StoredEvents(call.database))
+    rows = [_history_row(record, maturities, event_history) for record in records]
     if kind := file_format(call):
         return rows_response(rows, kind, "history", ["date", *maturities])
     return json_response({"items": rows, "next": None})
@@ -195,8 +227,8 @@ def _parse_tenors(texts: Sequence[str]) -> dict[str, Maturity]:
     return {str(maturity): maturity for maturity in maturities}
 
 
-def _history_row(record: Record, maturities: Mapping[str, Maturity]) -> dict[str, object]:
-    curve = load_calibration(record).curve
+def _history_row(record: Record, maturities: Mapping[str, Maturity], history: EventHistory) -> dict[str, object]:
+    curve = with_stored_event(load_calibration(record).curve, history.event_on(record.valuation_date))
     spreads = {label: par_spread_bp(curve, maturity) for label, maturity in maturities.items()}
     return {"date": record.valuation_date, **spreads}
 
@@ -223,8 +255,9 @@ def price_stored_cds(query: Annotated[PriceQuery, Query()], call: Call) -> Respo
     """
     with call.database.reading() as connection:
         record = _latest_record(connection, query.name)
+    day = query.valuation_date or _latest_day(record, _event_history(record, StoredEvents(call.database)))
     body = {
-        "valuation_date": str(query.valuation_date or record.valuation_date),
+        "valuation_date": str(day),
         "credit_curve": {"name": record.name},
         "contract": query.model_dump(include={"maturity", "coupon_bp", "notional", "side"}),
         "risk": [query.field] if query.field in _SCALAR_MEASURES else [],

@@ -37,14 +37,15 @@ def index_record(name: str, resolved: ResolvedIndex) -> Record:
 def _member_entries(
     index_name: str, index: CreditIndex, constituents: list[ResolvedConstituent]
 ) -> list[dict[str, Any]]:
-    """A name that has defaulted is stored with its event, and a name that is alive with its curve."""
+    """Each name is stored with its curve. One that has defaulted has its event too, and may have no curve."""
     weights = {entry.name: entry.weight for entry in index.members}
     defaults = {default.name: default for default in index.defaults}
     entries = []
     for name, _, curve, listed_event in constituents:
         if name in defaults:
             event = listed_event or (curve and curve.curve.event) or defaults[name].event
-            entries.append({"name": name, "weight": defaults[name].weight, "event": list(event)})
+            entry = {"name": name, "weight": defaults[name].weight, "event": list(event)}
+            entries.append(entry | _curve_entry(index_name, curve) if curve else entry)
         elif curve:
             entries.append({"name": name, "weight": weights[name], **_curve_entry(index_name, curve)})
     return entries

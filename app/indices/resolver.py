@@ -3,16 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
 from app.http.errors import ITEM_ERRORS, item_error
 from app.http.validation import validate_as
 from app.indices.schemas import MAX_CONSTITUENTS, AnyIndex, Constituent, IndexTerms
+from app.indices.stored_members import stored_event, withdrawn_members
 from app.market.credit_curves import InlineCreditCurve
 from app.market.named_curves import CurveSet
-from app.market.record_warnings import stale_warning
+from app.market.record_warnings import stale_warning, withdrawn_rates_warning, withdrawn_warning
 from app.market.records import load_discount_curve
 from app.market.references import DatasetCurves
 from app.market.resolved import ResolvedCurve, ResolvedRates
@@ -72,13 +73,20 @@ class IndexResolver:
             raise InputError("an index has dates, so it needs the standard schedule; leave this out", "schedule")
         if isinstance(spec, StoredCurve):
             with within(field):
-                return self._stored(self._resolver.find(INDICES, spec))
-        discount = self._resolver.required_discount()
+                return self._stored(self._resolver.store.find(INDICES, spec))
+        discount = self._inline_rates(spec, field)
         # An error in reading the request's curves is not one of the index, so they are read outside its field.
         _ = self._curves.entries
         with within(field):
             index_curve = self._index_curve(spec, discount) if spec.quotes else None
             return self._assembled(spec, discount, index_curve, self._constituents(spec), spec.factor)
+
+    def _inline_rates(self, terms: IndexTerms, field: str) -> ResolvedRates:
+        """The request's rates for an inline index's `currency`, or else for that of its family."""
+        resolver = self._resolver
+        currency = terms.currency or (assembly.FAMILIES[terms.family].currency if terms.family else None)
+        discount = resolver.shared_rates(currency, field) or resolver.required_discount()
+        return resolver.discount_in(terms.currency, discount, "the index is", field) or discount
 
     def _index_curve(self, terms: IndexTerms, discount: ResolvedRates) -> ResolvedCurve:
         """The index's quotes as an ordinary credit curve, which is how they are stored."""
@@ -115,6 +123,9 @@ class IndexResolver:
         constituents = []
         for position, entry in enumerate(listed):
             event = terms.credit_events[entry.curve].terms() if entry.curve in terms.credit_events else None
+            if event is None and not (curves.is_inline or curves.has(entry.curve)):
+                # A name that has defaulted needs no stored curve.
+                event = self._resolver.store.events.history(entry.curve).event_on(self._resolver.today)
             with within("constituents", position):
                 constituents.append(self._constituent(entry.curve, entry.weight or 1 / len(listed), event, curves))
         if repeated := [name for name, count in Counter(entry.name for entry in constituents).items() if count > 1]:
@@ -161,45 +172,92 @@ class IndexResolver:
         resolver = self._resolver
         document = orjson.loads(record.document)
         terms = IndexTerms.model_validate(document["terms"])
-        discount = resolver.discount_in(record.currency, resolver.discount, "the index is", "")
+        stored_rates = load_discount_curve(record._replace(document=document["discount"]))
+        discount = resolver.discount_in(record.currency, resolver.shared_rates(record.currency), "the index is", "")
         on_stored_rates = discount is None
         if discount is None:
-            stored_rates = load_discount_curve(record._replace(document=document["discount"]))
             discount = stored_rates._replace(rates=stored_rates.rates.on(resolver.today))
-        self._curves.want(member["name"] for member in document["members"])
-        constituents = [self._stored_constituent(record, member, terms, discount) for member in document["members"]]
-        newly_defaulted = sum(
-            constituent.weight
-            for constituent, member in zip(constituents, document["members"], strict=True)
-            if self._has_defaulted(constituent) and "event" not in member
-        )
+        constituents = self._stored_constituents(record, document["members"], terms, discount)
+        factor = document["factor"]
+        for constituent, member in zip(constituents, document["members"], strict=True):
+            # A member may have defaulted since the index was stored, or its event may have been withdrawn.
+            if self._has_defaulted(constituent) != ("event" in member):
+                factor += constituent.weight if "event" in member else -constituent.weight
         index_curve = self._stored_curve(record, document["own"], discount) if "own" in document else None
-        resolved = self._assembled(terms, discount, index_curve, constituents, document["factor"] - newly_defaulted)
-        index = assembly.with_index_warnings(resolved.index, self._stored_warnings(record, resolved, on_stored_rates))
+        resolved = self._assembled(terms, discount, index_curve, constituents, min(factor, 1.0))
+        warnings = self._stored_warnings(record, resolved, on_stored_rates)
+        # An index with quotes has this warning from the curve of those quotes.
+        if on_stored_rates and index_curve is None and resolver.store.are_withdrawn(stored_rates):
+            warnings.append(withdrawn_rates_warning("index"))
+        index = assembly.with_index_warnings(resolved.index, warnings)
         return replace(resolved, index=replace(index, record_id=record.id))
 
     def _has_defaulted(self, constituent: ResolvedConstituent) -> bool:
         is_told = constituent.event is not None and constituent.event.day <= self._resolver.today
         return is_told or bool(constituent.curve and constituent.curve.curve.default)
 
-    def _stored_constituent(
-        self, record: Record, member: Item, terms: IndexTerms, discount: ResolvedRates
-    ) -> ResolvedConstituent:
-        """A member takes the request's curve of its name, or else its current stored one.
+    def _stored_constituents(
+        self, record: Record, members: list[Item], terms: IndexTerms, discount: ResolvedRates
+    ) -> list[ResolvedConstituent]:
+        """Each member takes the request's curve of its name, or else its current stored one.
 
-        The curve that was stored inside the index serves only where it is later than that, or where there is no other.
+        The copy of its curve inside the index serves only where there is no other, or where the copy is later than the
+        current stored curve and has not been withdrawn.
         """
+        names = [member["name"] for member in members]
+        self._curves.want(names)
+        self._resolver.store.events.fetch(names)
+        constituents = [self._current_constituent(member, terms) for member in members]
+        on_copies = {
+            position: member
+            for position, member in enumerate(members)
+            if "curve" in member and self._prefers_copy(member, constituents[position])
+        }
+        withdrawn = withdrawn_members(self._resolver.database, list(on_copies.values()))
+        for position, member in on_copies.items():
+            current = constituents[position]
+            is_withdrawn = current.name in withdrawn
+            if is_withdrawn and current.curve:
+                continue
+            copy = self._stored_curve(record, member, discount)
+            if is_withdrawn:
+                # A credit event inside the curve has been withdrawn with it.
+                copy = replace(copy, curve=replace(copy.curve, event=None)).with_warnings([withdrawn_warning("credit")])
+            constituents[position] = current._replace(curve=self._resolver.with_event(copy, current.name))
+        return constituents
+
+    def _current_constituent(self, member: Item, terms: IndexTerms) -> ResolvedConstituent:
+        """A member of a stored index on the request's curves. It has no curve if only the index's copy is left."""
         name = member["name"]
-        event = terms.credit_events[name].terms() if name in terms.credit_events else None
-        if event is None and "event" in member:
-            event = stored_event(member["event"])
-        has_current_curve = self._curves.has(name)
-        if has_current_curve or "event" in member:
-            current = self._constituent(name, member["weight"], event, self._curves)
-            is_current = current.curve and current.curve.original.market.valuation_date >= record.valuation_date
-            if "event" in member or not self._curves.is_stored or is_current:
-                return current
-        return ResolvedConstituent(name, member["weight"], self._stored_curve(record, member, discount), event)
+        if "curve" in member and not self._curves.has(name):
+            return ResolvedConstituent(name, member["weight"], None, self._member_event(member, terms, None))
+        listed_event = self._member_event(member, terms, None)
+        constituent = self._constituent(name, member["weight"], listed_event, self._curves)
+        return constituent._replace(event=self._member_event(member, terms, constituent.curve))
+
+    def _prefers_copy(self, member: Item, current: ResolvedConstituent) -> bool:
+        if current.curve is None:
+            return True
+        return self._curves.is_stored and str(current.curve.original.market.valuation_date) < member["day"]
+
+    def _member_event(self, member: Item, terms: IndexTerms, curve: ResolvedCurve | None) -> CreditEvent | None:
+        """The credit event of a stored index's member: the name's stored one, or else that which the index has."""
+        name = member["name"]
+        today = self._resolver.today
+        listed = terms.credit_events[name].terms() if name in terms.credit_events else None
+        if curve and curve.id is None and self._curves.is_inline and curve.spec.credit_event and listed is None:
+            inline_event = curve.spec.credit_event.terms()
+            if inline_event.day <= today:
+                return inline_event
+        history = self._resolver.store.events.history(name, curve.origin if curve else None)
+        stored = history.event_on(today)
+        # An event of a stored curve does not take back a final price that the index was given.
+        if stored and (history.stated or listed is None or listed.final_price is None):
+            return stored if stored.day <= today else None
+        if listed or "event" not in member:
+            return listed
+        when_stored = stored_event(member["event"])
+        return None if history.was_withdrawn(when_stored.day) else when_stored
 
     def _stored_curve(self, record: Record, entry: Item, discount: ResolvedRates) -> ResolvedCurve:
         """A curve that is stored inside an index's document."""
@@ -222,12 +280,6 @@ class IndexResolver:
         if record.withdrawn_at:
             warnings.append(PricingWarning("withdrawn_curve", "the stored index has been withdrawn"))
         return warnings
-
-
-def stored_event(fields: list[Any]) -> CreditEvent:
-    """An event from an index's document: a list of the fields of `CreditEvent`. The last ones may be missing."""
-    day, final_price, *dates = fields
-    return CreditEvent(date.fromisoformat(day), final_price, *(text and date.fromisoformat(text) for text in dates))
 
 
 def _check_list(terms: IndexTerms, listed: list[Constituent]) -> None:

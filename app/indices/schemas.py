@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from app.http.fields import BasisPoints, Caseless, MaturityText, Name, Notional, RecoveryRate, Schema, SideText
+from app.http.fields import (
+    BasisPoints,
+    Caseless,
+    Currency,
+    MaturityText,
+    Name,
+    Notional,
+    RecoveryRate,
+    Schema,
+    SideText,
+)
 from app.market.curve_spec import CreditEventTerms
 from app.market.references import DatasetCurves
 from app.market.unions import StoredCurve, or_dataset
@@ -51,6 +61,9 @@ class IndexTerms(Schema):
     family: FamilyName | None = None
     coupon_bp: Annotated[BasisPoints, Field(le=1e4)] | None = None
     recovery: RecoveryRate | None = None
+    currency: Currency | None = Field(
+        None, description="Picks one of a book's `discount_curves`. The default is the family's"
+    )
     factor: Factor | None = None
     quotes: Annotated[list[IndexQuote], Field(max_length=20)] = []
     constituents: Constituents | None = Field(

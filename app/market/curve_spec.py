@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from app.http.fields import Caseless, MaturityText, RecoveryRate, Schema, ValuationDate
 from app.market.curve_quotes import MAX_QUOTES as MAX_QUOTES
@@ -34,21 +34,24 @@ class CreditEventTerms(Schema):
     final_price: Annotated[float, Field(ge=0, le=100)] | None = Field(
         None, description="Per 100. Without it the curve's recovery stands in"
     )
-
-    settlement_date: ValuationDate | None = Field(
-        None, description="When protection is paid. From then on a CDS on the name is worth nothing"
-    )
     auction_date: ValuationDate | None = Field(
         None, description="The final price counts from this date. The default is the date of the event"
     )
+    settlement_date: ValuationDate | None = Field(
+        None, description="When protection is paid. From then on a CDS on the name is worth nothing"
+    )
 
-    @model_validator(mode="after")
-    def _dates_in_order(self) -> Self:
-        try:
-            self.terms().checked()
-        except InputError as error:
-            raise ValueError(f"{error.field}: {error.message}") from None
-        return self
+    @field_validator("settlement_date", "auction_date")
+    @classmethod
+    def _check_order(cls, day: Any, info: ValidationInfo) -> Any:
+        """Check a date against those that were validated before it, so that the error names its own field."""
+        dates = {**info.data, str(info.field_name): day}
+        if "date" in dates:
+            try:
+                CreditEvent(dates["date"], None, dates.get("settlement_date"), dates.get("auction_date")).checked()
+            except InputError as error:
+                raise ValueError(error.message) from None
+        return day
 
     def terms(self) -> CreditEvent:
         """Return the event as the core takes it."""

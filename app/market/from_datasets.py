@@ -1,6 +1,6 @@
 """From a dataset's rows to what a request would have written inline."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple, cast
 
 from sqlalchemy import Connection
@@ -24,6 +24,8 @@ from pricing_core.files.records import Item
 from pricing_core.warnings import PricingWarning
 
 _QUOTE_FIELDS = ("maturity", "par_spread_bp", "quoted_spread_bp", "points_upfront", "coupon_bp")
+# A name's last quotes are looked for up to this long before its default.
+_MAX_AGE_AT_DEFAULT = timedelta(31)
 
 
 def skipped_row_warnings(dataset: Dataset, what: str) -> list[PricingWarning]:
@@ -71,6 +73,18 @@ class DayQuotes:
                 return of_ticker.rows_by_name[of_ticker.finder.find(reference.name)]
         whole_day = self._read(reference, None)
         return whole_day.rows_by_name[whole_day.finder.find(reference.name)]
+
+    def last_before_default(self, reference: DatasetCurves, name: str, default_day: date) -> dict[str, list[Item]]:
+        """The last rows up to its default of each curve of a name or a ticker, by the curve's name."""
+        dataset = self.dataset(reference)
+        with self._database.reading() as connection:
+            rows = dataset_rows(connection, dataset, default_day - _MAX_AGE_AT_DEFAULT, default_day, name)
+        last_rows = {}
+        of_name = [row for row in rows if name in (row["name"], row.get("ticker"))]
+        for curve_name, curve_rows in grouped(of_name, "name").items():
+            by_day = grouped(curve_rows, "date")
+            last_rows[curve_name] = by_day[max(by_day)]
+        return last_rows
 
     def _read(self, reference: DatasetCurves, name: str | None) -> _QuotesOfDay:
         """With a `name`, the rows of other tickers may be left out."""

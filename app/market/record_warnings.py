@@ -20,6 +20,12 @@ def withdrawn_warning(kind: str) -> PricingWarning:
     return PricingWarning("withdrawn_curve", f"the stored {kind} curve has been withdrawn")
 
 
+def withdrawn_rates_warning(kind: str) -> PricingWarning:
+    """`kind` is "credit curve" or "index"."""
+    message = f"the stored {kind} was built on a discount curve that has been withdrawn; store the {kind} again"
+    return PricingWarning("withdrawn_curve", message)
+
+
 def stale_warning(kind: str, day: date, today: date, treatment: str = CARRIED_FORWARD) -> PricingWarning:
     days = (today - day).days
     age = "1 day" if days == 1 else f"{days} days"

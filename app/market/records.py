@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 
 from app.http.replies import to_json
 from app.market.credit_curves import MODELS
+from app.market.curve_spec import CurveSpec
 from app.market.discount_curves import DiscountSpec, InlineDiscountCurve, SvenssonCurve
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
 from app.storage.curves import Record
@@ -25,11 +26,11 @@ from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.rates.curve import DiscountCurve, Rates, build_rates
 from pricing_core.warnings import stored_warnings, warnings_to_store
 
-_STAMP = {"format": 1, "engine_version": __version__}
+STAMP = {"format": 1, "engine_version": __version__}
 
 
 def discount_record(name: str, discount: ResolvedRates) -> Record:
-    document = {**_STAMP, "discount": _discount_document(discount), **warnings_to_store(discount.warnings)}
+    document = {**STAMP, "discount": _discount_document(discount), **warnings_to_store(discount.warnings)}
     spec = discount.spec
     return Record.new(name, discount.rates.valuation_date, spec.type, spec.implied_currency, to_json(document))
 
@@ -39,9 +40,9 @@ def calibration_record(name: str, resolved: ResolvedCurve, origin: dict[str, str
     rules = resolved.rules
     discount = resolved.discount
     document: dict[str, Any] = {
-        **_STAMP,
+        **STAMP,
         "credit_curve": resolved.spec.model_dump(
-            mode="json", exclude_unset=True, exclude_none=True, exclude={"discount_curve"}
+            mode="json", exclude_unset=True, exclude_none=True, exclude=entry_fields(resolved.spec)
         ),
         "schedule": rules.schedule,
         "calendars": rules.calendars,
@@ -57,6 +58,11 @@ def calibration_record(name: str, resolved: ResolvedCurve, origin: dict[str, str
         document["discount"] = _discount_document(discount)
     valuation_date = resolved.curve.market.valuation_date
     return Record.new(name, valuation_date, resolved.spec.model, resolved.currency, to_json(document))
+
+
+def entry_fields(spec: CurveSpec) -> set[str]:
+    """Return the fields that an entry of `credit_curves` adds to a model's schema. They choose the entry's rates."""
+    return {"discount_curve"} if spec.brings_rates else {"discount_curve", "currency"}
 
 
 def _discount_document(discount: ResolvedRates) -> dict[str, Any]:

@@ -31,6 +31,10 @@ class DatasetRates(DatasetReference):
     currency: Currency | None = None
 
 
+class DatasetFxRates(DatasetReference):
+    """An `fx_rates` dataset on the valuation date. A rate of up to a week before serves, with a warning."""
+
+
 class DatasetCurves(DatasetReference):
     """The curves of a `cds_quotes` dataset on one date."""
 

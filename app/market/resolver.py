@@ -1,11 +1,10 @@
 """From the curves that a request writes out, names or takes from a dataset, to curves on its valuation date."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import NoReturn
 
 from app.http.validation import validate_as
 from app.market.credit_curves import MODELS, AnyCreditCurve, InlineCreditCurve
@@ -13,13 +12,15 @@ from app.market.curve_spec import CurveSpec, QuotedSpec
 from app.market.dataset_bonds import bond_quotes, issuer_bonds
 from app.market.discount_curves import AnyDiscountCurve, DiscountSpec, InlineDiscountCurve
 from app.market.from_datasets import DayQuotes, inline_curve, inline_yields, skipped_row_warnings
-from app.market.record_warnings import CARRIED_FORWARD, record_warnings, stale_warning
-from app.market.records import load_calibration, load_discount_curve
+from app.market.record_warnings import CARRIED_FORWARD, record_warnings, stale_warning, withdrawn_rates_warning
+from app.market.records import entry_fields, load_calibration, load_discount_curve
 from app.market.references import DatasetBonds, DatasetCurve, DatasetCurves, DatasetRates
 from app.market.requests import CurveRequest, MarketRequest
 from app.market.resolved import DateRules, ResolvedCurve, ResolvedRates
+from app.market.store_reader import StoreReader
+from app.market.stored_events import with_stored_event
 from app.market.unions import StoredCurve
-from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record, RecordStore, nearest
+from app.storage.curves import CALIBRATIONS, DISCOUNT_CURVES, Record
 from app.storage.database import Database
 from app.storage.datasets import get_dataset
 from pricing_core.calibration.credit_curve import CreditCurve, Market
@@ -32,8 +33,6 @@ from pricing_core.rates.curve import build_rates
 from pricing_core.warnings import PricingWarning
 
 _NEEDS_RATES = 'this field is required; the simplest is {"type": "flat", "rate": 0.04}'
-# Comparing each name of a wrong book with every stored one would take minutes.
-_MAX_NAMES_SUGGESTED_FOR = 20
 
 
 def inline_rates(spec: DiscountSpec, valuation_date: date) -> ResolvedRates:
@@ -42,17 +41,28 @@ def inline_rates(spec: DiscountSpec, valuation_date: date) -> ResolvedRates:
 
 
 class Resolver:
-    """Builds the curves of one request. Its errors name their field from the top of that request."""
+    """Builds the curves of one request. Its errors name their field from the top of that request.
 
-    def __init__(self, request: MarketRequest, database: Database) -> None:
+    `discount` is the request's `discount_curve`. A book may also have `discount_curves`, one for each currency.
+    """
+
+    def __init__(
+        self,
+        request: MarketRequest,
+        database: Database,
+        discount_curves: Mapping[str, AnyDiscountCurve] | None = None,
+    ) -> None:
         self.request = request
         self.today = request.valuation_date
         self.database = database
-        self._records: dict[tuple[str, str | None, str | None], Record] = {}
         self._dataset_rates: dict[tuple[str, str | None], ResolvedRates] = {}
-        self._unknown_names = 0
         with within("discount_curve"):
             self.discount = None if request.discount_curve is None else self.rates(request.discount_curve)
+        self._rates_by_currency = self._resolve_by_currency(discount_curves) if discount_curves else {}
+
+    @cached_property
+    def store(self) -> StoreReader:
+        return StoreReader(self.database, self.today)
 
     @cached_property
     def quotes(self) -> DayQuotes:
@@ -63,6 +73,35 @@ class Resolver:
             raise InputError(_NEEDS_RATES, "discount_curve")
         return self.discount
 
+    def shared_rates(self, currency: str | None, field: str = "") -> ResolvedRates | None:
+        """The entry of `discount_curves` for a currency, or else the `discount_curve`, or None if there is neither."""
+        by_currency = self._rates_by_currency
+        if currency in by_currency:
+            return by_currency[currency]
+        if self.discount or not by_currency:
+            return self.discount
+        if currency is None and len(by_currency) == 1:
+            return next(iter(by_currency.values()))
+        listed = ", ".join(by_currency)
+        if currency is None:
+            message = f"no currency is named, and discount_curves has {listed}; give a currency, or a discount_curve"
+        else:
+            message = f"rates in {currency} are needed, but discount_curves has only {listed}; add {currency}"
+        raise InputError(message, field, "currency_mismatch")
+
+    def _resolve_by_currency(self, specs: Mapping[str, AnyDiscountCurve]) -> dict[str, ResolvedRates]:
+        by_currency = {}
+        for currency, spec in specs.items():
+            with within("discount_curves", currency):
+                if self.discount and self.discount.currency == currency:
+                    raise InputError(f"discount_curve is in {currency} too; give one curve for each currency")
+                if isinstance(spec, DatasetRates) and spec.currency is None:
+                    rates = self.rates(spec.model_copy(update={"currency": currency}))
+                else:
+                    rates = self.rates(spec)
+                by_currency[currency] = _in_currency(rates, currency, "this entry is for rates", "")
+        return by_currency
+
     def rates(self, spec: AnyDiscountCurve) -> ResolvedRates:
         """A discount curve of any kind, on the valuation date."""
         if isinstance(spec, DatasetRates):
@@ -71,7 +110,7 @@ class Resolver:
                 self._dataset_rates[key] = self._rates_of_dataset(spec)
             return self._dataset_rates[key]
         if isinstance(spec, StoredCurve):
-            record = self.find(DISCOUNT_CURVES, spec)
+            record = self.store.find(DISCOUNT_CURVES, spec)
             stored = load_discount_curve(record)
             warnings = (*stored.warnings, *record_warnings("discount", record, self.today))
             return ResolvedRates(stored.spec, stored.rates.on(self.today), record.id, warnings)
@@ -106,17 +145,26 @@ class Resolver:
     def credit(
         self, spec: AnyCreditCurve, discount: ResolvedRates | None, field: str = "credit_curve", shared: bool = False
     ) -> ResolvedCurve:
-        """A credit curve of any kind. A `shared` discount curve is passed over by a model that brings its own rates."""
+        """A credit curve of any kind.
+
+        With `shared`, the curve is one of many, and takes the request's rates for its currency in place of `discount`.
+        A model that brings its own rates then takes none.
+        """
         if isinstance(spec, DatasetCurve):
             with within(field):
-                rows = self.quotes.of(spec, alone=field == "credit_curve")
-            return self.quoted_in(rows, spec, discount, field).with_warnings(self.quote_file_warnings(spec))
+                rows = self._dataset_rows(spec, alone=field == "credit_curve")
+            if shared:
+                discount = self.shared_rates(rows[0].get("currency"), field)
+            resolved = self.with_event(self.quoted_in(rows, spec, discount, field), rows[0]["name"], rows[0])
+            return resolved.with_warnings(self.quote_file_warnings(spec))
         if isinstance(spec, StoredCurve):
             with within(field):
-                record = self.find(CALIBRATIONS, spec)
-            return self.stored_credit(record, None if shared and MODELS[record.kind].brings_rates else discount)
-        if shared and spec.brings_rates:
-            discount = None
+                record = self.store.find(CALIBRATIONS, spec)
+            if shared:
+                discount = None if MODELS[record.kind].brings_rates else self.shared_rates(record.currency, field)
+            return self.with_event(self.stored_credit(record, discount), record.name)
+        if shared:
+            discount = None if spec.brings_rates else self.shared_rates(None, field)
         _check_rates(spec, discount)
         if isinstance(spec, QuotedSpec) and spec.bonds:
             return self._on_bonds(spec, spec.bonds, discount, field)
@@ -125,6 +173,29 @@ class Resolver:
             curve = spec.build(rules.market(self.today, discount, spec.own_currency))
         curve = curve.with_input_warnings()
         return ResolvedCurve(spec, curve, curve, rules, discount)
+
+    def _dataset_rows(self, reference: DatasetCurve, alone: bool) -> list[Item]:
+        """One curve's rows in a dataset. A defaulted name that is no longer quoted has its last rows."""
+        try:
+            return self.quotes.of(reference, alone)
+        except InputError as error:
+            if error.code != "missing_data" or reference.name is None:
+                raise
+            last_rows = self.last_quotes_if_defaulted(reference, reference.name)
+            if len(last_rows) != 1:
+                raise
+            return next(iter(last_rows.values()))
+
+    def last_quotes_if_defaulted(self, reference: DatasetCurves, name: str) -> dict[str, list[Item]]:
+        """If a name has defaulted by a stored event, the last rows that a dataset has of its curves up to that day."""
+        default_day = self.store.events.default_day(name, self.today)
+        if default_day is None:
+            return {}
+        return {
+            curve_name: rows
+            for curve_name, rows in self.quotes.last_before_default(reference, name, default_day).items()
+            if self.store.events.history(curve_name, rows[0]).has_defaulted(self.today)
+        }
 
     def _on_bonds(
         self, spec: CurveSpec, bonds: DatasetBonds, discount: ResolvedRates | None, field: str
@@ -135,7 +206,7 @@ class Resolver:
                 raise InputError("a curve needs the bonds' prices; give a bond_prices dataset", "prices")
             issuer = issuer_bonds(self.database, bonds, self.today, discount.currency if discount else None)
             quotes, warnings = bond_quotes(issuer, self.today)
-        fields = spec.model_dump(mode="json", exclude_unset=True, exclude={"bonds", "discount_curve"})
+        fields = spec.model_dump(mode="json", exclude_unset=True, exclude={"bonds", *entry_fields(spec)})
         try:
             resolved = self.credit(validate_as(InlineCreditCurve, fields | {"quotes": quotes}, field), discount, field)
         except InputError as error:
@@ -168,53 +239,24 @@ class Resolver:
 
         Rates that name no currency take this one, which then sets the calendar and keeps a book's totals apart.
         """
-        if not (discount and currency):
-            return discount
-        if discount.currency not in (None, currency):
-            message = (
-                f"{subject} in {currency}, but the discount curve is in {discount.currency}; send one in {currency}"
-            )
-            raise InputError(message, field, "currency_mismatch")
-        if discount.currency or len(currency) != 3:
-            return discount
-        return discount._replace(spec=discount.spec.model_copy(update={"currency": currency}))
+        return _in_currency(discount, currency, subject, field) if discount and currency else discount
 
     def quote_file_warnings(self, curves: object) -> list[PricingWarning]:
         return skipped_row_warnings(self.quotes.dataset(curves), "quotes") if isinstance(curves, DatasetCurves) else []
 
-    def fetch(self, keys: Sequence[StoredCurve]) -> None:
-        """Read many stored calibrations in few queries, before they are asked for one by one."""
-        if ids := [key.id for key in keys if key.id]:
-            with self.database.reading() as connection:
-                records = CALIBRATIONS.get_many(connection, ids)
-            self._records.update({(CALIBRATIONS.noun, record.id, None): record for record in records})
-        self.fetch_names([key.name for key in keys if key.name])
-
-    def fetch_names(self, names: Sequence[str]) -> list[str]:
-        """Read the latest calibration of each name in few queries. Returns the names that have one."""
-        if not names:
-            return []
-        with self.database.reading() as connection:
-            records = CALIBRATIONS.latest_many(connection, names, self.today)
-        self._records.update({(CALIBRATIONS.noun, None, record.name): record for record in records})
-        return [record.name for record in records]
-
     def stored_by_name(self, name: str) -> ResolvedCurve:
         """A name that `fetch_names` found, on the request's discount curve unless its model brings its own rates."""
-        record = self._records[CALIBRATIONS.noun, None, name]
-        if MODELS[record.kind].brings_rates:
-            return self.stored_credit(record, None)
-        return self.stored_credit(record, self.discount_in(record.currency, self.discount, "the curve is", "curve"))
+        record = self.store.fetched(name)
+        discount = None
+        if not MODELS[record.kind].brings_rates:
+            shared_rates = self.shared_rates(record.currency, "curve")
+            discount = self.discount_in(record.currency, shared_rates, "the curve is", "curve")
+        return self.with_event(self.stored_credit(record, discount), name)
 
-    def refuse_unknown(self, name: str) -> NoReturn:
-        """Raise the error for a name that has no stored calibration, with the stored names that are most like it."""
-        self._unknown_names += 1
-        advice = ""
-        if self._unknown_names <= _MAX_NAMES_SUGGESTED_FOR:
-            with self.database.reading() as connection:
-                advice = nearest(name, [stored for stored in CALIBRATIONS.names(connection) if stored != name])
-        cause = f"no calibration named {name!r} is stored on or before {self.today}"
-        raise InputError(f"{cause}; {advice or 'store one, or give credit_curves'}", code="unknown_curve")
+    def with_event(self, resolved: ResolvedCurve, name: str, row: Item | None = None) -> ResolvedCurve:
+        """A curve from the store with its name's stored credit event. `row` is one of its rows in a dataset."""
+        event = self.store.events.history(name, row or resolved.origin).event_on(self.today)
+        return resolved if event is None else replace(resolved, curve=with_stored_event(resolved.curve, event))
 
     def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:
         """A stored calibration on the valuation date: on `discount`, or without one on the rates stored with it."""
@@ -237,6 +279,8 @@ class Resolver:
             when_stored = stale_warning("discount", rates_day, record.valuation_date)
             today = stale_warning("discount", rates_day, self.today)
             warnings = [today if warning == when_stored else warning for warning in warnings]
+        if self.store.are_withdrawn(stored.discount):
+            warnings.append(withdrawn_rates_warning("credit curve"))
         treatment = CARRIED_FORWARD
         if stored.spec.brings_rates:
             treatment = "keeps that day's parameters and state"
@@ -244,26 +288,20 @@ class Resolver:
             treatment += ", on the rates stored with it"
         return warnings + record_warnings("credit", record, self.today, treatment)
 
-    def find(self, store: RecordStore, key: StoredCurve) -> Record:
-        """The record with an id, or the latest of a name on or before the valuation date."""
-        cache_key = (store.noun, key.id, key.name)
-        if cache_key not in self._records:
-            with self.database.reading() as connection:
-                found = (
-                    store.get(connection, key.id) if key.id else store.latest(connection, key.name or "", self.today)
-                )
-            self._records[cache_key] = found
-        record = self._records[cache_key]
-        if record.valuation_date > self.today:
-            message = f"this {store.noun} is of {record.valuation_date}, after the valuation date"
-            raise InputError(f"{message}; use an earlier one, or a later valuation_date", "id", "curve_from_the_future")
-        return record
-
 
 @lru_cache(maxsize=4096)
 def _carried(curve: CreditCurve, market: Market, warnings: tuple[PricingWarning, ...]) -> CreditCurve:
     """A desk prices on the same stored curves and rates all day."""
     return replace(curve.on(market), warnings=warnings)
+
+
+def _in_currency(discount: ResolvedRates, currency: str, subject: str, field: str) -> ResolvedRates:
+    if discount.currency not in (None, currency):
+        message = f"{subject} in {currency}, but the discount curve is in {discount.currency}; send one in {currency}"
+        raise InputError(message, field, "currency_mismatch")
+    if discount.currency or len(currency) != 3:
+        return discount
+    return discount._replace(spec=discount.spec.model_copy(update={"currency": currency}))
 
 
 def _check_rates(spec: CurveSpec, discount: ResolvedRates | None) -> None:

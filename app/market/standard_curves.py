@@ -73,9 +73,16 @@ def standard_dataset_curves(
                 specs_by_currency[rows[0].get("currency")][name] = PiecewiseCurve.model_construct(
                     **inline_curve(rows, reference)
                 )
+    return standard_curves_by_currency(resolver, specs_by_currency)
+
+
+def standard_curves_by_currency(
+    resolver: Resolver, specs_by_currency: Mapping[str | None, Mapping[str, PiecewiseCurve]]
+) -> dict[str, ResolvedCurve]:
+    """The standard curves of each currency on the request's rates for that currency, by name."""
     built: dict[str, ResolvedCurve] = {}
     for currency, specs in specs_by_currency.items():
         with suppress(InputError):
-            if discount := resolver.discount_in(currency, resolver.discount, "the quotes are", ""):
+            if discount := resolver.discount_in(currency, resolver.shared_rates(currency), "the quotes are", ""):
                 built |= standard_curves(resolver, specs, discount)
     return built

@@ -1,19 +1,19 @@
-"""The tables of stored credit curves, discount curves and indices, and their queries.
+"""The tables of stored credit curves, discount curves, indices and credit events, and their queries.
 
-The three tables have the same columns, and a row of any of them is a record. A record never changes, except that it
+The four tables have the same columns, and a row of any of them is a record. A record never changes, except that it
 can be withdrawn. A withdrawn record is still found by its id, but no longer by its name. A record that is not withdrawn
 is in use. A name can have several records for one date, and then the last one stored counts. The column `seq` numbers
-the records in the order in which they were stored.
+the records in the order in which they were stored. The `valuation_date` of a credit event is the day of the default.
 """
 
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from difflib import get_close_matches
 from functools import cache
 from typing import Any, NamedTuple
 
+import orjson
 from sqlalchemy import (
     ARRAY,
     JSON,
@@ -25,6 +25,7 @@ from sqlalchemy import (
     Select,
     String,
     Table,
+    TableValuedAlias,
     Text,
     any_,
     bindparam,
@@ -38,25 +39,26 @@ from sqlalchemy import (
 
 from app.storage.database import Serial, metadata, now
 from app.storage.paging import Page, PageQuery, fetch_page
+from app.storage.similar_names import nearest
 from pricing_core.errors import InputError
 
 # Both databases limit the number of values in one statement.
 _MAX_IDS_PER_QUERY = 5000
-_MAX_SUGGESTIONS = 5
-# The similarity, from 0 to 1 by difflib's measure, from which a name is suggested.
-_MIN_SIMILARITY = 0.5
 # A record's document has one of these texts if a job estimated its curve, or if its quotes came from a file.
 _FROM_JOB = '"origin":{"job":'
 _FROM_DATASET = '"origin":{"dataset":'
+# The kinds of a credit event's record: sent by itself, or as part of a credit curve.
+STATED_EVENT = "stated"
+_EVENT_OF_CURVE = "curve"
 
 
 class Record(NamedTuple):
-    """One stored curve or index."""
+    """One stored curve, index or credit event."""
 
     id: str
     name: str
     valuation_date: date
-    # The credit model, the type of discount curve, or "index".
+    # The credit model, the type of discount curve, "index", or the kind of a credit event's record.
     kind: str
     currency: str | None
     created_at: datetime
@@ -130,6 +132,23 @@ class RecordStore:
         """Return each name's record in use with the latest date on or before `on`. Names without one are left out."""
         query = _latest_records_query(self.table, connection.dialect.name)
         return [Record(*row) for row in connection.execute(query, {"names": list(names), "on": on})]
+
+    def of_names(self, connection: Connection, names: Sequence[str]) -> list[Record]:
+        """Return every record of these names, even if it is withdrawn, in the order in which they were stored."""
+        query = _records_of_names_query(self.table, connection.dialect.name)
+        return [Record(*row) for row in connection.execute(query, {"names": list(names)})]
+
+    def withdrawn(self, connection: Connection, names: Sequence[str], days: Sequence[date]) -> list[Record]:
+        """Return the withdrawn records that have one of these names and one of these dates."""
+        columns = self.table.c
+        query = _select_records(self.table).where(
+            columns.name.in_(names), columns.valuation_date.in_(days), columns.withdrawn_at.is_not(None)
+        )
+        return [Record(*row) for row in connection.execute(query)]
+
+    def is_withdrawn(self, connection: Connection, id: str) -> bool:
+        """Return whether the record with this id has been withdrawn. One that has been pruned has not."""
+        return connection.scalar(_withdrawal_query(self.table), {"id": id}) is not None
 
     def names(self, connection: Connection) -> list[str]:
         """Return every name that has a record in use."""
@@ -221,25 +240,67 @@ class RecordStore:
         return nearest(name, self.names(connection)) or f"GET {self.route} lists the names"
 
 
-def nearest(name: str, names: Sequence[str]) -> str:
-    """Return advice that lists the `names` which are most like `name`, or "" if none is like it.
+class CalibrationStore(RecordStore):
+    """The table of credit curves.
 
-    Names that differ only in letter case are best, then names that contain `name`, and then similar spellings.
+    A curve's `credit_event` is also stored among the credit events, under the curve's id, and is withdrawn with the
+    curve. A price then finds a name's event without reading the name's whole history.
     """
-    wanted = name.casefold()
-    by_folded_name = {candidate.casefold(): candidate for candidate in names}
-    similar = [candidate for candidate in names if candidate.casefold() == wanted]
-    if not similar:
-        similar = [candidate for folded, candidate in by_folded_name.items() if wanted in folded][:_MAX_SUGGESTIONS]
-    if not similar:
-        matches = get_close_matches(wanted, by_folded_name, _MAX_SUGGESTIONS, _MIN_SIMILARITY)
-        similar = [by_folded_name[folded] for folded in matches]
-    return f"the nearest are {', '.join(similar)}" if similar else ""
+
+    def add(self, connection: Connection, records: Sequence[Record], by: str | None) -> None:
+        super().add(connection, records, by)
+        CREDIT_EVENTS.add(connection, [event for record in records if (event := _event_of_curve(record))], by)
+
+    def withdraw(self, connection: Connection, id: str, by: str | None) -> Record:
+        record = super().withdraw(connection, id, by)
+        if CREDIT_EVENTS.get_many(connection, [id]):
+            CREDIT_EVENTS.withdraw(connection, id, by)
+        return record
+
+
+def _event_of_curve(curve: Record) -> Record | None:
+    """Return the record of the `credit_event` in a curve's record, if there is one."""
+    # Most curves have none, and searching their text is much quicker than parsing it.
+    if '"credit_event"' not in curve.document:
+        return None
+    curve_document = orjson.loads(curve.document)
+    event = curve_document["credit_curve"].get("credit_event")
+    if not event:
+        return None
+    document = {
+        "format": curve_document["format"],
+        "engine_version": curve_document["engine_version"],
+        "credit_event": event,
+        "curve_date": curve.valuation_date,
+    }
+    day = date.fromisoformat(event["date"])
+    text = orjson.dumps(document).decode()
+    return curve._replace(valuation_date=day, kind=_EVENT_OF_CURVE, currency=None, document=text)
 
 
 def _select_records(table: Table) -> Select[Any]:
     """Select the columns of a `Record`, in its order."""
     return select(*(table.c[name] for name in Record._fields))
+
+
+def _names_parameter(dialect: str) -> TableValuedAlias:
+    """Return the list `:names` as a table with the column `value`. Unlike IN, this takes any number of names."""
+    if dialect == "sqlite":
+        return func.json_each(bindparam("names", type_=JSON)).table_valued("value")
+    # Behind a subquery the planner expects few names, and so does not spend 10 ms on compiling the query.
+    name_array = select(cast(bindparam("names"), ARRAY(Text))).scalar_subquery()
+    return func.unnest(name_array).table_valued("value").render_derived()
+
+
+@cache
+def _records_of_names_query(table: Table, dialect: str) -> Select[Any]:
+    names = _names_parameter(dialect)
+    return _select_records(table).where(table.c.name.in_(select(names.c.value))).order_by(table.c.seq)
+
+
+@cache
+def _withdrawal_query(table: Table) -> Select[Any]:
+    return select(table.c.withdrawn_at).where(table.c.id == bindparam("id"))
 
 
 @cache
@@ -248,12 +309,7 @@ def _latest_records_query(table: Table, dialect: str) -> Select[Any]:
 
     The query takes one step down the index for each name, however long that name's history is.
     """
-    if dialect == "sqlite":
-        names = func.json_each(bindparam("names", type_=JSON)).table_valued("value")
-    else:
-        # Behind a subquery the planner expects few names, and so does not spend 10 ms on compiling the query.
-        name_array = select(cast(bindparam("names"), ARRAY(Text))).scalar_subquery()
-        names = func.unnest(name_array).table_valued("value").render_derived()
+    names = _names_parameter(dialect)
     candidate = table.alias().c
     latest_seq_of_name = (
         select(candidate.seq)
@@ -293,6 +349,7 @@ def _record_table(name: str) -> Table:
     )
 
 
-CALIBRATIONS = RecordStore(_record_table("calibrations"), "calibration", "/v1/calibrations")
+CALIBRATIONS = CalibrationStore(_record_table("calibrations"), "calibration", "/v1/calibrations")
 DISCOUNT_CURVES = RecordStore(_record_table("discount_curves"), "discount curve", "/v1/discount-curves")
 INDICES = RecordStore(_record_table("indices"), "index", "/v1/indices")
+CREDIT_EVENTS = RecordStore(_record_table("credit_events"), "credit event", "/v1/credit-events")

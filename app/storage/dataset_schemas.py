@@ -69,7 +69,9 @@ class ReadQuery(BaseModel):
     )
     series: Name | None = Field(None, description="Reads only the tenors' columns whose header has this text")
     convention: Name | None = Field(None, description="Of swap rates in a table, such as USD-SOFR")
-    currency: Currency | None = Field(None, description="Picks one curve of a rate file that has several")
+    currency: Currency | None = Field(
+        None, description="Of quotes or yields that name none. Picks one curve of an XML rate file that has several"
+    )
     id: Name | None = Field(None, description="Of the only bond, in a file that does not name it")
     frequency: Name | None = Field(None, description="Coupons a year, for bonds without one")
     day_count: Name | None = Field(None, description="For bonds without one")

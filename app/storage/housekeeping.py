@@ -27,6 +27,7 @@ def prune(connection: Connection, before: date, curves: bool) -> dict[str, int]:
     """Delete what was stored before a day in UTC, and return the number of rows deleted from each table.
 
     Datasets, ended jobs and idempotency keys are deleted. With `curves`, stored curves and indices are deleted too.
+    Credit events are always kept, because deleting one would bring its name back to life on the curves that remain.
     """
     cutoff = datetime.combine(before, time())
     uploaded_again = exists().where(UPLOADS.c.dataset == DATASETS.c.id, UPLOADS.c.uploaded_at >= cutoff)

@@ -8,7 +8,9 @@ from typing import Any
 
 from pricing_core.books.currencies import checked_fx_rates
 from pricing_core.books.curve_finder import Directory
+from pricing_core.books.fx_rows import DayFxRates, read_fx_rates
 from pricing_core.books.quote_rows import curves_from_quotes
+from pricing_core.books.sources import is_file, is_frame
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.arguments import as_date, as_instance
 from pricing_core.errors import InputError, within
@@ -24,15 +26,16 @@ class MarketData:
 
     `credit_events` are by name: each a date, or a mapping with `date` and any of `final_price`, `settlement_date` and
     `auction_date`. An event applies to the name's curve and to every index that has the name. `fx_rates` are by pair,
-    such as {"EURUSD": 1.08}. `marks` are by trade id, such as {"B1": {"clean_price": 99.5}}, and stand before a quote
-    in the trade itself. `warnings` concern the market as a whole, and reach every result.
+    such as {"EURUSD": 1.08}, or a file or a DataFrame from which the day's rates are taken. `marks` are by trade id,
+    such as {"B1": {"clean_price": 99.5}}, and stand before a quote in the trade itself. `warnings` concern the market
+    as a whole, and reach every result.
     """
 
     curves: Mapping[str, CreditCurve]
     indices: Mapping[str, CreditIndex] = field(default_factory=dict)
     _: KW_ONLY
     credit_events: Mapping[str, Any] = field(default_factory=dict)
-    fx_rates: Mapping[str, float] = field(default_factory=dict)
+    fx_rates: Any = field(default_factory=dict)
     marks: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
     # The default is that of the curves.
     valuation_date: date = date.min
@@ -48,13 +51,16 @@ class MarketData:
         for name in indices if events else ():
             with within("indices", name):
                 indices[name] = index_with_events(indices[name], events)
+        today = _common_date(self.valuation_date, curves, indices)
+        fx_rates = _fx_rates(self.fx_rates, today)
         vars(self).update(
             curves=MappingProxyType(curves),
             indices=MappingProxyType(indices),
             credit_events=MappingProxyType(events),
-            fx_rates=MappingProxyType(checked_fx_rates(self.fx_rates or {})),
+            fx_rates=MappingProxyType(checked_fx_rates(fx_rates.rates)),
             marks=MappingProxyType({str(key): _mark(key, mark) for key, mark in (self.marks or {}).items()}),
-            valuation_date=_common_date(self.valuation_date, curves, indices),
+            valuation_date=today,
+            warnings=(*self.warnings, *fx_rates.warnings),
         )
 
     @classmethod
@@ -68,7 +74,7 @@ class MarketData:
         indices: Mapping[str, str] | None = None,
         unit: str | None = None,
         credit_events: Mapping[str, Any] | None = None,
-        fx_rates: Mapping[str, float] | None = None,
+        fx_rates: Any = None,
         marks: Mapping[Any, Mapping[str, Any]] | None = None,
     ) -> "MarketData":
         """Bootstrap every name of a DataFrame or a file of quotes, in one batch.
@@ -83,7 +89,7 @@ class MarketData:
             built.curves,
             built.indices,
             credit_events=credit_events or {},
-            fx_rates=fx_rates or {},
+            fx_rates=fx_rates,
             marks=marks or {},
             valuation_date=built.valuation_date,
             warnings=built.warnings,
@@ -153,6 +159,14 @@ def _credit_events(events: Mapping[str, Any]) -> dict[str, CreditEvent]:
         with within("credit_events", name):
             read[name] = as_credit_event(event)
     return read
+
+
+def _fx_rates(given: Any, today: date) -> DayFxRates:
+    if is_file(given) or is_frame(given):
+        return read_fx_rates(given, today)
+    if given is not None and not hasattr(given, "items"):
+        raise InputError('give a mapping such as {"EURUSD": 1.08}, a DataFrame or the path of a file', "fx_rates")
+    return DayFxRates({} if given is None else given, [])
 
 
 def _mark(trade_id: object, mark: object) -> dict[str, Any]:

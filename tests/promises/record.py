@@ -34,6 +34,7 @@ def fill(client):
         id = client.ok("/v1/calibrations", market(curve, None if name in OWN_RATES else {"id": rates}, name=name))["id"]
         requests[f"record {name}"] = [f"/v1/calibrations/{id}", None]
         requests[f"price {name}"] = ["/v1/cds/price", market({"name": name}, None, contract=CONTRACT, risk=["cs01"])]
+    requests |= fill_defaults(client, rates)
     yields = client.upload(synthetic.entrop(synthetic.weeks(12), names=0).files())["yields"]
     job = client.run("vasicek_rates", yields=yields, tenors=["1Y", "2Y"], starts=1)["id"]
     paths = (
@@ -43,6 +44,26 @@ def fill(client):
         f"/v1/jobs/{job}/tables/states",
     )
     return requests | {path: [path, None] for path in paths}
+
+
+def fill_defaults(client, rates):
+    """Store a restated credit event, one inside a curve, and an index that has both names."""
+    event = {"date": TODAY, "final_price": 20, "auction_date": TODAY, "settlement_date": "2027-01-15"}
+    curves = {"failed": quoted(), "failed with its curve": quoted(credit_event={"date": TODAY})}
+    for name, curve in curves.items():
+        client.ok("/v1/calibrations", market(curve, {"id": rates}, name=name))
+    client.ok("/v1/credit-events", {"name": "failed", "date": TODAY})
+    event_id = client.ok("/v1/credit-events", {"name": "failed", **event})["id"]
+    day = {"valuation_date": TODAY}
+    index = {"family": "CDX.NA.IG", "constituents": [{"curve": name} for name in (*curves, "bootstrap")]}
+    client.ok("/v1/indices", day | {"name": "IG", "discount_curve": {"id": rates}, "index": index})
+    contract = {"maturity": "5Y", "notional": 1e7, "side": "buy"}
+    return {
+        "credit event": [f"/v1/credit-events/{event_id}", None],
+        "credit events": ["/v1/credit-events", None],
+        "price index": ["/v1/indices/price", day | {"index": {"name": "IG"}, "contract": contract}],
+        **{f"price {name}": ["/v1/cds/price", market({"name": name}, None, contract=CONTRACT)] for name in curves},
+    }
 
 
 def main():

@@ -42,7 +42,7 @@ def surface(openapi):
         required = [each.name for each in arguments.values() if each.default is each.empty]
         found[f"pricing_core.{name}"] = {"arguments": list(arguments), "required": required}
     for module, names in re.findall(
-        r"^\| `([\w.]+)` \| (.*) \|$", (ROOT / "docs/library.md").read_text(), re.MULTILINE
+        r"^\| `([\w.]+)` \| (`[\w`, ]+`) \|$", (ROOT / "docs/library.md").read_text(), re.MULTILINE
     ):
         for name in re.findall(r"\w+", names):
             item = getattr(importlib.import_module(f"pricing_core.{module}"), name)

@@ -32,7 +32,7 @@ class BookVarJob(JobSpec):
         """Every task loads the book anew, and must find the records that the plan found."""
         prepared = prepare_var(validate_as(VarRequest, self.book, "book"), database)
         if planned_sources not in (None, prepared.sources):
-            message = "a curve or a file that it reads by name was replaced meanwhile; submit it again"
+            message = "a curve, a credit event or a file that it reads by name was replaced meanwhile; submit it again"
             raise InputError(message, "book", "conflict")
         return prepared
 

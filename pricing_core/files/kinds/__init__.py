@@ -75,4 +75,15 @@ def read_source(source: Source, options: ReadOptions, report: Report, blotter_te
     if report.skipped_count:
         message = f"{report.skipped_count:,} rows or cells were skipped; `skipped` gives lines and causes"
         report.warnings.append(PricingWarning("skipped_rows", message))
-    return rows.drop(LINE, strict=False)
+    return _with_stated_currency(rows.drop(LINE, strict=False), options)
+
+
+def _with_stated_currency(rows: "DataFrame", options: ReadOptions) -> "DataFrame":
+    """Give the option `currency` to the quotes or yields that name none. Swap rates have their convention's."""
+    import polars as pl
+
+    if options.currency is None or options.kind not in ("cds_quotes", "yields") or options.convention:
+        return rows
+    if "currency" in rows.columns:
+        return rows.with_columns(pl.col("currency").fill_null(options.currency))
+    return rows.with_columns(currency=pl.lit(options.currency))
