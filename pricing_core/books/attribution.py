@@ -11,6 +11,7 @@ from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.engine.states import MarketState
 from pricing_core.engine.underlyings import CurveGroup, Underlyings
 from pricing_core.indices.index import CreditIndex, Underlying
+from pricing_core.rates.curve import Rates
 from pricing_core.risk.shocks import Shock, has_other_rates
 from pricing_core.risk.step_curves import TableMove
 
@@ -94,9 +95,7 @@ def _is_on_other_rates(underlying: Underlying) -> bool:
 
 def is_carried_forward(start: Underlying, end: Underlying) -> bool:
     """Whether the end is the start on a later date, with no new quote or rate to account for any of the change."""
-    start_rates = start.market.rates
-    end_rates = end.market.rates
-    if (start_rates and start_rates.quoted) is not (end_rates and end_rates.quoted) or start is end:
+    if not _has_same_rates(start.market.rates, end.market.rates):
         return False
     start_curves = _curves_of(start)
     end_curves = _curves_of(end)
@@ -105,6 +104,12 @@ def is_carried_forward(start: Underlying, end: Underlying) -> bool:
         and all(map(_has_same_quotes, start_curves, end_curves))
         and not _is_on_other_rates(start)
     )
+
+
+def _has_same_rates(start: Rates | None, end: Rates | None) -> bool:
+    if start is None or end is None:
+        return start is end
+    return start.quote_date == end.quote_date and start.inputs == end.inputs
 
 
 def _has_same_quotes(start: CreditCurve, end: CreditCurve) -> bool:

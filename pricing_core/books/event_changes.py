@@ -39,6 +39,18 @@ def check_events_follow(start: Underlying, end: Underlying) -> None:
             raise InputError(message, "index")
 
 
+def has_same_events(start: Underlying, end: Underlying) -> bool:
+    """Return whether no credit event has come, changed or been settled between the two days."""
+    if isinstance(start, CreditIndex) and isinstance(end, CreditIndex) and set(start.defaults) != set(end.defaults):
+        return False
+    events = credit_events(end)
+    first_day = start.market.valuation_date
+    last_day = end.market.valuation_date
+    return credit_events(start) == events and all(
+        event.is_settled(first_day) == event.is_settled(last_day) for event in events.values()
+    )
+
+
 def late_events(start: Underlying, end: Underlying) -> list[CreditEvent]:
     """Return the late events. Of an event that has two dates, the earlier version is returned."""
     known = credit_events(start)

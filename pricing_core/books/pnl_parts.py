@@ -14,7 +14,7 @@ import numpy as np
 
 from pricing_core.arrays import Floats
 from pricing_core.books.attribution import is_carried_forward, step_states
-from pricing_core.books.event_changes import credit_events, with_events_of_start
+from pricing_core.books.event_changes import credit_events, has_same_events, with_events_of_start
 from pricing_core.books.period import Period, zero_unless_valued
 from pricing_core.books.period_cash import BookCash, TradeWarnings, cash_between
 from pricing_core.warnings import PricingWarning
@@ -109,8 +109,11 @@ def _step_values(period: Period, start_clean: Floats, cash: BookCash, warnings: 
     starts = period.start.underlyings
     ends = period.end.underlyings
     takes_steps = _takes_steps(period)
-    has_no_new_quotes = period.flags_by_row(list(map(is_carried_forward, starts.items, ends.items)))
-    is_carried = takes_steps & has_no_new_quotes & ~period.has_events
+    has_no_news = [
+        is_carried_forward(start, end) and has_same_events(start, end)
+        for start, end in zip(starts.items, ends.items, strict=True)
+    ]
+    is_carried = takes_steps & period.flags_by_row(has_no_news)
     states = step_states(starts, ends, (period.last_day - period.first_day).days)
     result = period.start.revalue(states, takes_steps & ~is_carried)
     for step, errors in zip(_STEP_NAMES, result.errors, strict=True):
@@ -119,7 +122,7 @@ def _step_values(period: Period, start_clean: Floats, cash: BookCash, warnings: 
             warnings.setdefault(row, [PricingWarning("pnl_step_failed", message)])
     steps = _StepValues(*result.clean_values)
     if is_carried.any():
-        # With no new quote or rate, all of the change is time, but for that of the trade's mark.
+        # With no new quote, rate or credit event, all of the change is time, but for that of the trade's mark.
         unmarked = period.resolve_at_end(is_carried, ends.items, {})
         carried_values = zero_unless_valued(unmarked, unmarked.valuation.clean_value) + cash.repaid
         steps.after_time[is_carried] = carried_values[is_carried]

@@ -66,7 +66,7 @@ def premium_periods(
     With a `frequency`, coupon dates count back from the maturity. No period begins before `accrual_start`.
     """
     last = maturity if frequency else date(maturity.year, 12, 20)
-    count = 4 * (maturity.year - trade_day.year + 2)
+    count = max(frequency or 4, 4) * (maturity.year - trade_day.year + 2)
     coupon_dates = [following(add_months(last, -back * 12 // (frequency or 4))) for back in range(count)]
     first = max(day for day in coupon_dates if day <= trade_day + DAY and day < maturity)
     first = max(first, accrual_start or first)
