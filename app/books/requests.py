@@ -26,7 +26,9 @@ ReportingCurrency = Annotated[
 if TYPE_CHECKING:
     FxRates = dict[str, float] | DatasetFxRates
 else:
-    FxRates = or_dataset(Annotated[dict[Name, Annotated[float, Field(gt=0)]], Field(max_length=500)], DatasetFxRates)
+    _Rate = Annotated[float, Field(gt=0)]
+    _RatesByPair = Annotated[dict[Name, _Rate], Field(max_length=500, json_schema_extra={"default": {}})]
+    FxRates = or_dataset(_RatesByPair, DatasetFxRates)
 
 
 class Twist(Schema):

@@ -57,5 +57,5 @@ def _curve_entry(index_name: str, curve: ResolvedCurve) -> dict[str, Any]:
     discount = curve.discount
     if discount and original.market.rates:
         discount = discount._replace(rates=original.market.rates)
-    record = calibration_record(index_name, replace(curve, curve=original, discount=discount))
+    record = calibration_record(index_name, replace(curve, curve=original, discount=discount), curve.origin)
     return {"id": record.id, "day": record.valuation_date, "curve": record.document}

@@ -223,16 +223,16 @@ class IndexResolver:
             if is_withdrawn:
                 # A credit event inside the curve has been withdrawn with it.
                 copy = replace(copy, curve=replace(copy.curve, event=None)).with_warnings([withdrawn_warning("credit")])
-            constituents[position] = current._replace(curve=self._resolver.with_event(copy, current.name))
+            copy = self._resolver.with_event(copy, current.name)
+            constituents[position] = current._replace(curve=copy, event=self._member_event(member, terms, copy))
         return constituents
 
     def _current_constituent(self, member: Item, terms: IndexTerms) -> ResolvedConstituent:
         """A member of a stored index on the request's curves. It has no curve if only the index's copy is left."""
         name = member["name"]
         if "curve" in member and not self._curves.has(name):
-            return ResolvedConstituent(name, member["weight"], None, self._member_event(member, terms, None))
-        listed_event = self._member_event(member, terms, None)
-        constituent = self._constituent(name, member["weight"], listed_event, self._curves)
+            return ResolvedConstituent(name, member["weight"], None)
+        constituent = self._constituent(name, member["weight"], self._member_event(member, terms, None), self._curves)
         return constituent._replace(event=self._member_event(member, terms, constituent.curve))
 
     def _prefers_copy(self, member: Item, current: ResolvedConstituent) -> bool:

@@ -40,7 +40,8 @@ router = feature_router("jobs")
 _READ_BY_WORKERS = ("discount_curve", "discount_curves", "book")
 # By the field that names a dataset, the kinds of dataset that it takes.
 _DATASET_KINDS: dict[str, tuple[Kind, ...]] = {
-    "discount_curve": ("yields", "discount_curve"),
+    **dict.fromkeys(("discount_curve", "discount_curves"), ("yields", "discount_curve")),
+    "fx_rates": ("fx_rates",),
     "yields": ("yields",),
     "trades": ("trades",),
     "bonds": ("bonds",),

@@ -28,7 +28,7 @@ from pricing_core.calibration.unit_warnings import rate_warnings
 from pricing_core.conventions.calendars import HolidayList, default_lists
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.errors import InputError, within
-from pricing_core.files.records import Item
+from pricing_core.files.records import QUALIFIERS, Item
 from pricing_core.rates.curve import build_rates
 from pricing_core.warnings import PricingWarning
 
@@ -126,7 +126,10 @@ class Resolver:
         # Markit's XML is stored as a discount curve too, under the dataset's id.
         rates = self.rates(StoredCurve(id=dataset["id"]))
         if reference.currency not in (None, rates.currency):
-            raise InputError(f"the uploaded curve is in {rates.currency}; leave this out", "currency")
+            message = (
+                f"the uploaded curve is in {rates.currency}; leave this out, or give rates in {reference.currency}"
+            )
+            raise InputError(message, "currency")
         return rates
 
     def rules(self, currency: str | None, stored: DateRules | None = None) -> DateRules:
@@ -255,7 +258,10 @@ class Resolver:
 
     def with_event(self, resolved: ResolvedCurve, name: str, row: Item | None = None) -> ResolvedCurve:
         """A curve from the store with its name's stored credit event. `row` is one of its rows in a dataset."""
-        event = self.store.events.history(name, row or resolved.origin).event_on(self.today)
+        if row and " " in name:
+            # A stored index keeps these with its copy of the curve, and so can find the event of the curve's ticker.
+            resolved = replace(resolved, origin={kind: row[kind] for kind in QUALIFIERS if kind in row})
+        event = self.store.events.history(name, resolved.origin).event_on(self.today)
         return resolved if event is None else replace(resolved, curve=with_stored_event(resolved.curve, event))
 
     def stored_credit(self, record: Record, discount: ResolvedRates | None) -> ResolvedCurve:

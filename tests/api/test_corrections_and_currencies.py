@@ -16,7 +16,7 @@ BASKET = {"family": "CDX.NA.IG", "constituents": [{"curve": "A"}, {"curve": "B"}
 
 @pytest.fixture
 def client(tmp_path):
-    with api_client(f"sqlite:///{tmp_path}/test.sqlite3") as opened:
+    with api_client(f"sqlite:///{tmp_path}/test.sqlite3", run_jobs=False) as opened:
         yield opened
 
 
@@ -134,6 +134,9 @@ def test_exchange_rates_come_from_a_dataset(client):
     assert var["reporting_total"]["var"] == pytest.approx(-euros * 1.21 * 0.1, rel=1e-3)
     assert "fx_not_moved" not in codes(var)
     assert "stale_curve" in codes(var)
+    yields = upload(client, "yields", f"date,5Y\n{TODAY},2\n", "&unit=percent&compounding=continuous")
+    book |= {"history": {"quotes": quotes, "fx_rates": fx}, "discount_curves": {"EUR": {"dataset": yields}}}
+    client.ok("/v1/jobs", {"kind": "book_var", "book": market | book}, status=[202])
 
 
 def test_the_library_takes_the_days_rates_from_a_table():

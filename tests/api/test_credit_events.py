@@ -10,7 +10,9 @@ from app.books.requests import VarRequest
 from app.books.runs import prepare_var
 from app.calibrations.credit_events import store_dataset_events
 from app.http.validation import validate_as
+from app.jobs.kinds.spec import Context, Output, estimated_curve, record_from_json
 from app.settings import Settings
+from app.storage.curves import CALIBRATIONS
 from app.storage.database import Database
 from app.storage.housekeeping import prune
 from tests.promises.test_promises import migrations
@@ -118,7 +120,11 @@ def test_an_event_reaches_a_dataset_even_after_its_last_quote(client):
     rows += ["2027-03-01,C,SNRFOR,90", f"{DEFAULT},B,SNRFOR,900"]
     text = "date,ticker,seniority,5Y,recovery\n" + "".join(f"{row},0.3\n" for row in rows)
     dataset = {"dataset": upload(client, "cds_quotes", text, "&unit=bp")}
+    index = {"family": "CDX.NA.HY", "constituents": dataset}
+    client.ok("/v1/indices", {"name": "I", "valuation_date": BEFORE, "discount_curve": USD, "index": index})
     client.ok(f"{EVENTS}/batch", {"credit_events": [{"name": name, "date": DEFAULT} for name in "AB"]})
+    body = {"valuation_date": DEFAULT, "index": {"name": "I"}, "contract": INDEX_CONTRACT}
+    assert client.ok("/v1/indices/price", body)["factor"] == pytest.approx(0.25)
     for day, name in [(DEFAULT, "B"), ("2027-03-01", "B"), ("2027-03-01", "A SUBLT2")]:
         reply = book(client, day, name, discount_curve=USD, credit_curves=dataset)
         assert reply["trades"][0]["principal"] == pytest.approx(7e6)
@@ -240,6 +246,19 @@ def test_a_var_sees_an_event_and_its_job_would_notice_a_new_one(client, url):
     client.ok(EVENTS, {"name": "A", "date": DEFAULT})
     assert client.ok("/v1/books/var", body)["totals"][0]["var"] == 0
     assert prepare_var(validate_as(VarRequest, body), database).sources != sources
+
+
+def test_a_curve_of_a_job_is_listed_beside_its_issuer(client, url):
+    store_curve(client, "A", BEFORE)
+    database = Database(Settings(database_url=url).database)
+    context = Context("0123abcd-job", database, lambda share: None)
+    resolver = context.resolver(date.fromisoformat(DEFAULT), discount_curve=USD)
+    output = Output()
+    context.store_curves(output, context.curve_name("A", "cir"), [estimated_curve(resolver, curve(100))], [])
+    with database.writing() as connection:
+        CALIBRATIONS.add(connection, [record_from_json(fields) for fields in output.records], None)
+    spreads = {item["name"]: item["spread_5y_bp"] for item in client.ok("/v1/names")["items"]}
+    assert spreads == pytest.approx({"A": 3000, "A cir 0123abcd": 100})
 
 
 def test_mistakes_are_refused_or_flagged(client):
