@@ -5,8 +5,6 @@ from datetime import date
 from functools import cache
 from typing import NamedTuple
 
-import pandas as pd
-
 import pricing_core as pc
 from tests.oracle.dates import DAY
 from tests.properties.desk import CURRENCIES, EUR_NAMES, FAMILIES, QUOTED_INDICES, USD_NAMES, WEIGHTS, Desk, Event
@@ -101,10 +99,7 @@ class Library:
     def pnl(self, start: date, end: date) -> Pnl:
         pnl = self.book.pnl(self.market_data(start), self.market_data(end), reporting_currency="USD")
         assert not pnl.coverage.trade_errors, pnl.coverage.trade_errors
-        rows = {
-            row["id"]: {name: figure for name, figure in row.items() if not pd.isna(figure)}
-            for row in pnl.trades.to_dict("records")
-        }
+        rows = {row["id"]: row for row in pnl.trades.to_dict("records")}
         codes = _by_trade((warning.trade, warning.code) for warning in pnl.warnings)
         return Pnl(rows, codes, pnl.total_in_reporting_currency.amounts)
 
