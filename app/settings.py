@@ -61,6 +61,7 @@ class Settings(BaseSettings):
 
     # Compiled kernels and logs.
     cache_dir: str | None = None
+    max_cpu_level: Annotated[int, Field(ge=3, le=4)] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 

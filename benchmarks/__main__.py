@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("bootstrap", "instruments", "indices", "books", "desk", "requests", "files", "jobs")
+PARTS = ("bootstrap", "instruments", "indices", "books", "library", "mixed", "desk", "requests", "files", "jobs")
 # These take five minutes each, so they run only when named.
 LONG = ("estimators", "load")
 

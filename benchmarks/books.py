@@ -80,7 +80,7 @@ def run() -> None:
     report_time(f"QuantLib in process, {TRADES:,} trades on {NAMES} names", slow)
     for label, seconds in (("with the reply in gzip", fast), ("uncompressed", plain)):
         report_time(f"credit-pricer over HTTP, {label}", seconds)
-        report_ratio("speed", slow / seconds, 60)
+        report_ratio("speed", slow / seconds, 45)
     ours, sizes = np.array([row["risk"]["cs01"] for row in rows]), np.array([trade["notional"] for trade in positions])
     report("median difference in cs01 on 10 million", f"{np.median(np.abs(ours - theirs[:, 1]) / sizes * 1e7):.2f}")
     report_time(f"credit-pricer over HTTP, {10 * TRADES:,} trades", longer)

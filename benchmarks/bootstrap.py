@@ -36,5 +36,5 @@ def run() -> None:
     survival = [Piecewise(pillars.strip.maturities, row, rates=rates).survival(5.0).item() for row in ours(0)]
     report_time(f"QuantLib, a curve in a batch of {NAMES}", slow)
     report_time(f"credit-pricer, a curve in a batch of {NAMES}", fast)
-    report_ratio("speed", slow / fast, 100)
+    report_ratio("speed", slow / fast, 1500)
     report("largest difference in 5-year survival", f"{np.abs(np.subtract(survival, theirs(0))).max():.1e}")

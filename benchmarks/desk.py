@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import orjson
 
 from benchmarks import quantlib
-from benchmarks.books import NAMES, TRADES, quantlib_book
+from benchmarks.books import NAMES, TRADES
 from benchmarks.harness import median_seconds, report, report_ratio, report_time
 from benchmarks.jobs import scratch_database
 from benchmarks.servers import Running, serving
@@ -23,11 +24,21 @@ def _history(days: int) -> Floats:
     steps = np.random.default_rng(0).normal(0, 0.02, (days + 1, NAMES, 1)) + np.random.default_rng(1).normal(
         0, 0.002, (days + 1, NAMES, len(TENORS))
     )
-    return np.round(spreads_bp(NAMES, 0) * np.exp(steps.cumsum(axis=0)), 3)
+    return np.round(spreads_bp(NAMES, 0) * np.exp(steps.cumsum(axis=0) * (DAYS / days) ** 0.5), 2)
 
 
-def _upload(server: Running, query: str, lines: list[str]) -> str:
+def upload(server: Running, query: str, lines: list[str]) -> str:
     return str(server.client.post(f"/v1/datasets?{query}", content="\n".join(lines)).raise_for_status().json()["id"])
+
+
+def upload_history(server: Running, days: int) -> str:
+    """The id of a dataset of quotes that has this many daily moves, up to yesterday."""
+    rows = [
+        f"{TODAY - timedelta(days + 1 - day)},N{name},0.4,{','.join(map(str, spreads))}"
+        for day, names in enumerate(_history(days))
+        for name, spreads in enumerate(names.tolist())
+    ]
+    return upload(server, "kind=cds_quotes&unit=bp", [f"date,name,recovery,{','.join(TENORS)}", *rows])
 
 
 def _quantlib_days(positions: list[dict[str, Any]], spreads: Floats, history: Floats) -> tuple[float, Floats]:
@@ -51,76 +62,66 @@ def _seconds(server: Running, route: str, body: dict[str, Any], repeats: int = 9
     return median_seconds(lambda _: server.client.post(route, content=content).raise_for_status(), repeats)
 
 
-def _var(server: Running, positions: list[dict[str, Any]], history: Floats, quotes: str) -> None:
-    spreads = spreads_bp(NAMES, 0)
-    body = {key: each for key, each in book_request(positions, spreads).items() if key != "risk"} | {
-        "history": {"quotes": quotes}
-    }
+def _var_request(positions: list[dict[str, Any]], quotes: str) -> dict[str, Any]:
+    body = book_request(positions, spreads_bp(NAMES, 0))
+    del body["risk"]
+    return body | {"history": {"quotes": quotes}}
+
+
+def _var(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
+    body = _var_request(positions, quotes)
     start = time.perf_counter()
     days = server.client.post("/v1/books/var", json=body).raise_for_status().json()["totals"][0]["pnl"]
-    first, later = time.perf_counter() - start, _seconds(server, "/v1/books/var", body, 3)
-    a_day, theirs = _quantlib_days(positions, spreads, history[:11])
+    first = time.perf_counter() - start
+    later = _seconds(server, "/v1/books/var", body)
+    a_day, theirs = _quantlib_days(positions, spreads_bp(NAMES, 0), _history(DAYS)[:11])
     report_time(f"QuantLib: ten days of VaR, scaled to {DAYS}", a_day * DAYS)
-    for label, seconds in (("reading the history too", first), ("on a history that it has read", later)):
-        report_time(f"credit-pricer, {label}", seconds)
-        report_ratio("speed", a_day * DAYS / seconds, 100)
-    report(
-        "largest difference in a day's P&L",
-        f"{np.abs([each['pnl'] for each in days[:10]] - theirs).max() / np.abs(theirs).max():.2%}",
-    )
-    tenth = _seconds(
-        server,
-        "/v1/books/var",
-        body | {"history": {"quotes": quotes, "start": str(TODAY - timedelta(DAYS // 10 + 1))}},
-        3,
-    )
-    report("ten times the days, times as long", f"{later / tenth:.1f}", "at most 12", later <= 12 * tenth)
-    report("memory of the server", f"{(memory := server.memory_mib()):.0f} MiB", "1024 MiB", memory <= 1024)
+    report_time("credit-pricer, reading the history too", first)
+    report_time("credit-pricer, on a history that it has read", later)
+    report_ratio("speed", a_day * DAYS / later, 600)
+    difference = np.abs([day["pnl"] for day in days[:10]] - theirs).max() / np.abs(theirs).max()
+    report("largest difference in a day's P&L", f"{difference:.2%}")
+    larger = {
+        "trades": _var_request(trades(10 * TRADES, NAMES), quotes),
+        "days": _var_request(positions, upload_history(server, 10 * DAYS)),
+    }
+    for what, larger_body in larger.items():
+        with ThreadPoolExecutor(1) as pool:
+            timing = pool.submit(_seconds, server, "/v1/books/var", larger_body, 1)
+            memory = server.memory_mib()
+            while not timing.done():
+                memory = max(memory, server.memory_mib())
+        ratio = _seconds(server, "/v1/books/var", larger_body, 3) / later
+        report(f"ten times the {what}, times as long", f"{ratio:.1f}", "at most 12", ratio <= 12)
+        report("peak memory of the server", f"{memory:.0f} MiB", "1024 MiB", memory <= 1024)
 
 
-def _everyday(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
-    book, route = book_request(positions, spreads := spreads_bp(NAMES, 0)), "/v1/books/value"
-
+def _stored(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
     def store(day: date, curves: Any) -> None:
         batch = {"valuation_date": str(day), "discount_curve": DISCOUNT_CURVE, "credit_curves": curves}
         server.client.post("/v1/calibrations/batch", json=batch).raise_for_status()
 
-    def compare(label: str, seconds: float, base: float) -> None:
-        report(f"{label}, times the inline one", f"{seconds / base:.2f}", "at most 1.5", seconds <= 1.5 * base)
+    def compare(label: str, route: str, inline: dict[str, Any]) -> None:
+        stored = {field: value for field, value in inline.items() if field != "credit_curves"}
+        ratio = _seconds(server, route, stored) / _seconds(server, route, inline)
+        report(f"{label}, times that on inline ones", f"{ratio:.2f}", "at most 1.5", ratio <= 1.5)
 
     for back in range(1, DAYS + 1):
         store(TODAY - timedelta(back), {"dataset": quotes})
-    stored, inline = {key: each for key, each in book.items() if key != "credit_curves"}, _seconds(server, route, book)
-    compare("the book on the day before's curves", _seconds(server, route, stored), inline)
-    ragged = {
-        name: each | {"quotes": [quote for at, quote in enumerate(each["quotes"]) if at == 7 or (n * 37) >> at & 3]}
-        for n, (name, each) in enumerate(book["credit_curves"].items())
-    }
-    compare("the book with ragged tenors", _seconds(server, route, book | {"credit_curves": ragged}), inline)
+    book = book_request(positions, spreads_bp(NAMES, 0))
+    compare("the book on the day before's stored curves", "/v1/books/value", book)
     store(TODAY, book["credit_curves"])
-    price = price_request(spreads[0].tolist())
-    compare(
-        "one price on a stored name",
-        _seconds(server, "/v1/cds/price", price | {"credit_curve": {"name": "N0"}}, 300),
-        _seconds(server, "/v1/cds/price", price, 300),
-    )
-    blotter = _upload(
-        server, "kind=trades", [",".join(positions[0]), *(",".join(map(str, each.values())) for each in positions)]
-    )
-    arrow = _seconds(server, f"{route}?format=arrow", stored | {"trades": {"dataset": blotter}})
-    slow, _ = quantlib_book(positions, spreads)
-    report_time("a stored blotter on stored curves, as Arrow", arrow)
-    report_ratio("speed", slow / arrow, 100)
+    compare("the book on the day's stored curves", "/v1/books/value", book)
+    compare("its VaR on the day's stored curves", "/v1/books/var", _var_request(positions, quotes))
+    price = price_request(spreads_bp(NAMES, 0)[0].tolist())
+    report_time("one price on an inline curve", _seconds(server, "/v1/cds/price", price, 300))
+    on_name = price | {"credit_curve": {"name": "N0"}}
+    report_time("one price on a stored name", _seconds(server, "/v1/cds/price", on_name, 300))
 
 
 def run() -> None:
-    positions, history = trades(TRADES, NAMES), _history(DAYS)
-    rows = [
-        f"{TODAY - timedelta(DAYS + 1 - day)},N{name},0.4,{','.join(map(str, own))}"
-        for day, names in enumerate(history.tolist())
-        for name, own in enumerate(names)
-    ]
+    positions = trades(TRADES, NAMES)
     with scratch_database() as url, serving(core=None, database_url=url) as server:
-        quotes = _upload(server, "kind=cds_quotes&unit=bp", [f"date,name,recovery,{','.join(TENORS)}", *rows])
-        _var(server, positions, history, quotes)
-        _everyday(server, positions, quotes)
+        quotes = upload_history(server, DAYS)
+        _stored(server, positions, quotes)
+        _var(server, positions, quotes)

@@ -59,6 +59,46 @@ def trades(count: int, names: int) -> list[dict[str, Any]]:
     ]
 
 
+def bonds(count: int, names: int) -> list[dict[str, Any]]:
+    """Fixed-rate bonds of two to twenty years, which mature on the first or the fifteenth of a month."""
+    generator = np.random.default_rng(count)
+    days = [f"{month:02}-{day:02}" for month in range(1, 13) for day in (1, 15)]
+    return [
+        {
+            "id": f"B{number}",
+            "type": "bond",
+            "curve": f"N{number % names}",
+            "notional": 1e6,
+            "coupon_rate": int(generator.integers(28, 51)) / 800,
+            "issue_date": f"2022-{days[position]}",
+            "maturity": f"{generator.integers(2029, 2047)}-{days[position]}",
+            "frequency": 2,
+            "day_count": "30/360-US",
+        }
+        for number, position in enumerate(generator.integers(len(days), size=count))
+    ]
+
+
+def other_trades(names: int) -> list[dict[str, Any]]:
+    """200 options on names, 20 options on the index IG, 20 trades in it, 100 CMCDS, and 200 fixed-recovery CDS."""
+    terms = {"maturity": "2031-12-20", "notional": 1e7, "side": "buy"}
+
+    def option(number: int) -> dict[str, Any]:
+        kind = {
+            "option_type": ("payer", "receiver")[number % 2],
+            "expiry": ("2027-02-17", "2027-04-21")[number % 3 % 2],
+        }
+        return {"type": "option", "strike_spread_bp": 120 + 5 * (number % 30), "volatility": 0.5, **kind}
+
+    cmcds = {"type": "cmcds", "reference_tenor": "5Y", "participation_rate": 0.8}
+    others = [terms | option(number) | {"curve": f"N{number}"} for number in range(200)]
+    others += [terms | option(number) | {"index": "IG"} for number in range(20)]
+    others += [terms | {"type": "index", "index": "IG"} for _ in range(20)]
+    others += [terms | cmcds | {"curve": f"N{number}"} for number in range(100)]
+    others += [trade | {"fixed_recovery": 0.3} for trade in trades(200, names)]
+    return [trade | {"id": f"X{number}"} for number, trade in enumerate(others)]
+
+
 def book_request(positions: list[dict[str, Any]], spreads: Floats) -> dict[str, Any]:
     return {
         "valuation_date": str(TODAY),

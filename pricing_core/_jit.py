@@ -9,7 +9,7 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,12 +17,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from llvmlite.binding import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CACHE_SETTING = "CREDIT_PRICER_CACHE_DIR"
+_LEVEL_SETTING = "CREDIT_PRICER_MAX_CPU_LEVEL"
+# The standard levels of x86-64 that have wide vector units, with the features that each adds: AVX2, and AVX-512.
+_LEVEL_FEATURES = {
+    3: ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"),
+    4: ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
+}
 # A file affects machine code if it uses one of the decorators, or declares the layout of a kernel's records.
-_KERNEL_SOURCE_MARKERS = (b"@kernel", b"@vector_kernel", b"@vector_part", b"np.dtype(")
+_KERNEL_SOURCE_MARKERS = (b"@kernel", b"@vector_", b"np.dtype(")
 
 
 def kernel(function: Function) -> Function:
@@ -48,6 +55,11 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract"})
 
 
+def vector_loop(function: Function) -> Function:
+    """Compile a `vector_kernel` that only kernels call, and that allocates nothing. See `kernel_part`."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, fastmath={"contract"})
+
+
 def vector_part(function: Function) -> Function:
     """Compile a small function that is inlined into each `vector_kernel` that calls it.
 
@@ -57,6 +69,7 @@ def vector_part(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: object) -> Function:
+    _choose_processor()
     folder = cache_folder()
     # numba reads this setting when it wraps a function. The setting is put back for other libraries' kernels.
     previous_folder = numba.config.CACHE_DIR
@@ -66,6 +79,28 @@ def _compile(function: Function, **options: object) -> Function:
         return cast(Function, wrap(function))
     finally:
         numba.config.CACHE_DIR = previous_folder
+
+
+def processor_level(features: Mapping[str, bool], max_level: int) -> int | None:
+    """Return the highest level of x86-64, up to `max_level`, that a processor has. None if it has no wide vectors."""
+    highest = None
+    for level, needed in _LEVEL_FEATURES.items():
+        if level > max_level or not all(map(features.get, needed)):
+            break
+        highest = level
+    return highest
+
+
+@cache
+def _choose_processor() -> None:
+    """Compile for a standard level of processor if the setting asks for that, and otherwise for this very model.
+
+    A cache for a level serves every machine of that level, which is what a container image needs.
+    """
+    max_level = os.environ.get(_LEVEL_SETTING, "")
+    if max_level.isdecimal() and (level := processor_level(get_host_cpu_features(), int(max_level))):
+        os.environ.update(NUMBA_CPU_NAME=f"x86-64-v{level}", NUMBA_CPU_FEATURES="")
+        numba.config.reload_config()
 
 
 @cache

@@ -20,10 +20,12 @@ from pricing_core.calibration.quotes import Quote, QuoteKind
 from pricing_core.calibration.rate_history import RateHistory
 from pricing_core.conventions.schedules import cds_schedule
 from pricing_core.conventions.tenors import Tenor
+from pricing_core.instruments._lane_legs import MIN_LANES
 from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
 from pricing_core.instruments.cds import cds_legs, integrated_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
+from pricing_core.instruments.option_models import black
 from pricing_core.models.cir import Cir
 from pricing_core.models.first_passage import FirstPassage
 from pricing_core.models.leverage import Leverage, ShortRate
@@ -120,13 +122,22 @@ def _standard_cds() -> tuple[CreditCurve, list[Quote]]:
     return curve, quotes
 
 
-def _book(curve: CreditCurve) -> None:
+def _books(curve: CreditCurve) -> None:
+    """A book of one curve takes the scalar kernels, and a book of many the vector ones."""
     # The standard kernels are compiled while the file reader's libraries are still being installed.
     from pricing_core.books.market_data import MarketData
     from pricing_core.books.portfolio import Portfolio
+    from pricing_core.notebook.curves import credit_index
 
-    trade = {"id": 1, "curve": "name", "maturity": "1Y", "coupon_bp": 100, "notional": 1, "side": "buy"}
-    Portfolio([trade]).value(MarketData({"name": curve}), ["cs01"])
+    swap = {"maturity": "1Y", "coupon_bp": 100, "notional": 1, "side": "buy"}
+    bond = {"type": "bond", "issue_date": "2020-01-01", "frequency": 1, "day_count": "30/360", "clean_price": 100}
+    option = {"type": "option", "option_type": "payer", "expiry": "2020-03-01", "strike_spread_bp": 99, "volatility": 1}
+    kinds = [swap, swap | bond | {"maturity": "2022-01-01"}, swap | option]
+    indices = {"index": credit_index(curve.market, "CDX.NA.IG", spreads={"1Y": 0.01})}
+    for count in (1, MIN_LANES):
+        curves = {str(number): curve for number in range(count)}
+        trades = [kind | {"curve": name} for name in curves for kind in kinds]
+        Portfolio([*trades, swap | option | {"index": "index"}]).value(MarketData(curves, indices), "cs01")
 
 
 def _other_kernels() -> None:
@@ -135,7 +146,8 @@ def _other_kernels() -> None:
     recovery = curve.recovery
     today = market.valuation_date
     year = Tenor(12)
-    _book(curve)
+    _books(curve)
+    black(1.0, 1.0, 1.0, 1)
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, NotRequir
 from pydantic import Discriminator, Field, Tag, model_validator, with_config
 from typing_extensions import TypedDict
 
+from app.books.trade_columns import trades_needing_validation
 from app.http.fields import STRICT, BasisPoints, Caseless, MaturityText, Notional, Rate, Schema, SideText
 from app.http.lists import InvalidItem, lenient
 from app.indices.schemas import AnyIndex
@@ -81,7 +82,9 @@ if TYPE_CHECKING:
 else:
     _TAGGED = (Annotated[schema, Tag(f"<{name}>")] for name, schema in {"standard": Trade, **TRADE_SCHEMAS}.items())
     _ANY_TRADE = Annotated[Union[tuple(_TAGGED)], Discriminator(_kind)]  # noqa: UP007
-    TradeList = or_dataset(lenient(list[_ANY_TRADE], MAX_TRADES), DatasetReference)
+    TradeList = or_dataset(
+        lenient(list[_ANY_TRADE], MAX_TRADES, needing_validation=trades_needing_validation), DatasetReference
+    )
 
 
 class RequestTrades(NamedTuple):

@@ -125,14 +125,14 @@ class PriceQuery(NameQuery):
 
 @router.get("/names", summary="Search the stored names", responses=CSV_REPLY)
 def list_names(query: Annotated[NameSearch, Query()], call: Call) -> NamePage:
-    """Each name once, in alphabetical order, with its latest 5Y spread."""
+    """Each name once, in alphabetical order, with its latest 5Y spread. The curves that jobs store are left out."""
     search = query.search.strip().casefold()
     start = int(query.cursor or 0)
     stop = start + query.limit
     store = StoreReader(call.database, query.valuation_date or date.max)
     with call.database.reading() as connection:
         latest = CALIBRATIONS.latest_many(connection, CALIBRATIONS.names(connection), query.valuation_date or date.max)
-        matches = [record for record in latest if _matches(record, search)]
+        matches = [record for record in latest if not record.is_from_job and _matches(record, search)]
         matches.sort(key=lambda record: (record.name.casefold(), record.name))
         records = matches[start:stop]
         previous_by_name = _previous_records(connection, records)

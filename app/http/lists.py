@@ -6,17 +6,13 @@
 
 import marshal
 from collections import defaultdict
-from functools import cache
+from collections.abc import Callable, Sequence
 from itertools import islice
-from operator import itemgetter
-from types import GenericAlias, UnionType
-from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_origin
 
-from pydantic import Field, TypeAdapter, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
-from typing_extensions import is_typeddict
+from pydantic import Field, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from app.http.errors import Problem
-from app.http.fields import STRICT
 from app.http.validation import MAX_ERRORS, PydanticError, adapter, invalid
 
 # These types of pydantic error show a mistake in the calling program, and not in one item's data.
@@ -34,10 +30,17 @@ class InvalidItem(NamedTuple):
     problem: Problem
 
 
-def lenient(collection_type: Any, max_items: int, min_items: int | None = None) -> Any:
+def lenient(
+    collection_type: Any,
+    max_items: int,
+    min_items: int | None = None,
+    needing_validation: Callable[[list[Any]], Sequence[int]] | None = None,
+) -> Any:
     """Return the annotation of a `list[...]` or `dict[...]` field in which an invalid item becomes an `InvalidItem`.
 
     An error that shows a mistake in the calling program, such as an unknown field, still fails the whole request.
+    `needing_validation` is a quicker check of a list's raw items. It gives the positions of those that it cannot vouch
+    for, and the other items are kept as they were sent.
     """
 
     def validate_collection(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
@@ -46,7 +49,7 @@ def lenient(collection_type: Any, max_items: int, min_items: int | None = None) 
         field = info.field_name or ""
         if len(value) > max_items:
             raise Problem(422, "limit_exceeded", f"there are too many items; the limit is {max_items:,}", field)
-        validator = _LenientValidator(collection_type, field, validate)
+        validator = _LenientValidator(collection_type, field, validate, needing_validation)
         return validator.validate_list(value) if isinstance(value, list) else validator.validate_map(value)
 
     length = Field(min_length=min_items, max_length=max_items)
@@ -59,11 +62,19 @@ class _LenientValidator(NamedTuple):
     collection_type: Any
     field: str
     validate: ValidatorFunctionWrapHandler
+    needing_validation: Callable[[list[Any]], Sequence[int]] | None
 
     def validate_list(self, raw_items: list[Any]) -> list[Any]:
         items = []
         for start in range(0, len(raw_items), _CHUNK_SIZE):
-            items += self._validate_list_chunk(raw_items[start : start + _CHUNK_SIZE], start)
+            chunk = raw_items[start : start + _CHUNK_SIZE]
+            positions = self.needing_validation(chunk) if self.needing_validation else range(len(chunk))
+            if positions:
+                indices = [start + position for position in positions]
+                validated = self._validate_list_chunk([chunk[position] for position in positions], indices)
+                for position, item in zip(positions, validated, strict=True):
+                    chunk[position] = item
+            items += chunk
         return items
 
     def validate_map(self, raw_items: dict[str, Any]) -> dict[str, Any]:
@@ -73,15 +84,12 @@ class _LenientValidator(NamedTuple):
             items |= self._validate_map_chunk(chunk)
         return items
 
-    def _validate_list_chunk(self, chunk: list[Any], start: int) -> list[Any]:
-        (item_type,) = get_args(self.collection_type)
-        if _is_valid_unchanged(item_type, chunk):
-            return chunk
+    def _validate_list_chunk(self, chunk: list[Any], indices: Sequence[int]) -> list[Any]:
         try:
             return list(self.validate(chunk))
         except ValidationError as error:
             errors = error.errors(include_url=False)
-        invalid_items = self._invalid_items(chunk, errors, start)
+        invalid_items = self._invalid_items(chunk, errors, indices)
         valid_items = iter(self.validate([item for index, item in enumerate(chunk) if index not in invalid_items]))
         return [invalid_items[index] if index in invalid_items else next(valid_items) for index in range(len(chunk))]
 
@@ -90,16 +98,16 @@ class _LenientValidator(NamedTuple):
             return dict(self.validate(chunk))
         except ValidationError as error:
             errors = error.errors(include_url=False)
-        invalid_items = self._invalid_items(chunk, errors, start=0)
+        invalid_items = self._invalid_items(chunk, errors, indices=())
         others = {key: item for key, item in chunk.items() if key not in invalid_items}
         valid_items: dict[str, Any] = self.validate(others) if others else {}
         # Starting from the chunk keeps the items in the order in which they were sent.
         return chunk | valid_items | invalid_items
 
-    def _invalid_items(self, chunk: Any, errors: list[Any], start: int) -> dict[Any, InvalidItem]:
+    def _invalid_items(self, chunk: Any, errors: list[Any], indices: Sequence[int]) -> dict[Any, InvalidItem]:
         """Return each invalid item with its first error, by its key or its index in the chunk.
 
-        `start` is the index of the chunk's first item in the whole list.
+        `indices` are those of a list chunk's items in the whole list.
         """
         errors_by_item: dict[str | int, list[PydanticError]] = defaultdict(list)
         for error in errors:
@@ -107,7 +115,7 @@ class _LenientValidator(NamedTuple):
         invalid_items = {}
         for key, item_errors in errors_by_item.items():
             if any(_is_program_error(error, key, chunk[key]) for error in item_errors):
-                raise self._request_error(item_errors, start + key if isinstance(key, int) else key)
+                raise self._request_error(item_errors, indices[key] if isinstance(key, int) else key)
             first_error = {**item_errors[0], "loc": item_errors[0]["loc"][1:]}
             invalid_items[key] = InvalidItem(chunk[key], invalid([first_error]))
         return invalid_items
@@ -128,40 +136,6 @@ def _is_program_error(error: PydanticError, key: str | int, raw_item: object) ->
         return True
     is_in_list = isinstance(key, int)
     return is_in_list and type(raw_item.get("id")) not in (str, int)
-
-
-def _is_valid_unchanged(item_type: Any, items: list[Any]) -> bool:
-    """Whether every item has just the required fields, with valid values that validation would not change.
-
-    This checks a column at a time, which takes a quarter of the time of validating the items one by one.
-    """
-    column_validators = _column_validators(item_type)
-    try:
-        if not column_validators or set(map(len, items)) != {len(column_validators)}:
-            return False
-        for name, validator in column_validators.items():
-            values = list(map(itemgetter(name), items))
-            if type(values[0]) is str:
-                # Texts such as sides and maturities repeat, and each needs checking only once.
-                values = list(set(values))
-            if validator.validate_python(values) != values:
-                return False
-    except (TypeError, KeyError, ValidationError):
-        return False
-    return True
-
-
-@cache
-def _column_validators(item_type: Any) -> dict[str, TypeAdapter[Any]]:
-    """For each required field of a TypedDict, return a validator of a list of its values. Other types have none."""
-    # The first member of a union is the usual kind of item.
-    while get_origin(item_type) in (Annotated, Union, UnionType):
-        item_type = get_args(item_type)[0]
-    if not is_typeddict(item_type):
-        return {}
-    hints = get_type_hints(item_type, include_extras=True)
-    list_types: dict[str, Any] = {name: GenericAlias(list, hints[name]) for name in item_type.__required_keys__}
-    return {name: TypeAdapter(list_type, config=STRICT) for name, list_type in list_types.items()}
 
 
 def remembered(size: int) -> WrapValidator:

@@ -69,6 +69,11 @@ class Record(NamedTuple):
     created_by: str | None = None
     withdrawn_by: str | None = None
 
+    @property
+    def is_from_job(self) -> bool:
+        """Whether a job estimated this curve."""
+        return _FROM_JOB in self.document
+
     @classmethod
     def new(cls, name: str, valuation_date: date, kind: str, currency: str | None, document: bytes) -> "Record":
         """Return a record with a new id, which is not stored yet."""

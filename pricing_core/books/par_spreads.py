@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 
 from pricing_core.arrays import Floats, Ints
-from pricing_core.calibration.calibrator import given_rates
 from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import LONGEST_DAYS, Maturity
 from pricing_core.engine.position_set import PositionSet
@@ -36,8 +35,7 @@ def par_spreads(positions: PositionSet, wanted: np.ndarray) -> Floats:
     )
     rows = rows[is_ahead[maturity_index[rows]] & ~underlyings.has_defaulted[positions.numbers[rows]]]
     for group in underlyings.curve_groups:
-        curve_rows = np.full(len(underlyings), -1)
-        curve_rows[group.positions] = np.arange(len(group.positions))
+        curve_rows = group.curve_rows(len(underlyings))
         in_group = curve_rows[positions.numbers[rows]] >= 0
         chosen = rows[in_group]
         chosen = chosen[np.argsort(positions.numbers[chosen], kind="stable")]
@@ -61,7 +59,7 @@ def _on_step_curves(group: CurveGroup, curve_rows: Ints, maturities: list[Maturi
     is_used = np.bincount(maturity_index) > 0
     contracts = (is_used.cumsum() - 1)[maturity_index]
     strip = schedule.strip(tuple(maturities[position] for position in np.flatnonzero(is_used).tolist()))
-    grid = shared_grid(strip, steps.ends, given_rates(steps.market.discount_curve))
+    grid = shared_grid(strip, steps.ends, steps.rates)
     default_values, annuities = grid.trade_legs(steps.hazards[0], curve_rows, contracts)
     risky_annuities = annuities - grid.settlement_discount * strip.accrued[contracts]
     return np.where(risky_annuities > 0, steps.losses[0, curve_rows] * default_values / risky_annuities, np.nan)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from pricing_core.arrays import floats
 from pricing_core.books.curve_finder import CurveFinder, Directory, grouped
 from pricing_core.books.sources import read_source, reader_warnings
+from pricing_core.books.tidy_quotes import tidy_quote_rows
 from pricing_core.calibration.bootstrap import STANDARD
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
@@ -50,8 +51,13 @@ def curves_from_quotes(
     """The arguments are those of `MarketData.from_quotes`."""
     markets = _Markets(_checked_markets(market))
     today = markets.given[0].valuation_date
-    contents = read_source(quotes, "cds_quotes", "quotes", unit=unit)
-    rows_by_name = grouped(rows_of_day(contents, today), "name")
+    day_rows = tidy_quote_rows(quotes, today) if unit in (None, "bp") else None
+    warnings = []
+    if day_rows is None:
+        contents = read_source(quotes, "cds_quotes", "quotes", unit=unit)
+        day_rows = rows_of_day(contents, today)
+        warnings = reader_warnings(contents, "quotes")
+    rows_by_name = grouped(day_rows, "name")
     finder = CurveFinder(rows_by_name)
     indices = {}
     index_errors = {}
@@ -71,7 +77,7 @@ def curves_from_quotes(
         curve_errors.pop(name, None)
     names_no_currency = any(given.currency is None for given in markets.given)
     directory = Directory(curve_errors, index_errors, finder, rates_name_no_currency=names_no_currency)
-    return QuotedMarket(today, curves, indices, directory, tuple(reader_warnings(contents, "quotes")))
+    return QuotedMarket(today, curves, indices, directory, tuple(warnings))
 
 
 def rows_of_day(contents: FileContents, today: date) -> list[Item]:

@@ -127,19 +127,11 @@ def _solve(
 
 @kernel
 def bootstrap_rows(
-    pieces: Records,
-    tails: Records,
-    coupons: Floats,
-    targets: Floats,
-    losses: Floats,
-    floor: float,
-    clamp: bool,
-    known: int,
-    hazards: Floats,
-) -> Ints:
-    """Fill `hazards` (names × pillars), from column `known` on, so that each contract's clean value meets its target.
+    pieces: Records, tails: Records, coupons: Floats, targets: Floats, losses: Floats, floor: float, clamp: bool
+) -> tuple[Floats, Ints]:
+    """Return the hazards (names × pillars) at which each contract's clean value meets its target, and statuses.
 
-    The result holds a status for each name: zero, or the failed pillar's number (from 1) times TOO_LOW or TOO_HIGH. A
+    A name's status is zero, or the failed pillar's number (from 1) times TOO_LOW or TOO_HIGH. A
     name's hazards are NaN from the failure on. No hazard goes below `floor`, and with `clamp` a quote that is too low
     gets the floor and does not fail. A NaN coupon means that the name has no quote at that pillar, whose segment then
     shares the hazard of the next one.
@@ -148,16 +140,14 @@ def bootstrap_rows(
     first_cuts = np.zeros(pillar_count + 1, np.int64)
     for piece in range(len(pieces)):
         first_cuts[pieces[piece]["segment"] + 1] = piece + 1
+    hazards = np.empty(coupons.shape)
     statuses = np.zeros(len(hazards), np.int64)
     sums = new_sums(pieces)
     for name in range(len(hazards)):
         row = hazards[name]
-        # `first` is the first segment that no quote has yet fixed.
-        first = known
-        while first > 0 and math.isnan(coupons[name, first - 1]):
-            first -= 1
-        sweep(pieces, row, sums, 0, first_cuts[first])
-        for pillar in range(first, pillar_count):
+        # `first` is the first segment that no quote has yet fixed. For a literal zero numba would compile twice.
+        first = first_cuts[0]
+        for pillar in range(pillar_count):
             cut = first_cuts[first]
             coupon = coupons[name, pillar]
             target = targets[name, pillar]
@@ -175,7 +165,7 @@ def bootstrap_rows(
                 break
             sweep(pieces, row, sums, max(cut, tails[pillar]["cut"]), first_cuts[pillar + 1])
             first = pillar + 1
-    return statuses
+    return hazards, statuses
 
 
 @kernel
@@ -186,10 +176,7 @@ def bootstrap_name(
 
     The result is the name's status, and then by pillar its hazards, its repricing errors as spreads, and par spreads.
     """
-    hazards = np.empty((1, len(tails)))
-    # This is zero. For a literal zero numba would compile a second copy of the callee.
-    none_known = len(hazards) - 1
-    statuses = bootstrap_rows(pieces, tails, coupons, targets, np.full(1, loss), floor, clamp, none_known, hazards)
+    hazards, statuses = bootstrap_rows(pieces, tails, coupons, targets, np.full(1, loss), floor, clamp)
     row = hazards[0]
     sums = new_sums(pieces)
     residuals = np.empty(len(tails))

@@ -13,10 +13,12 @@ import numpy as np
 
 from pricing_core.arrays import NO_TIMES, Floats, Ints
 from pricing_core.calibration._infeasible import infeasible_bond_error, infeasible_cds_error
+from pricing_core.calibration._lane_solver import bootstrap_lanes
 from pricing_core.calibration._step_solver import bootstrap_name, bootstrap_rows
 from pricing_core.calibration.bond_quotes import BondTargets
 from pricing_core.calibration.calibrator import Calibration, Calibrator, Targets, given_rates
 from pricing_core.calibration.quotes import QuoteTable
+from pricing_core.instruments._lane_legs import MIN_LANES
 from pricing_core.instruments._spread_solver import solve_rate
 from pricing_core.instruments._step_legs import StepGrid
 from pricing_core.instruments.cds import cds_legs
@@ -36,30 +38,27 @@ _MAX_ROUNDING_BP = 1e-6
 
 
 def bootstrap_table(
-    quotes: QuoteTable,
-    grid: StepGrid,
-    losses: Floats,
-    floor: float = 0.0,
-    clamp: bool = False,
-    known: Floats | None = None,
+    quotes: QuoteTable, grid: StepGrid, losses: Floats, floor: float = 0.0, clamp: bool = False
 ) -> tuple[Floats, Ints]:
     """Bootstrap every name (row) of a table of CDS quotes, under recovery of par.
 
     `grid` is `quotes.grid(rates)`, and `losses` is each name's 1 − recovery. No hazard goes below `floor`. With
-    `clamp`, a quote that is too low gets the floor, and does not fail. `known` holds the hazards of the first pillars,
-    if those are solved already.
+    `clamp`, a quote that is too low gets the floor, and does not fail.
 
     The result is the hazards (names × pillars), and a status for each name. The status is zero if every quote fits.
     Otherwise it is the number, from 1, of the pillar that failed: negative if its quote is too low, and positive if
     too high. That name's hazards are NaN from that pillar on.
     """
     coupons, targets = quotes.targets(grid, losses)
-    hazards = np.empty(coupons.shape)
-    known_count = 0
-    if known is not None:
-        known_count = known.shape[1]
-        hazards[:, :known_count] = known
-    statuses = bootstrap_rows(grid.pieces, grid.tails, coupons, targets, losses, floor, clamp, known_count, hazards)
+    if len(losses) < MIN_LANES:
+        return bootstrap_rows(grid.pieces, grid.tails, coupons, targets, losses, floor, clamp)
+    hazards = bootstrap_lanes(grid.pieces, grid.tails, coupons, targets, losses, floor, clamp)
+    statuses = np.zeros(len(losses), np.int64)
+    unsolved = np.flatnonzero(np.isnan(hazards[:, -1]))
+    if len(unsolved):
+        hazards[unsolved], statuses[unsolved] = bootstrap_rows(
+            grid.pieces, grid.tails, coupons[unsolved], targets[unsolved], losses[unsolved], floor, clamp
+        )
     return hazards, statuses
 
 

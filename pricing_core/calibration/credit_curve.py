@@ -14,7 +14,7 @@ from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
 from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
 from pricing_core.calibration.unit_warnings import SMALLEST_USUAL_SPREAD, quote_warnings
-from pricing_core.conventions.arguments import MaturityLike, as_instance, as_maturity, as_number
+from pricing_core.conventions.arguments import MaturityLike, as_instance, as_maturity, as_number, unchecked
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import Cds, CdsValue, value_cds
@@ -144,13 +144,13 @@ class CreditCurve:
         for row, name_hazards in enumerate(hazards):
             recovery = recovery_terms[recoveries[row]]
             # The constructors of these frozen dataclasses would take longer than the bootstrap.
-            source = object.__new__(Source)
-            vars(source).update(market=market, quotes=quotes.of_name(row), recovery=recovery, calibrator=STANDARD)
-            model = object.__new__(Piecewise)
-            vars(model).update(times=ends, hazards=name_hazards, rates=rates)
-            curve = object.__new__(cls)
-            vars(curve).update(market=market, model=model, recovery=recovery, source=source, quoted_to=quoted_to)
-            curves.append(curve)
+            source = unchecked(
+                Source, market=market, quotes=quotes.of_name(row), recovery=recovery, calibrator=STANDARD
+            )
+            model = unchecked(Piecewise, times=ends, hazards=name_hazards, rates=rates)
+            curves.append(
+                unchecked(cls, market=market, model=model, recovery=recovery, source=source, quoted_to=quoted_to)
+            )
         sizes = quotes.values if quotes.coupons is None else np.where(quotes.coupons > 0, quotes.coupons, np.inf)
         for row in np.flatnonzero(sizes.min(axis=1) < SMALLEST_USUAL_SPREAD).tolist():
             vars(curves[row]).update(warnings=tuple(quote_warnings(quotes.of_name(row))))

@@ -20,11 +20,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_core.arrays import BP, Floats, Ints, floats
+from pricing_core.calibration._lane_solver import flat_lanes
 from pricing_core.calibration._step_solver import flat_rows
-from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word
+from pricing_core.conventions.arguments import MaturityLike, as_decimal, as_maturity, as_word, unchecked
 from pricing_core.conventions.schedules import CdsSchedule, Strip, roll_maturity
 from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
+from pricing_core.instruments._lane_legs import MIN_LANES
 from pricing_core.instruments._step_legs import StepGrid, shared_grid
 from pricing_core.instruments.bond_schedule import BondFlows
 from pricing_core.rates.curve import DiscountCurve
@@ -183,7 +185,7 @@ class QuoteTable:
         """The table that holds only row number `name`."""
         row = slice(name, name + 1)
         if self.kinds is None or self.coupons is None:
-            return QuoteTable(self.pillars, self.values[row])
+            return unchecked(QuoteTable, pillars=self.pillars, values=self.values[row])
         return QuoteTable(self.pillars, self.values[row], self.kinds[row], self.coupons[row])
 
     def kind(self, pillar: int) -> QuoteKind:
@@ -247,9 +249,7 @@ class QuoteTable:
             return self.values, zeros
         is_quoted = self.kinds == QuoteKind.QUOTED_SPREAD
         is_running = (self.kinds == QuoteKind.PAR_SPREAD) | (self.kinds == QuoteKind.BOND)
-        _, protection, annuity = flat_rows(
-            grid.pieces, grid.tails, self.values, zeros, losses, is_quoted, _FLAT_HAZARD_FLOOR
-        )
+        protection, annuity = _flat_legs(grid, self.values, zeros, losses, is_quoted)
         upfront_values = np.where(self.kinds == QuoteKind.UPFRONT, self.values * grid.settlement_discount, 0.0)
         coupons = np.where(is_running, self.values, self.coupons)
         return coupons, np.where(is_quoted, protection - self.coupons * annuity, upfront_values)
@@ -265,9 +265,7 @@ class QuoteTable:
         if pillar is not None:
             is_restated &= np.arange(is_restated.shape[1]) == pillar
         clean_values = self.values * grid.settlement_discount
-        _, protection, annuity = flat_rows(
-            grid.pieces, grid.tails, self.coupons, clean_values, losses, is_restated, _FLAT_HAZARD_FLOOR
-        )
+        protection, annuity = _flat_legs(grid, self.coupons, clean_values, losses, is_restated)
         return replace(
             self,
             values=np.where(is_restated, protection / annuity, self.values),
@@ -285,3 +283,20 @@ class QuoteTable:
             values=np.where(is_quoted, clean_values / grid.settlement_discount, self.values),
             kinds=np.where(is_quoted, QuoteKind.UPFRONT.value, self.kinds),
         )
+
+
+def _flat_legs(
+    grid: StepGrid, coupons: Floats, targets: Floats, losses: Floats, wanted: np.ndarray
+) -> tuple[Floats, Floats]:
+    """The protection leg and the clean annuity of each `wanted` quote, on the one flat hazard that fits it."""
+    if len(losses) < MIN_LANES:
+        return flat_rows(grid.pieces, grid.tails, coupons, targets, losses, wanted, _FLAT_HAZARD_FLOOR)[1:]
+    protection, annuity = flat_lanes(grid.pieces, grid.tails, coupons, targets, losses, wanted, _FLAT_HAZARD_FLOOR)
+    unsolved = wanted & np.isnan(protection)
+    if unsolved.any():
+        _, scalar_protection, scalar_annuity = flat_rows(
+            grid.pieces, grid.tails, coupons, targets, losses, unsolved, _FLAT_HAZARD_FLOOR
+        )
+        np.copyto(protection, scalar_protection, where=unsolved)
+        np.copyto(annuity, scalar_annuity, where=unsolved)
+    return protection, annuity

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -24,12 +24,20 @@ _FIRST_DAY = date(1900, 1, 1)
 _LAST_DAY = date(2309, 12, 31)
 
 
+def _parsed(text: str, field: str) -> Maturity:
+    try:
+        return parse_maturity(text)
+    except InputError:
+        # Entering the context costs more than parsing a date that was seen before, so only an error does it.
+        with within(field):
+            raise
+
+
 def as_date(value: object, field: str) -> date:
     """Read a date, ISO text, or a datetime of Python, numpy or pandas. Any time of day is dropped."""
     day = value
     if isinstance(day, str):
-        with within(field):
-            day = parse_maturity(day)
+        day = _parsed(day, field)
     elif isinstance(day, np.datetime64):
         day = day.astype("datetime64[D]").item()
     elif isinstance(day, datetime):
@@ -45,8 +53,7 @@ def as_date(value: object, field: str) -> date:
 def as_maturity(value: object, field: str) -> Maturity:
     """Read a tenor, such as "5Y", or a date in any form that `as_date` takes."""
     if isinstance(value, str):
-        with within(field):
-            value = parse_maturity(value)
+        value = _parsed(value, field)
     if isinstance(value, Tenor):
         return value
     if isinstance(value, date | np.datetime64):
@@ -85,6 +92,8 @@ def as_decimal(value: object, field: str, lowest: float = 0.0, below: float = 1.
 
 def as_word(value: object, field: str, words: Iterable[Word]) -> Word:
     """Return the one of `words` that `value` spells in any letter case. `words` may be an enum of strings."""
+    if type(words) is tuple and type(value) is str and value in words:
+        return cast(Word, words[words.index(value)])
     for word in words:
         if word is value or (isinstance(value, str) and word.lower() == value.lower()):
             return word
@@ -101,8 +110,8 @@ def as_instance(value: object, field: str, kind: type[Kind], source: str) -> Kin
 def unchecked(kind: type[Kind], **fields: Any) -> Kind:
     """Build a frozen dataclass without running its checks, for a caller that has already checked the values.
 
-    Every field must be given, in the form in which the class stores it.
+    Every field that has no default must be given, in the form in which the class stores it.
     """
     instance = object.__new__(kind)
-    vars(instance).update(fields)
+    object.__setattr__(instance, "__dict__", fields)
     return instance

@@ -103,8 +103,7 @@ class PositionSet:
         found = []
         is_valued = self.is_valued
         for group in self.underlyings.curve_groups:
-            curve_rows = np.full(len(self.underlyings) + 1, -1)
-            curve_rows[group.positions] = np.arange(len(group.positions))
+            curve_rows = group.curve_rows(len(self.underlyings))
             pricers = []
             for positions, rows in self.types:
                 trade_curve_rows = curve_rows[self.numbers[rows]]

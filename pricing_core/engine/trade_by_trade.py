@@ -17,11 +17,14 @@ from pricing_core.engine.positions import Cashflows, PeriodCashflows, Periods, P
 from pricing_core.engine.trade_fields import TradeFields, TradeTable
 from pricing_core.errors import InputError, within
 from pricing_core.indices.index import Underlying
+from pricing_core.risk.step_curves import StepStates
 from pricing_core.warnings import PricingWarning
 
 # One trade's terms, and that trade once it is resolved on a day's curves.
 Trade = TypeVar("Trade")
 Resolved = TypeVar("Resolved")
+# Setting up a table costs about as much as resolving this many trades one by one.
+_MIN_TRADES_TOGETHER = 8
 
 
 class TradeContext(NamedTuple):
@@ -106,9 +109,21 @@ class TradeByTrade(Positions[Sequence[Trade | None]], Generic[Trade, Resolved]):
     @classmethod
     def resolve(cls, terms: Sequence[Trade | None], day: TradesOnDay) -> Self:
         positions = cls(day, Valuation.blank(len(terms)), terms, {})
-        for row in np.flatnonzero(day.numbers >= 0).tolist():
-            positions.resolve_row(row)
+        rows = np.flatnonzero(day.numbers >= 0)
+        for group in day.underlyings.curve_groups if len(rows) >= _MIN_TRADES_TOGETHER else ():
+            curve_rows = group.curve_rows(len(day.underlyings))[day.numbers[rows]]
+            if (in_group := curve_rows >= 0).sum() >= _MIN_TRADES_TOGETHER:
+                positions.resolve_together(rows[in_group], group.curves.unmoved, curve_rows[in_group])
+        for row in rows.tolist():
+            if row not in positions.resolved:
+                positions.resolve_row(row)
         return positions
+
+    def resolve_together(self, rows: Ints, steps: StepStates, curve_rows: Ints) -> None:
+        """A faster way to resolve any of these trades, which are on the rows of one table of step curves.
+
+        Each trade that it leaves out of `resolved` is then resolved on its own.
+        """
 
     def resolve_row(self, row: int) -> None:
         """Resolve one trade, and record its value or its error."""

@@ -24,6 +24,12 @@ class CurveGroup(NamedTuple):
     curves: StepCurves
     positions: Ints
 
+    def curve_rows(self, count: int) -> Ints:
+        """By the number of each of `count` underlyings, and also for the number -1: its row of `curves`, or -1."""
+        rows = np.full(count + 1, -1)
+        rows[self.positions] = np.arange(len(self.positions))
+        return rows
+
 
 @dataclass(frozen=True, eq=False)
 class Underlyings:

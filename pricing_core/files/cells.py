@@ -10,6 +10,7 @@ import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from pricing_core.conventions.tenors import Tenor, parse_tenor
@@ -110,7 +111,13 @@ def kind_of(cell: Cell) -> CellKind:
     # A number that is shown as "5 years" or "6 months" is a tenor.
     if isinstance(cell, FormattedNumber) and cell.suffix.startswith(("y", "m")):
         return "text"
-    if not isinstance(cell, str) or possible_marks(cell) or parse_32nds(cell):
+    return _kind_of_text(cell) if isinstance(cell, str) else "number"
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_text(cell: str) -> CellKind:
+    """Looking for the header meets the same names and tenors many times."""
+    if possible_marks(cell) or parse_32nds(cell):
         return "number"
     for order in ("dmy", "mdy"):
         with suppress(ValueError):

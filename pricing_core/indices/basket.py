@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,8 +46,8 @@ class NameHazards(NamedTuple):
         by_ends: dict[bytes, tuple[Floats, list[int], list[Floats]]] = {}
         smooth = {}
         for position, curve in curves.items():
-            model = curve.model
-            assert isinstance(model, HazardCurve)
+            # `check_member` has seen to this, and a test against an abstract class is slow.
+            model = cast(HazardCurve, curve.model)
             if steps := model.steps:
                 _, positions, rows = by_ends.setdefault(steps[0].tobytes(), (steps[0], [], []))
                 positions.append(position)

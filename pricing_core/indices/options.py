@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from pricing_core.arrays import BP, Floats, floats
+from pricing_core.arrays import BP, Floats
 from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.conventions.schedules import ScheduleKind, cds_schedule
@@ -148,24 +148,39 @@ def forward_upfronts(index: CreditIndex, expiry: date, maturity: date) -> Floats
     return index.forward_upfronts(expiry, maturity)
 
 
-def _index_pricer(option: CreditOption, index: CreditIndex, years: float, of: VolatilityOf) -> IndexOptionPricer:
+class _IndexForward(NamedTuple):
+    """The fields of `IndexOptionPricer` that the options of all strikes share."""
+
+    upfronts: FlatUpfronts
+    forward: float
+    discount: float
+
+
+@lru_cache(maxsize=64)
+def _index_forward(index: CreditIndex, expiry: date, maturity: date) -> _IndexForward:
     schedule = index.market.schedule
     rates = given_rates(index.market.discount_curve)
-    strip = cds_schedule(option.expiry, schedule.kind, schedule.calendar).strip((option.maturity,))
-    upfronts = flat_upfronts(strip, rates, years, index.recovery, index.coupon)
-    if option.strike_price:
-        strike_upfront = 1 - option.strike_price / 100
-    else:
-        strike_upfront = upfronts(floats(option.strike_spread or 0.0)).item()
+    years = (expiry - schedule.valuation_date).days / 365
+    strip = cds_schedule(expiry, schedule.kind, schedule.calendar).strip((maturity,))
+    return _IndexForward(
+        upfronts=flat_upfronts(strip, rates, years, index.recovery, index.coupon),
+        forward=float(index.shares @ forward_upfronts(index, expiry, maturity)),
+        discount=rates.discount(years + strip.settlement).item(),
+    )
+
+
+def _index_pricer(option: CreditOption, index: CreditIndex, years: float, of: VolatilityOf) -> IndexOptionPricer:
+    upfronts, forward, discount = _index_forward(index, option.expiry, option.maturity)
+    strike_upfront = 1 - option.strike_price / 100 if option.strike_price else upfronts(option.strike_spread or 0.0)
     return IndexOptionPricer(
         option=option,
         years=years,
         upfronts=upfronts,
         volatility_of=of,
         factor=index.factor,
-        forward=float(index.shares @ forward_upfronts(index, option.expiry, option.maturity)),
+        forward=forward,
         exercise_payment=(option.trade_factor or index.factor) * strike_upfront - (option.settled_loss or 0.0),
-        discount=rates.discount(years + strip.settlement).item(),
+        discount=discount,
     )
 
 

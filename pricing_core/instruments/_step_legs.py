@@ -23,6 +23,7 @@ from pricing_core._jit import kernel, kernel_part
 from pricing_core._numerics import PHI2_SERIES_LIMIT, linear_at, phi2
 from pricing_core.arrays import Floats, Ints, Records
 from pricing_core.conventions.schedules import ACCRUAL_PER_YEAR, Strip
+from pricing_core.instruments._lane_legs import MIN_LANES, lane_legs
 from pricing_core.rates.curve import DiscountCurve
 
 PIECE = np.dtype(
@@ -66,7 +67,16 @@ class StepGrid:
 
         `hazards` has a row for each curve and a column for each segment.
         """
-        return _legs_of_all_contracts(self.pieces, self.tails, hazards)
+        if len(hazards) < MIN_LANES:
+            return _legs_of_all_contracts(self.pieces, self.tails, hazards)
+        by_contract = lane_legs(self.pieces, self.tails, self.tails["cut"].argsort(), hazards)
+        default_values, annuities = (values.T for values in by_contract)
+        beyond_series = np.flatnonzero(np.isnan(annuities[:, 0]))
+        if len(beyond_series):
+            default_values[beyond_series], annuities[beyond_series] = _legs_of_all_contracts(
+                self.pieces, self.tails, hazards[beyond_series]
+            )
+        return default_values, annuities
 
     def trade_legs(self, hazards: Floats, names: Ints, contracts: Ints) -> tuple[Floats, Floats]:
         """Return the default value and the annuity of each trade.
@@ -221,7 +231,7 @@ def _discount_between(rate_times: Floats, integrated_rates: Floats, start: float
 
 
 @kernel_part
-def _integrate_piece(
+def integrate_piece(
     risky_discount: float, hazard: float, forward: float, length: float, elapsed: float
 ) -> tuple[float, float, float]:
     """Return Z at the end of a piece, the piece's default value, and the value of its accrual on default.
@@ -264,7 +274,7 @@ def sweep(pieces: Records, hazards: Floats, sums: Floats, first: int, last: int)
         piece = pieces[i]
         length = piece["end"] - piece["start"]
         elapsed = piece["start"] - piece["origin"]
-        risky_discount, piece_default_value, accrual = _integrate_piece(
+        risky_discount, piece_default_value, accrual = integrate_piece(
             risky_discount, hazards[piece["segment"]], piece["forward"], length, elapsed
         )
         default_value += piece_default_value
@@ -289,7 +299,7 @@ def finish(pieces: Records, hazards: Floats, sums: Floats, tails: Records, contr
         piece = pieces[i]
         length = min(piece["end"], tail["end"]) - piece["start"]
         elapsed = piece["start"] - tail["origin"]
-        risky_discount, piece_default_value, accrual = _integrate_piece(
+        risky_discount, piece_default_value, accrual = integrate_piece(
             risky_discount, hazards[piece["segment"]], piece["forward"], length, elapsed
         )
         default_value += piece_default_value

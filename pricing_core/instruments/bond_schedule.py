@@ -27,11 +27,11 @@ Call = tuple[date, float]
 # A function from times in ACT/365F years to discount factors.
 Discount = Callable[[Floats], Floats]
 
-_THIRTY_360_DAY_COUNTS = ("30/360", "30E/360", "30/360-US")
+THIRTY_360_DAY_COUNTS = ("30/360", "30E/360", "30/360-US")
 # Under these day counts every regular period pays the same coupon, whatever its length in days.
 _EQUAL_COUPON_DAY_COUNTS = ("ACT/ACT-ICMA", "30/360-US", "ACT/365-CAD")
 # A floor that keeps the length of a period, in years, from being a zero divisor.
-_MIN_FRACTION = 1e-9
+MIN_FRACTION = 1e-9
 
 
 @dataclass(eq=False, slots=True)
@@ -112,7 +112,7 @@ def flows_on(
     # The rates come from the flows to maturity, because a period that a call cuts short keeps its whole period's rate.
     to_maturity = scheduled_flows(bond, settlement)
     factors = discount(np.maximum(to_maturity.days - today.toordinal(), 0) / 365)
-    forwards = (factors[:-1] / factors[1:] - 1) / np.maximum(to_maturity.fractions, _MIN_FRACTION)
+    forwards = (factors[:-1] / factors[1:] - 1) / np.maximum(to_maturity.fractions, MIN_FRACTION)
     rates = forwards[: len(flows.amounts)] + margin
     if current_rate is not None:
         rates[0] = current_rate
@@ -153,7 +153,7 @@ def scheduled_flows(bond: Bond, settlement: date, call: Call | None = None) -> B
     accrued_fraction = _accrued_fraction(bond, settlement, days, fractions)
 
     # A yield measures time by the day count under 30/360, and otherwise by actual days within each coupon period.
-    is_thirty_360 = bond.day_count in _THIRTY_360_DAY_COUNTS
+    is_thirty_360 = bond.day_count in THIRTY_360_DAY_COUNTS
     if is_thirty_360:
         periods_to_first = (fractions.item(0) - accrued_fraction) * bond.frequency
     else:
@@ -211,7 +211,7 @@ def _year_fractions(bond: Bond, days: Floats, odd_first: bool, odd_last: bool) -
     """Return the length of each period between `days`, in years by the bond's day count."""
     # The other 30/360 counts also give equal coupons, unless the coupon dates can meet the end of February.
     equal_coupons = bond.day_count in _EQUAL_COUPON_DAY_COUNTS or (
-        bond.day_count in _THIRTY_360_DAY_COUNTS and bond.last_regular_date.day < 28
+        bond.day_count in THIRTY_360_DAY_COUNTS and bond.last_regular_date.day < 28
     )
     if not equal_coupons:
         return floats([bond.fraction(start, end) for start, end in pairwise(as_dates(days))])

@@ -23,7 +23,7 @@ QuotedBy = Literal[
 ]  # fmt: skip
 
 # Yields that are this close differ only by rounding. Discount margins are solved for less exactly.
-_YIELD_TOLERANCE = 1e-12
+YIELD_TOLERANCE = 1e-12
 _MARGIN_TOLERANCE = 1e-10
 
 
@@ -101,7 +101,7 @@ def _worst_index(
         # A price that no margin gives is so far from par that the slope of the rates no longer matters.
         if all(map(math.isfinite, margins)):
             return _index_of_lowest(margins, _MARGIN_TOLERANCE)
-    return _index_of_lowest(yields, _YIELD_TOLERANCE)
+    return _index_of_lowest(yields, YIELD_TOLERANCE)
 
 
 def _index_of_lowest(rates: list[float], tolerance: float) -> int:

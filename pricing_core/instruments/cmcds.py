@@ -30,7 +30,7 @@ from pricing_core.warnings import PricingWarning
 _MAX_DECIMAL_TERM = 10
 _MAX_SPREAD_VOLATILITY = 5
 # A forward annuity is a difference of two running sums. Below this size, in years, it is mostly rounding error.
-_MIN_FORWARD_ANNUITY = 1e-11
+MIN_FORWARD_ANNUITY = 1e-11
 _MAX_ITERATIONS = 200
 _RELATIVE_TOLERANCE = 1e-14
 
@@ -200,8 +200,8 @@ def _forward_curve(resets: Resets, legs: Legs) -> _ForwardCurve:
     reference_annuities = annuities[resets.first_reference_index :] - annuity_to_reset
     if not (contract_annuity > 0 and reference_annuities[0] > 0):
         raise InputError(NO_ANNUITY, "credit_curve", "not_finite")
-    if not reference_annuities.min() > _MIN_FORWARD_ANNUITY:
-        years = resets.periods["start"][np.argmin(reference_annuities > _MIN_FORWARD_ANNUITY)]
+    if not reference_annuities.min() > MIN_FORWARD_ANNUITY:
+        years = resets.periods["start"][np.argmin(reference_annuities > MIN_FORWARD_ANNUITY)]
         raise InputError(
             f"the name is all but sure to default within {years:.2f} years, so later spreads have no forward; "
             "use a shorter maturity",

@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.arrays import Floats, floats
+from pricing_core.arrays import Floats, Records, floats
 from pricing_core.calibration.bootstrap import BUMPED_FLOOR, STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
 from pricing_core.calibration.quotes import QuoteTable, sort_pillars
 from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
+from pricing_core.instruments._step_nodes import node_intervals
 from pricing_core.models.piecewise import carried_ends
 from pricing_core.models.recovery import RecoveryOf
+from pricing_core.rates.curve import DiscountCurve
 from pricing_core.risk.shocks import Shock
 
 
@@ -38,7 +40,8 @@ class TableMove(NamedTuple):
     moving: np.ndarray | None = None
 
 
-class StepStates(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class StepStates:
     """A table's curves in a run of market states that share one date and one discount curve.
 
     `hazards[state, name, i]` holds up to `ends[i]` years, and the last one for ever after. `losses[state, name]` is
@@ -50,6 +53,20 @@ class StepStates(NamedTuple):
     ends: Floats
     hazards: Floats
     losses: Floats
+
+    @property
+    def rates(self) -> DiscountCurve:
+        return given_rates(self.market.discount_curve)
+
+    @cached_property
+    def intervals(self) -> Records:
+        """The intervals on which both the hazards and the forward rate are constant."""
+        return node_intervals(self.ends, self.rates)
+
+    @cached_property
+    def settlement_discount(self) -> float:
+        """The discount factor to the cash settlement of a CDS."""
+        return float(self.rates.discount(self.market.schedule.strip((Tenor(12),)).settlement).item())
 
 
 class _Setting(NamedTuple):

@@ -6,54 +6,38 @@ workout date is chosen again in every state.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration.credit_curve import CreditCurve
-from pricing_core.engine.positions import PeriodCashflows
+from pricing_core.engine.positions import PeriodCashflows, StepPricer
 from pricing_core.engine.trade_by_trade import Period, TradeByTrade, TradeContext, TradeValue, one_name
 from pricing_core.engine.trade_fields import TradeFields
-from pricing_core.errors import InputError, within
+from pricing_core.errors import InputError
 from pricing_core.indices.index import Underlying
 from pricing_core.instruments.bond_pricing import Liquidity
-from pricing_core.instruments.bond_schedule import BondFlows, flows_later
-from pricing_core.instruments.bond_terms import Bond
-from pricing_core.instruments.bond_workout import BondMarket, Workouts
+from pricing_core.instruments.bond_table import bond_table
 from pricing_core.models.recovery import RecoveryOf
-from pricing_core.studies.bond_value import BondValue, flows_at_default, is_price, model_price, on_model, worst_workout
+from pricing_core.risk.step_curves import StepStates
+from pricing_core.studies.bond_value import is_price
 from pricing_core.trades.bond_cashflows import bond_period_cashflows
-from pricing_core.trades.bond_fields import BOND_FIELDS, QUOTE_FIELDS, RATE, BondTrade, read_bond_trade, read_quote
-from pricing_core.trades.bond_warnings import bond_warnings, defaulted_bond_warning
+from pricing_core.trades.bond_fields import BOND_FIELDS, QUOTE_FIELDS, BondTrade, read_bond_trade
+from pricing_core.trades.bond_resolution import (
+    ResolvedBond,
+    check_liquidity,
+    clean_price_later,
+    marked_trade,
+    resolve_alive,
+    resolve_defaulted,
+)
+from pricing_core.trades.bond_steps import BondPricer, BondsToday
+from pricing_core.trades.bond_warnings import USUAL_YIELDS, call_warnings, term_warnings
 from pricing_core.warnings import PricingWarning
-
-
-class ResolvedBond(NamedTuple):
-    """`workouts` are the flows to maturity and then to each call. `hundreds` is the signed original face in hundreds.
-
-    With a quote, `liquidity` has the spread that gives it, or NaN if none does. `price_gap` is the part of the quoted
-    price that no spread could explain. `held_price` is the market price of a bond in default.
-    """
-
-    workouts: list[BondFlows]
-    hundreds: float
-    liquidity: Liquidity
-    is_quoted: bool = False
-    price_gap: float = 0.0
-    held_price: float | None = None
-    settlement_days: int = 0
-
-    @property
-    def flows(self) -> BondFlows:
-        """The flows to maturity."""
-        return self.workouts[0]
-
-    @property
-    def size(self) -> float:
-        """Money for each point of price."""
-        return self.hundreds * self.flows.factor
 
 
 @dataclass(eq=False)
@@ -64,6 +48,9 @@ class BondPositions(TradeByTrade[BondTrade, ResolvedBond]):
     has_fixings = True
     held_factor = "bonds' spreads over their CDS curves"
 
+    # The pricers of the tables in which bonds were resolved together.
+    table_pricers: list[StepPricer] = field(default_factory=list)
+
     @classmethod
     def read_trade(cls, fields: TradeFields) -> BondTrade:
         return read_bond_trade(fields)
@@ -73,27 +60,118 @@ class BondPositions(TradeByTrade[BondTrade, ResolvedBond]):
         cls, trade: BondTrade, underlying: Underlying, context: TradeContext
     ) -> tuple[ResolvedBond, TradeValue]:
         curve = one_name(underlying)
-        earlier: ResolvedBond | None = context.earlier
-        with within("marks"):
-            marked_quote = read_quote(context.mark) if context.mark else None
-        # The trade's own quote is that of a P&L's start.
-        trade = trade._replace(quote=marked_quote or (None if earlier else trade.quote))
-        warnings = _mark_warnings(trade, earlier, curve) if earlier else []
-        trade = trade._replace(bond=_with_current_rate(trade.bond, curve, context, warnings))
+        trade, warnings = marked_trade(trade, curve, context)
         if curve.default:
-            return _resolve_defaulted(trade, curve, earlier, warnings)
-        if earlier and not trade.quote:
-            trade = trade._replace(liquidity=earlier.liquidity)
-        return _resolve_alive(trade, curve, warnings)
+            return resolve_defaulted(trade, curve, context.earlier, warnings)
+        return resolve_alive(trade, curve, warnings)
+
+    def resolve_together(self, rows: Ints, steps: StepStates, curve_rows: Ints) -> None:
+        """Resolve in one table the bonds that have a price for their quote, or no quote."""
+        trades, warnings = self._marked_trades(rows)
+        chosen = np.flatnonzero([trade is not None and _suits_a_table(trade) for trade in trades])
+        pricer = _pricer(
+            [trade for trade in map(trades.__getitem__, chosen.tolist()) if trade],
+            curve_rows[chosen],
+            steps.market.valuation_date,
+        )
+        if pricer is None:
+            return
+        chosen = chosen[pricer.table.positions]
+        held = [trade for trade in map(trades.__getitem__, chosen.tolist()) if trade]
+        prices = floats([trade.quote.value if trade.quote else math.nan for trade in held])
+        are_clean = np.array([trade.quote is not None and trade.quote.kind == "clean_price" for trade in held])
+        today = pricer.value_today(steps, prices, are_clean)
+        # An unusual yield has a warning or an error, which the general path words.
+        has_usual_yield = (USUAL_YIELDS[0] < today.yields) & (today.yields < USUAL_YIELDS[1])
+        is_solved = np.isfinite(today.dirty_prices + today.spreads) & (np.isnan(prices) | has_usual_yield)
+        pricer.spreads = np.where(is_solved, today.spreads, np.nan)
+        self._record_values(rows[chosen], pricer, today, is_solved)
+        self._record_trades(rows[chosen], held, pricer, today, warnings)
+        self.table_pricers.append(StepPricer(rows[chosen], pricer.clean_values))
+
+    def _marked_trades(self, rows: Ints) -> tuple[list[BondTrade | None], dict[int, list[PricingWarning]]]:
+        """The trades after `marked_trade`, with None for one that it refuses; and by row their warnings."""
+        trades = list(map(self.trades.__getitem__, rows.tolist()))
+        warnings = {}
+        for position, (row, trade) in enumerate(zip(rows.tolist(), trades, strict=True)):
+            if trade and (self.day.earlier or row in self.day.marks):
+                curve = one_name(self.day.underlyings[self.day.numbers.item(row)])
+                try:
+                    trades[position], warnings[row] = marked_trade(trade, curve, self.context(row))
+                except InputError:
+                    trades[position] = None
+        return trades, warnings
+
+    def _record_values(self, rows: Ints, pricer: BondPricer, today: BondsToday, is_solved: np.ndarray) -> None:
+        valuation = self.valuation
+        table = pricer.table
+        sizes = pricer.hundreds * table.factors
+        valuation.principal[rows] = sizes * (today.dirty_prices - today.accrued)
+        valuation.accrued[rows] = sizes * today.accrued + 0.0
+        valuation.net_notional[rows] = -100 * sizes
+        schedule = self.day.underlyings[self.day.numbers[rows[0]]].market.schedule
+        maturities = np.maximum.reduceat(table.workouts["day"], table.first_workouts)
+        valuation.horizon[rows] = (maturities - schedule.valuation_date.toordinal()) / 365
+        workout_days, index = np.unique(today.workout_days[is_solved], return_inverse=True)
+        valuation.maturity_index[rows[is_solved]] = len(valuation.maturities) + index
+        valuation.maturities += [schedule.maturity_near(date.fromordinal(day)) for day in workout_days.tolist()]
+
+    def _record_trades(
+        self,
+        rows: Ints,
+        trades: list[BondTrade],
+        pricer: BondPricer,
+        today: BondsToday,
+        mark_warnings: dict[int, list[PricingWarning]],
+    ) -> None:
+        day = pricer.table.schedules[0].settlement
+        curves = map(self.day.underlyings.items.__getitem__, self.day.numbers[rows].tolist())
+        columns = (rows.tolist(), trades, curves, pricer.spreads.tolist(), pricer.hundreds.tolist())
+        for position, (row, trade, curve, spread, hundreds) in enumerate(zip(*columns, strict=True)):
+            if math.isnan(spread):
+                continue
+            bond = trade.bond
+            liquidity = Liquidity(spread) if trade.quote else trade.liquidity
+            self.resolved[row] = ResolvedBond(bond, one_name(curve), hundreds, liquidity, trade.quote is not None)
+            warnings = term_warnings(bond, pricer.table.schedules[position], day)
+            if bond.calls:
+                workout = date.fromordinal(today.workout_days.item(position))
+                warnings = call_warnings(bond, day, workout, trade.quote, has_curve=True) + warnings
+            if warnings or mark_warnings.get(row):
+                self.valuation.warnings[row] = mark_warnings.get(row, []) + warnings
+
+    def step_pricers(self, trades: Ints, curve_rows: Ints) -> list[StepPricer]:
+        pricers = [built for built in self.table_pricers if np.isin(built.trades, trades).any()]
+        chosen = []
+        others = []
+        for position, row in enumerate(trades.tolist()):
+            resolved = self.resolved[row]
+            # The bonds that were resolved one by one have their flows already.
+            if resolved.known_workouts and not (resolved.price_gap or resolved.settlement_days):
+                chosen.append(position)
+                others.append(resolved)
+        if others and (pricer := _pricer(others, curve_rows[chosen], others[0].curve.market.valuation_date)):
+            pricers.append(StepPricer(trades[chosen][pricer.table.positions], pricer.clean_values))
+        return pricers
+
+    def values_at_default(
+        self, trades: Ints, underlyings: Sequence[Underlying], errors: dict[int, InputError]
+    ) -> Floats:
+        """Under recovery of par, that value follows from the valuation's columns."""
+        recoveries = floats([_par_recovery(underlying) for underlying in underlyings])[self.day.numbers[trades]]
+        values: Floats = -self.valuation.net_notional[trades] * recoveries - self.valuation.accrued[trades]
+        others = np.isnan(recoveries)
+        values[others] = super().values_at_default(trades[others], underlyings, errors)
+        return values
 
     def clean_value(self, trade: ResolvedBond, underlying: Underlying) -> float:
         curve = one_name(underlying)
         if event := curve.default:
             recovered = 100 * event.recovered(curve.recovery.rate)
             return trade.size * (recovered if trade.held_price is None else trade.held_price)
-        _check_liquidity(trade.liquidity)
+        check_liquidity(trade.liquidity)
         settlement = curve.market.valuation_date + timedelta(trade.settlement_days)
-        price = min(_clean_price_later(flows, settlement, curve, trade.liquidity) for flows in trade.workouts)
+        price = min(clean_price_later(flows, settlement, curve, trade.liquidity) for flows in trade.workouts)
         return trade.size * (price + (trade.price_gap if settlement < trade.flows.end else 0.0))
 
     def value_at_default(self, trade: ResolvedBond, underlying: Underlying) -> float:
@@ -115,131 +193,30 @@ class BondPositions(TradeByTrade[BondTrade, ResolvedBond]):
         return PeriodCashflows(*[trade.hundreds * amount for amount in per_hundred])
 
 
-def _mark_warnings(trade: BondTrade, earlier: ResolvedBond, curve: CreditCurve) -> list[PricingWarning]:
-    """The warnings for a bond that has a quote at only one end of a P&L."""
-    if trade.quote and not earlier.is_quoted:
-        message = (
-            "the bond has a mark at the end only, so the whole gap between that mark and the model is in this period"
-        )
-        return [PricingWarning("start_mark_missing", message, "marks")]
-    if trade.quote or not earlier.is_quoted:
-        return []
-    if earlier.held_price is not None:
-        kept = f"its price is kept at the start's {earlier.held_price:g}"
-    elif curve.default:
-        kept = "it is worth its recovery"
-    else:
-        kept = f"its spread over the CDS curve is kept at the start's {earlier.liquidity.spread * 1e4:.0f} bp"
-    return [PricingWarning("end_mark_missing", f"the bond has no mark at the end, so {kept}", "marks")]
+def _suits_a_table(trade: BondTrade) -> bool:
+    """A quoted callable floater does not, because its worst workout is chosen by discount margin."""
+    if trade.quote and (not is_price(trade.quote) or (trade.bond.floating and trade.bond.calls)):
+        return False
+    return not trade.settlement_days
 
 
-def _with_current_rate(bond: Bond, curve: CreditCurve, context: TradeContext, warnings: list[PricingWarning]) -> Bond:
-    """A floater with the rate of its running period: the mark's, or else what the start of a P&L set or projected."""
-    marked_rate = context.mark.number("current_rate", RATE) if context.mark else None
-    if bond.floating is None:
-        if marked_rate is not None:
-            raise InputError("current_rate is for a floater; leave it out", "marks")
-        return bond
-    if marked_rate is not None:
-        return bond._replace(floating=bond.floating._replace(current_rate=marked_rate))
-    if context.earlier is None or curve.default:
-        return bond
-    today = curve.market.valuation_date
-    flows = flows_later(context.earlier.flows, today, today, curve.model.discount)
-    if flows.days[0] != context.earlier.flows.days[0]:
-        message = "the bond reset between the dates, at the rate that the start projected; give the end a current_rate"
-        warnings.append(PricingWarning("fixing_assumed", message, "marks"))
-    elif context.earlier.flows.bond.floating != bond.floating:
-        message = "the floater has no current_rate at the end, so that of the start's mark is kept"
-        warnings.append(PricingWarning("end_mark_missing", message, "marks"))
-    return flows.bond
-
-
-def _resolve_defaulted(
-    trade: BondTrade, curve: CreditCurve, earlier: ResolvedBond | None, warnings: list[PricingWarning]
-) -> tuple[ResolvedBond, TradeValue]:
-    assert curve.default
-    with within("bond"):
-        flows = flows_at_default(trade.bond, curve.default)
-    held_price = earlier.held_price if earlier and not trade.quote else None
-    if trade.quote and is_price(trade.quote):
-        held_price = trade.quote.value
-    resolved = ResolvedBond([flows], trade.hundreds, trade.liquidity, held_price is not None, held_price=held_price)
-    price = 100 * curve.default.recovered(curve.recovery.rate) if held_price is None else held_price
-    warnings.append(defaulted_bond_warning(None if held_price is None else BondMarket("clean_price", held_price)))
-    maturity = curve.market.schedule.maturity_near(trade.bond.maturity)
-    return resolved, TradeValue(maturity, resolved.size * price, warnings=warnings)
-
-
-def _resolve_alive(
-    trade: BondTrade, curve: CreditCurve, warnings: list[PricingWarning]
-) -> tuple[ResolvedBond, TradeValue]:
-    today = curve.market.valuation_date
-    workouts, quoted_price = _workouts(trade, curve)
-    resolved = ResolvedBond(workouts.flows, trade.hundreds, trade.liquidity, settlement_days=trade.settlement_days)
-    if quoted_price is None:
-        _check_liquidity(trade.liquidity)
-        dirty_price = min(model_price(flows, curve, trade.liquidity) for flows in workouts.flows)
-        if not dirty_price < 1e12:
-            raise InputError("exp(volatility² t³ / 6) explodes before maturity; use a lower volatility", "liquidity")
-    else:
-        dirty_price = quoted_price
-        resolved = _at_market_price(resolved, curve, quoted_price)
-    value = BondValue(workouts, worst_workout(workouts, curve, trade.liquidity))
-    accrued = resolved.flows.accrued
-    return resolved, TradeValue(
-        maturity=curve.market.schedule.maturity_near(value.flows.end),
-        principal=resolved.size * (dirty_price - accrued),
-        accrued=resolved.size * accrued + 0.0,
-        net_notional=-100 * resolved.size,
-        horizon=(trade.bond.maturity - today).days / 365,
-        warnings=warnings + bond_warnings(value, trade.quote, trade.liquidity, today, has_curve=True),
+def _pricer(trades: Sequence[BondTrade | ResolvedBond], curve_rows: Ints, today: date) -> BondPricer | None:
+    """The pricer of those trades that a table can hold. The closed form takes no liquidity volatility."""
+    table = bond_table([trade.bond for trade in trades], today)
+    if table is None:
+        return None
+    held = list(map(trades.__getitem__, table.positions.tolist()))
+    return BondPricer(
+        bonds=[trade.bond for trade in held],
+        table=table,
+        curve_rows=curve_rows[table.positions],
+        hundreds=floats([trade.hundreds for trade in held]),
+        spreads=floats([math.nan if trade.liquidity.volatility else trade.liquidity.spread for trade in held]),
     )
 
 
-def _workouts(trade: BondTrade, curve: CreditCurve) -> tuple[Workouts, float | None]:
-    """The bond's flows to each date with the yields of its quote, and the quote as a dirty price."""
-    today = curve.market.valuation_date
-    settlement = today + timedelta(trade.settlement_days)
-    quote = trade.quote
-    workouts = Workouts.of(trade.bond, settlement, today, curve.model.discount)
-    if quote is None:
-        return workouts, None
-    if is_price(quote) and workouts.flows[0].periods[-1] <= 0:
-        # On its last day under 30/360 a bond has no time left, and so a price but no yield.
-        return workouts, quote.value + (workouts.flows[0].accrued if quote.kind == "clean_price" else 0.0)
-    workouts = Workouts.of(trade.bond, settlement, today, curve.model.discount, quote)
-    return workouts, workouts.quotes[0].dirty_price
-
-
-def _at_market_price(resolved: ResolvedBond, curve: CreditCurve, dirty_price: float) -> ResolvedBond:
-    """The bond with the liquidity spread at which the lowest of its prices to each date is the market's.
-
-    Each price falls as the spread rises, so that spread is the lowest of those that give the market's price
-    to each date.
-    """
-    implied = [
-        on_model(flows, curve, resolved.liquidity, dirty_price).implied_liquidity_spread for flows in resolved.workouts
-    ]
-    found = [spread for spread in implied if not math.isnan(spread)]
-    liquidity = resolved.liquidity._replace(spread=min(found, default=math.nan))
-    price_gap = 0.0
-    if found and len(found) < len(implied):
-        # No spread can lift the price to a call that is days away far above the call price.
-        price_gap = dirty_price - min(model_price(flows, curve, liquidity) for flows in resolved.workouts)
-    return resolved._replace(liquidity=liquidity, is_quoted=True, price_gap=price_gap)
-
-
-def _check_liquidity(liquidity: Liquidity) -> None:
-    if math.isnan(liquidity.spread):
-        message = "no liquidity spread up to 400% a year gives the market price; check it, or leave it out"
-        raise InputError(message, code="risk_not_available")
-
-
-def _clean_price_later(flows: BondFlows, settlement: date, curve: CreditCurve, liquidity: Liquidity) -> float:
-    """The clean value of `flows` on a moved curve, per 100 of their face, with what is repaid before `settlement`."""
-    if settlement >= flows.end:
-        return float(flows.repayments.sum())
-    later = flows_later(flows, settlement, curve.market.valuation_date, curve.model.discount)
-    outstanding = later.factor / flows.factor
-    return outstanding * (model_price(later, curve, liquidity) - later.accrued) + 100 * (1 - outstanding)
+def _par_recovery(underlying: Underlying) -> float:
+    """The recovery of a name that is alive and recovers a share of par, or else NaN."""
+    if isinstance(underlying, CreditCurve) and underlying.recovery.of is RecoveryOf.PAR and not underlying.default:
+        return underlying.recovery.rate
+    return math.nan

@@ -5,6 +5,7 @@ from datetime import date
 from pricing_core.calibration.unit_warnings import tiny_spread_warnings
 from pricing_core.instruments.bond_pricing import Liquidity
 from pricing_core.instruments.bond_schedule import BondFlows, scheduled_flows
+from pricing_core.instruments.bond_terms import Bond
 from pricing_core.instruments.bond_workout import BondMarket
 from pricing_core.studies.bond_value import BondValue, is_price
 from pricing_core.warnings import PricingWarning
@@ -20,8 +21,8 @@ def bond_warnings(
     if value.defaulted_price is not None:
         return [defaulted_bond_warning(quote)]
     flows = value.workouts.flows[0]
-    warnings = _call_warnings(value, quote, has_curve) if flows.bond.calls else []
-    warnings += term_warnings(flows, today)
+    warnings = call_warnings(flows.bond, flows.settlement, value.flows.end, quote, has_curve)
+    warnings += term_warnings(flows.bond, flows, today)
     if value.market and not USUAL_YIELDS[0] < value.market.rate < USUAL_YIELDS[1]:
         warnings.append(unusual_yield_warning(value.market.rate))
     years = (flows.bond.maturity - today).days / 365
@@ -46,16 +47,20 @@ def unusual_yield_warning(rate: float) -> PricingWarning:
     )
 
 
-def _call_warnings(value: BondValue, quote: BondMarket | None, has_curve: bool) -> list[PricingWarning]:
-    flows = value.flows
+def call_warnings(
+    bond: Bond, settlement: date, workout: date, quote: BondMarket | None, has_curve: bool
+) -> list[PricingWarning]:
+    """The warnings of a callable bond that is priced to the date `workout`."""
+    if not bond.calls:
+        return []
     warnings = []
     if has_curve:
-        message = f"spreads and the model price are to the workout, {flows.end}; the call has no option value"
+        message = f"spreads and the model price are to the workout, {workout}; the call has no option value"
         warnings.append(PricingWarning("call_not_valued", message, "calls"))
     if has_curve and quote is None:
         message = "without a market quote the workout is the date of the model's lowest price"
         warnings.append(PricingWarning("workout_from_model", message, "calls"))
-    if any(day <= flows.settlement for day, _ in flows.bond.calls):
+    if any(day <= settlement for day, _ in bond.calls):
         message = (
             "a call date has passed and is left out; if the bond can be called now, add the next date, and if it was "
             "called, give its trade an unwind_date"
@@ -67,9 +72,8 @@ def _call_warnings(value: BondValue, quote: BondMarket | None, has_curve: bool) 
     return warnings
 
 
-def term_warnings(flows: BondFlows, today: date) -> list[PricingWarning]:
-    """The warnings about the bond's coupon and its day count. `flows` are those to maturity."""
-    bond = flows.bond
+def term_warnings(bond: Bond, flows: BondFlows, today: date) -> list[PricingWarning]:
+    """The warnings about the bond's coupon and its day count. `flows` run to maturity, at any coupon rate."""
     warnings = []
     if bond.floating:
         if bond.floating.current_rate is not None and flows.days[0] > today.toordinal():
@@ -79,8 +83,8 @@ def term_warnings(flows: BondFlows, today: date) -> list[PricingWarning]:
             message = "coupon_rate is not used, since the bond floats; the running rate is floating.current_rate"
             warnings.append(PricingWarning("unused_field", message, "coupon_rate"))
         warnings += tiny_spread_warnings("floating.margin", bond.floating.margin)
-    elif bond.day_count == "30/360" and bond.last_regular_date.day > 27:
-        us_flows = scheduled_flows(bond._replace(day_count="30/360-US"), flows.settlement)
+    elif bond.day_count == "30/360" and bond.last_regular_date.day > 27 and (bond.coupon_rate or bond.coupon_steps):
+        us_flows = scheduled_flows(flows.bond._replace(day_count="30/360-US"), flows.settlement)
         if abs(us_flows.accrued - flows.accrued) + abs(us_flows.amounts - flows.amounts).max() > 1e-9:
             message = "30/360 is the bond basis, which differs here around February; US corporates use 30/360-US"
             warnings.append(PricingWarning("day_count_differs", message, "day_count"))

@@ -5,14 +5,13 @@ distinct contracts, so whatever depends on dates is worked out once for each.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from pricing_core.arrays import Floats, Ints, floats
-from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.unit_warnings import SMALLEST_USUAL_SPREAD, tiny_spread_warnings
 from pricing_core.conventions.arguments import unchecked
@@ -41,12 +40,10 @@ from pricing_core.engine.trade_fields import (
 )
 from pricing_core.errors import InputError, within
 from pricing_core.indices.index import Underlying
-from pricing_core.instruments._step_legs import shared_grid
 from pricing_core.instruments.cds import NO_ANNUITY, Cds, Legs, Side, cds_legs, deliverable_years
 from pricing_core.instruments.credit_event import settle_cds, settling_strip, with_terms
 from pricing_core.models.recovery import RecoveryOf
-from pricing_core.risk.step_curves import StepStates
-from pricing_core.trades._cds_kernel import cds_values
+from pricing_core.trades.cds_steps import DatedContracts, DatedPricer, SpotPricer, fixed_losses
 from pricing_core.trades.premiums import as_of, covers, has_matured, premium_cashflows
 from pricing_core.warnings import PricingWarning
 
@@ -242,16 +239,25 @@ class CdsPositions(Positions[CdsTerms]):
         return values
 
     def step_pricers(self, trades: Ints, curve_rows: Ints) -> list[StepPricer]:
-        has_standard_dates = np.array([_has_standard_premiums(contract) for contract in self.contracts])
-        chosen = np.flatnonzero(has_standard_dates[self.contract_index[trades]])
-        if not len(chosen):
-            return []
-        chosen = chosen[np.argsort(curve_rows[chosen], kind="stable")]
-        trades = trades[chosen]
-        pricer = _SpotPricer(
-            self.contracts, self.contract_index[trades], curve_rows[chosen], self.coupons[trades], self.sizes[trades]
-        )
-        return [StepPricer(trades, pricer.clean_values)]
+        by_curve = np.argsort(curve_rows, kind="stable")
+        trades = trades[by_curve]
+        curve_rows = curve_rows[by_curve]
+        index = self.contract_index[trades]
+        is_spot = np.array([_has_standard_premiums(contract) for contract in self.contracts])[index]
+        pricers = []
+        if is_spot.any():
+            spot = trades[is_spot]
+            pricer = SpotPricer(
+                self.contracts, index[is_spot], curve_rows[is_spot], self.coupons[spot], self.sizes[spot]
+            )
+            pricers.append(StepPricer(spot, pricer.clean_values))
+        if not is_spot.all():
+            others = trades[~is_spot]
+            dated = DatedContracts(self.contracts, index[~is_spot], curve_rows[~is_spot])
+            pricers.append(
+                StepPricer(others, DatedPricer(dated, self.coupons[others], self.sizes[others]).clean_values)
+            )
+        return pricers
 
     def values_at_default(
         self, trades: Ints, underlyings: Sequence[Underlying], errors: dict[int, InputError]
@@ -265,10 +271,10 @@ class CdsPositions(Positions[CdsTerms]):
                 errors.update(dict.fromkeys(trades[numbers == number].tolist(), error))
         today = self.day.underlyings[numbers[0]].market.valuation_date if len(trades) else date.min
         index = self.contract_index[trades]
-        fixed_losses = _fixed_losses(self.contracts)[index]
+        contract_losses = fixed_losses(self.contracts)[index]
         has_begun = np.array([as_of(contract, today).start is None for contract in self.contracts], bool)[index]
         values: Floats = (
-            self.sizes[trades] * np.where(fixed_losses < 0, curve_losses[numbers], fixed_losses) * has_begun
+            self.sizes[trades] * np.where(contract_losses < 0, curve_losses[numbers], contract_losses) * has_begun
         )
         for number, positions in split_by(numbers, np.flatnonzero(self.day.underlyings.has_defaulted[numbers])):
             values[positions] = self.clean_values(trades[positions], MovedUnderlying(underlyings[number]))
@@ -357,11 +363,6 @@ def _is_plain(contract: Cds) -> bool:
     return _has_standard_premiums(contract) and contract.fixed_recovery is None
 
 
-def _fixed_losses(contracts: Sequence[Cds]) -> Floats:
-    """By contract: one less its fixed recovery, or -1 for one that takes the curve's."""
-    return floats([-1.0 if contract.fixed_recovery is None else 1 - contract.fixed_recovery for contract in contracts])
-
-
 def _legs(contracts: Sequence[Cds], curve: CreditCurve) -> Legs:
     """The legs of any one contract, or of several plain ones."""
     schedule = curve.market.schedule
@@ -372,52 +373,3 @@ def _legs(contracts: Sequence[Cds], curve: CreditCurve) -> Legs:
     if not (legs.risky_annuity > 0).all():
         raise InputError(NO_ANNUITY, code="not_finite")
     return legs
-
-
-@dataclass(eq=False)
-class _SpotPricer:
-    """Trades with standard premium dates on one table of step curves. The arrays are by trade, sorted by curve."""
-
-    contracts: Sequence[Cds]
-    contract_index: Ints
-    curve_rows: Ints
-    coupons: Floats
-    sizes: Floats
-    # For each day that a state is on: the strip of the live maturities, and each trade's position in it.
-    strips: dict[CdsSchedule, tuple[Strip | None, Ints]] = field(default_factory=dict)
-    fixed_losses: Floats = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.fixed_losses = _fixed_losses(self.contracts)[self.contract_index]
-
-    def _strip(self, schedule: CdsSchedule) -> tuple[Strip | None, Ints]:
-        if schedule not in self.strips:
-            used = np.flatnonzero(np.bincount(self.contract_index)).tolist()
-            live = [number for number in used if not has_matured(self.contracts[number], schedule.valuation_date)]
-            maturities = Distinct.of([self.contracts[number].maturity for number in live])
-            positions = np.full(len(self.contracts), -1)
-            positions[live] = maturities.positions
-            self.strips[schedule] = (
-                schedule.strip(tuple(maturities.values)) if live else None,
-                positions[self.contract_index],
-            )
-        return self.strips[schedule]
-
-    def clean_values(self, steps: StepStates) -> Floats:
-        strip, positions = self._strip(steps.market.schedule)
-        if strip is None:
-            return np.zeros((len(steps.hazards), len(self.sizes)))
-        grid = shared_grid(strip, steps.ends, given_rates(steps.market.discount_curve))
-        return cds_values(
-            grid.pieces,
-            grid.tails,
-            strip.accrued,
-            grid.settlement_discount,
-            steps.hazards,
-            steps.losses,
-            self.curve_rows,
-            positions,
-            self.fixed_losses,
-            self.coupons,
-            self.sizes,
-        )

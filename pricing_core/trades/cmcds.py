@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, ClassVar, NamedTuple
 
+from pricing_core.arrays import Ints
 from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.curve_warnings import curve_warnings
 from pricing_core.calibration.unit_warnings import tiny_spread_warnings
 from pricing_core.conventions.arguments import as_tenor, as_word, unchecked
 from pricing_core.conventions.schedules import ScheduleKind
 from pricing_core.conventions.tenors import Maturity
-from pricing_core.engine.positions import PeriodCashflows
+from pricing_core.engine.positions import PeriodCashflows, StepPricer
 from pricing_core.engine.risk import TradeRisk, risk_of_one
 from pricing_core.engine.trade_by_trade import Period, TradeByTrade, TradeContext, TradeValue, dated_maturity, one_name
 from pricing_core.engine.trade_fields import DECIMAL_HINT, NOTIONAL, Bounds, TradeFields, required
@@ -27,6 +28,7 @@ from pricing_core.risk.measures import Measure
 from pricing_core.trades.catalog import Instrument
 from pricing_core.trades.cds_positions import loss_today, paid_on_default
 from pricing_core.trades.cds_price import as_curve
+from pricing_core.trades.cmcds_steps import CmcdsPricer
 from pricing_core.trades.premiums import first_day_of_period, has_matured, premium_cashflows, scaled
 from pricing_core.warnings import PricingWarning
 
@@ -200,6 +202,14 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
         if has_matured(trade.struck.as_cds(), curve.market.valuation_date):
             return 0.0
         return trade.struck.value_on(curve).principal
+
+    def step_pricers(self, trades: Ints, curve_rows: Ints) -> list[StepPricer]:
+        struck = [self.resolved[trade].struck for trade in trades.tolist()]
+        chosen = [position for position, trade in enumerate(struck) if trade.convexity is Convexity.NONE]
+        if not chosen:
+            return []
+        pricer = CmcdsPricer([struck[position].contract for position in chosen], curve_rows[chosen])
+        return [StepPricer(trades[chosen], pricer.clean_values)]
 
     def value_at_default(self, trade: ResolvedCmcds, underlying: Underlying) -> float:
         curve = one_name(underlying)

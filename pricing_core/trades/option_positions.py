@@ -1,5 +1,6 @@
 """The options of a book, on indices and on single names. Every market state holds an option's volatility."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -13,7 +14,7 @@ from pricing_core.calibration.credit_curve import CreditCurve
 from pricing_core.calibration.unit_warnings import tiny_spread_warnings
 from pricing_core.conventions.schedules import roll_maturity
 from pricing_core.engine.member_risk import member_risk
-from pricing_core.engine.positions import MemberShares
+from pricing_core.engine.positions import MemberShares, StepPricer
 from pricing_core.engine.trade_by_trade import TradeByTrade, TradeContext, TradeValue, dated_maturity
 from pricing_core.engine.trade_fields import DECIMAL_HINT, NOTIONAL, Bounds, TradeFields, required
 from pricing_core.errors import InputError
@@ -34,6 +35,7 @@ from pricing_core.instruments.option import CreditOption, OptionType
 from pricing_core.risk.measures import Measure
 from pricing_core.trades.index_positions import as_index, roll_warnings
 from pricing_core.trades.option_losses import OptionLosses, option_losses, unknown_trade_date
+from pricing_core.trades.option_steps import NameOptionsPricer
 from pricing_core.warnings import PricingWarning
 
 _VOLATILITY = Bounds(0, HIGHEST_VOLATILITY, DECIMAL_HINT)
@@ -211,11 +213,24 @@ class OptionPositions(TradeByTrade[OptionTrade, ResolvedOption]):
             context = context._replace(mark=TradeFields({"volatility": 0.0}))
         resolved, warnings = resolve_option(trade, underlying, context)
         horizon = underlying.market.schedule.years(resolved.option.maturity)
-        principal = resolved.size * resolved.premium(underlying)
+        # The engine values the options on single names together, from their clean values.
+        principal = resolved.size * resolved.premium(underlying) if resolved.losses else math.nan
         return resolved, TradeValue(resolved.option.maturity, principal, horizon=horizon, warnings=warnings)
 
     def clean_value(self, trade: ResolvedOption, underlying: Underlying) -> float:
         return trade.size * trade.premium(underlying)
+
+    def step_pricers(self, trades: Ints, curve_rows: Ints) -> list[StepPricer]:
+        resolved = list(map(self.resolved.__getitem__, trades.tolist()))
+        today = self.day.underlyings[self.day.numbers[trades[0]]].market.valuation_date
+        chosen = [position for position, trade in enumerate(resolved) if trade.option.expiry > today]
+        if not chosen:
+            return []
+        options = [resolved[position].option for position in chosen]
+        volatilities = [resolved[position].volatility for position in chosen]
+        return [
+            StepPricer(trades[chosen], NameOptionsPricer.of(options, volatilities, curve_rows[chosen]).clean_values)
+        ]
 
     def value_at_default(self, trade: ResolvedOption, underlying: Underlying) -> float:
         if isinstance(underlying, CreditIndex):

@@ -248,7 +248,7 @@ def test_a_var_sees_an_event_and_its_job_would_notice_a_new_one(client, url):
     assert prepare_var(validate_as(VarRequest, body), database).sources != sources
 
 
-def test_a_curve_of_a_job_is_listed_beside_its_issuer(client, url):
+def test_a_curve_of_a_job_is_not_among_the_names_but_can_be_priced(client, url):
     store_curve(client, "A", BEFORE)
     database = Database(Settings(database_url=url).database)
     context = Context("0123abcd-job", database, lambda share: None)
@@ -258,7 +258,9 @@ def test_a_curve_of_a_job_is_listed_beside_its_issuer(client, url):
     with database.writing() as connection:
         CALIBRATIONS.add(connection, [record_from_json(fields) for fields in output.records], None)
     spreads = {item["name"]: item["spread_5y_bp"] for item in client.ok("/v1/names")["items"]}
-    assert spreads == pytest.approx({"A": 3000, "A cir 0123abcd": 100})
+    assert spreads == pytest.approx({"A": 3000})
+    price = client.ok("/v1/cds/price?name=A cir 0123abcd&maturity=5Y&coupon_bp=100&notional=1&side=buy")
+    assert price["par_spread_bp"] == pytest.approx(100)
 
 
 def test_mistakes_are_refused_or_flagged(client):
