@@ -28,7 +28,9 @@ def bond_period_cashflows(
         return PeriodCashflows()
     before = _flows_on(bond, known_flows, first_day, curve.model.discount)
     after = None
-    if last_day < bond.maturity:
+    if last_day == first_day:
+        after = before
+    elif last_day < bond.maturity:
         after = flows_later(before, last_day, last_day, curve.model.discount)
     paid_count = len(before.amounts) - (len(after.amounts) if after else 0)
     # The coupon of a period that had gone ex-dividend on the first day is zero in `before`.

@@ -44,7 +44,7 @@ from pricing_core.instruments.cds import NO_ANNUITY, Cds, Legs, Side, cds_legs, 
 from pricing_core.instruments.credit_event import settle_cds, settling_strip, with_terms
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.trades.cds_steps import DatedContracts, DatedPricer, SpotPricer, fixed_losses
-from pricing_core.trades.premiums import as_of, covers, has_matured, premium_cashflows
+from pricing_core.trades.premiums import as_of, covers, has_matured, owes_accrued_at_default, premium_cashflows
 from pricing_core.warnings import PricingWarning
 
 _CONTRACT_FIELDS = ("maturity", "start", "frequency", "accrual_start", "fixed_recovery", "accrued_on_default")
@@ -111,7 +111,9 @@ def paid_on_default(contract: Cds, curve: CreditCurve, trade_date: date | None, 
     if begun.start is not None:
         return 0.0
     unsettled = event._replace(settlement_date=None)
-    return settle_cds(begun, unsettled, curve.recovery.rate, curve.model, curve.market.schedule).cash_amount
+    schedule = curve.market.schedule
+    value = settle_cds(begun, unsettled, curve.recovery.rate, curve.model, schedule)
+    return value.cash_amount if owes_accrued_at_default(begun, event, trade_date, schedule) else value.principal
 
 
 class _DatedContract(NamedTuple):
@@ -187,7 +189,8 @@ class CdsPositions(Positions[CdsTerms]):
         if contract.start is None:
             value = curve.value(contract)
             valuation.principal[trade] = value.principal
-            valuation.accrued[trade] = value.accrued + 0.0
+            if owes_accrued_at_default(contract, curve.default, self.day.trade_dates.get(trade), curve.market.schedule):
+                valuation.accrued[trade] = value.accrued + 0.0
             strip = settling_strip(contract, curve.default, curve.market.schedule)
             valuation.discount[trade] = curve.model.discount(strip.settlement).item()
 

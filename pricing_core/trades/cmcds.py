@@ -29,7 +29,13 @@ from pricing_core.trades.catalog import Instrument
 from pricing_core.trades.cds_positions import loss_today, paid_on_default
 from pricing_core.trades.cds_price import as_curve
 from pricing_core.trades.cmcds_steps import CmcdsPricer
-from pricing_core.trades.premiums import first_day_of_period, has_matured, premium_cashflows, scaled
+from pricing_core.trades.premiums import (
+    first_day_of_period,
+    has_matured,
+    owes_accrued_at_default,
+    premium_cashflows,
+    scaled,
+)
 from pricing_core.warnings import PricingWarning
 
 MONEY = ("pv", "protection_leg", "premium_leg", "principal", "accrued", "cash_amount")
@@ -190,6 +196,9 @@ class CmcdsPositions(TradeByTrade[CmcdsTrade, ResolvedCmcds]):
             warnings=warnings + more_warnings,
         )
         if isinstance(value, CdsValue):
+            assert curve.default
+            if not owes_accrued_at_default(trade.as_cds(), curve.default, context.trade_date, curve.market.schedule):
+                trade_value = trade_value._replace(accrued=0.0)
             return ResolvedCmcds(trade, contract.current_fixing, trade.as_cds().coupon), trade_value
         running_premium = trade.as_cds(unknown_premium=value.coupons.item(0)).coupon
         struck = trade._replace(contract=contract.struck(value))

@@ -52,6 +52,13 @@ def first_day_of_period(contract: Cds, day: date, schedule: CdsSchedule) -> date
     return day - timedelta(round(360 * accrued_fraction(contract, day - timedelta(1), schedule)))
 
 
+def owes_accrued_at_default(contract: Cds, event: CreditEvent, trade_date: date | None, schedule: CdsSchedule) -> bool:
+    """Whether the premium period of a default is one of the trade's. A trade on or after the default may be later."""
+    if trade_date is None or trade_date < event.day:
+        return True
+    return first_day_of_period(contract, trade_date + timedelta(1), schedule) <= event.day
+
+
 @lru_cache(maxsize=8192)
 def _standard_accrued_fraction(day: date, schedule: CdsSchedule) -> float:
     return float(cds_schedule(day, schedule.kind, schedule.calendar).strip((day + _NEAR_MATURITY,)).accrued.item())
@@ -71,7 +78,9 @@ def premium_cashflows(
     if accrues_after > last_day or (defaulted and contract.start == last_day):
         return PeriodCashflows()
     accrued_at_start = accrued_fraction(contract, first_day, schedule)
-    if defaulted:
+    if last_day == first_day:
+        accrued_at_end = accrued_at_start
+    elif defaulted:
         accruing = with_terms(as_of(contract, last_day), accrued_on_default=True)
         accrued_at_end = accrued_at_default(accruing, last_day, schedule)
     else:

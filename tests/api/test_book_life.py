@@ -168,6 +168,22 @@ def test_a_cds_that_is_traded_after_the_settlement_is_not_paid(api):
     assert (row["pnl"], row["since_trade"]) == money((0, 0))
 
 
+@pytest.mark.parametrize(("trade_day", "default_day", "days_owed"), [(21, 21, 0), (22, 15, 0), (18, 15, 88)])
+def test_a_cds_owes_no_premium_for_a_period_before_it_stepped_in(api, trade_day, default_day, days_owed):
+    trade = SOLD | {"trade_date": f"2025-09-{trade_day}", "upfront_paid": 0}
+    event = AUCTIONED | {"date": f"2025-09-{default_day}", "settlement_date": "2025-09-24"}
+    payment = -4e6 * 0.8 + A_DAY_OF_SOLD * days_owed
+    before = pnl(api, trade, day(START), day(END, 23, Acme=event))
+    assert (before["end_cash_amount"], before["cash_received"]) == money((payment, 0))
+    assert pnl(api, trade, day(START), day(END, Acme=event))["cash_received"] == money(payment)
+
+
+def test_a_floater_that_is_bought_and_sold_on_one_day_needs_no_rate(api):
+    floater = TRADES["floater"] | {"floating": {"margin_bp": 85}, "trade_date": "2025-09-12", "upfront_paid": 4e6}
+    row = pnl(api, floater | {"unwind_date": "2025-09-12", "unwind_received": 4.01e6}, day(START), day(END))
+    assert (row["pnl"], row["carry"]) == money((1e4, 0))
+
+
 def test_an_ex_dividend_coupon_counts_on_a_day_with_no_time_left_under_30_360(api):
     bond = TRADES["bond ex-dividend"] | {"issue_date": "2021-11-01", "maturity": "2028-11-01", "day_count": "30/360"}
     row = pnl(api, bond, day(START), day(START.on(date(2025, 10, 31))))
@@ -189,9 +205,9 @@ def test_a_cmcds_warns_only_of_a_fixing_that_is_lacking(api):
     assert "fixing_assumed" not in pnl(api, cmcds, day(START), day(END) | marks)["codes"]
     assert "fixing_assumed" in pnl(api, cmcds, day(START), day(END))["codes"]
     assert "end_mark_missing" in pnl(api, cmcds, day(START) | marks, day(START, 12))["codes"]
-    # The trade is made in a later period than that of the default, whose fixing sets the accrued that is settled.
+    # The default is in an earlier period than the start's fixing.
     settled = day(END, Acme=AUCTIONED | {"settlement_date": "2025-09-24"}) | marks
-    assert "fixing_assumed" in pnl(api, cmcds | {"trade_date": "2025-09-22"}, day(END, 23), settled)["codes"]
+    assert "fixing_assumed" in pnl(api, cmcds, day(END, 23), settled)["codes"]
 
 
 @pytest.fixture(scope="module")

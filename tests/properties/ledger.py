@@ -72,7 +72,7 @@ def _protection_cash(desk: Desk, trade: dict, last_day: date, event: Event | Non
     if is_settled and default_day <= day_of(trade, "maturity"):
         cash += 1 - trade.get("fixed_recovery", event.final_price / 100)
         period = cds_periods(trade, default_day - DAY)[0]
-        if trade.get("accrued_on_default", True):
+        if trade.get("accrued_on_default", True) and first_day + DAY < period.end:
             cash -= _premium(desk, trade, period) * (default_day + DAY - period.start).days / 360
     return cash
 
