@@ -63,14 +63,15 @@ _FILE_COMMANDS = {
     "price": "value a book from files, and store nothing",
     "pnl": "explain a book's P&L from --start to --date",
     "var": "a book's value at risk, on the history in its quotes and rates files",
-    "load": "store a day's files, and a curve for each name",
+    "load": "store a day's files, with their curves, indices and credit events",
 }
 
 
 def _read_option(text: str) -> tuple[str, ...]:
-    if match := re.fullmatch(r"(trades|quotes|rates)\.(\w+)=(.*)", text):
+    if match := re.fullmatch(r"(trades|quotes|rates(?:\.[A-Z]{3})?|index-quotes|events|fx)\.(\w+)=(.*)", text):
         return match.groups()
-    raise argparse.ArgumentTypeError("write trades., quotes. or rates. and then OPTION=VALUE, such as quotes.unit=bp")
+    files = "trades., quotes., rates., rates.EUR., index-quotes., events. or fx."
+    raise argparse.ArgumentTypeError(f"write {files} and then OPTION=VALUE, such as quotes.unit=bp")
 
 
 def _index(text: str) -> tuple[str, ...]:
@@ -86,6 +87,46 @@ def _day(text: str) -> date:
         raise argparse.ArgumentTypeError("write YYYY-MM-DD, or today") from None
 
 
+def _add_market_flags(parser: argparse.ArgumentParser, needs_rates: bool) -> None:
+    parser.add_argument("--quotes", metavar="FILE", help="CDS quotes")
+    parser.add_argument(
+        "--rates",
+        required=needs_rates,
+        action="append",
+        default=[],
+        metavar="[CCY=]FILE|RATE",
+        help="a file, or one rate such as 0.04; or once for each currency, as in EUR=0.02",
+    )
+    parser.add_argument("--date", required=needs_rates, type=_day, metavar="DAY")
+    parser.add_argument("--currency", help="of the rates")
+    parser.add_argument("--recovery", type=float, help="for quotes without one, as a decimal")
+    parser.add_argument("--index-quotes", metavar="FILE", help="the prices or quoted spreads of indices")
+    parser.add_argument(
+        "--index",
+        type=_index,
+        action="append",
+        default=[],
+        metavar="NAME=FAMILY",
+        help="a quoted name that is an index, with its family, such as IG47=CDX.NA.IG",
+    )
+    parser.add_argument("--events", metavar="FILE", help="credit events")
+    parser.add_argument(
+        "--fx",
+        action="append",
+        default=[],
+        metavar="FILE|PAIR=RATE",
+        help="a file of exchange rates; or once for each pair, as in EURUSD=1.08",
+    )
+    parser.add_argument(
+        "--read",
+        type=_read_option,
+        action="append",
+        default=[],
+        metavar="FILE.OPTION=VALUE",
+        help="an option of the reader, such as quotes.unit=bp",
+    )
+
+
 def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parsers = {}
     for name, text in _FILE_COMMANDS.items():
@@ -96,29 +137,10 @@ def _add_file_commands(commands: "argparse._SubParsersAction[argparse.ArgumentPa
             epilog="The exit status is 3 if a trade or a name is left out, and 1 after an error.",
         )
         parsers[name] = parser
-        parser.add_argument("--quotes", required=True, metavar="FILE")
-        parser.add_argument("--rates", required=True, metavar="FILE|RATE", help="a file, or one rate such as 0.04")
-        parser.add_argument("--date", required=True, type=_day, metavar="DAY")
-        parser.add_argument("--currency", help="of the rates")
-        parser.add_argument("--recovery", type=float, help="for quotes without one, as a decimal")
-        parser.add_argument(
-            "--read",
-            type=_read_option,
-            action="append",
-            default=[],
-            metavar="FILE.OPTION=VALUE",
-            help="an option of the reader, such as quotes.unit=bp",
-        )
+        _add_market_flags(parser, needs_rates=name != "load")
         if name != "load":
             parser.add_argument("trades", metavar="TRADES")
-            parser.add_argument(
-                "--index",
-                type=_index,
-                action="append",
-                default=[],
-                metavar="NAME=FAMILY",
-                help="a name of the quotes file that is an index, such as IG47=CDX.NA.IG",
-            )
+            parser.add_argument("--reporting-currency", metavar="CCY", help="add one total over all currencies")
             parser.add_argument("--format", choices=("table", "csv", "json", "parquet", "arrow"), default="table")
     parsers["price"].add_argument("--risk", nargs="+", default=[], metavar="MEASURE")
     parsers["pnl"].add_argument("--start", required=True, type=_day, metavar="DAY")

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app.books import routes as books
-from app.calibrations import batch, credit_events, days, names
+from app.calibrations import batch, credit_events, days, index_batch, names
 from app.calibrations import indices as stored_indices
 from app.calibrations import routes as calibrations
 from app.dashboard import routes as dashboard
@@ -57,6 +57,7 @@ _FEATURES = (
     days,
     batch,
     calibrations,
+    index_batch,
     stored_indices,
     credit_events,
     datasets,

@@ -105,7 +105,7 @@ def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE
         batch = _Batch(body, call.database, _find_datasets(body, call.database))
         batch.calibrate()
         if not batch.records:
-            raise _nothing_fits(batch.errors)
+            raise NothingFits(batch.errors)
         return Change(batch.reply(), lambda connection: CALIBRATIONS.add(connection, batch.records, call.key))
 
     # A retry is compared with the JSON as it was sent, because the validated body may hold invalid curves.
@@ -113,10 +113,14 @@ def store_calibrations(body: Annotated[BatchRequest, examples(two_names=_EXAMPLE
     return store_once(call, canonical_json, prepare)
 
 
-def _nothing_fits(errors: list[BatchError]) -> Problem:
-    first, *others = errors[:_MAX_REPORTED_ERRORS]
-    more: list[FieldError] = [{"field": error["field"], "message": error["message"]} for error in others]
-    return Problem(422, first["code"], first["message"], first["field"], more=more)
+class NothingFits(Problem):
+    """The error of a batch in which every name fails. `name_errors` has them all, and the reply the first 100."""
+
+    def __init__(self, name_errors: list[BatchError]) -> None:
+        first, *others = name_errors[:_MAX_REPORTED_ERRORS]
+        more: list[FieldError] = [{"field": error["field"], "message": error["message"]} for error in others]
+        super().__init__(422, first["code"], first["message"], first["field"], more=more)
+        self.name_errors = name_errors
 
 
 class _Datasets(NamedTuple):

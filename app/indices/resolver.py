@@ -81,6 +81,28 @@ class IndexResolver:
             index_curve = self._index_curve(spec, discount) if spec.quotes else None
             return self._assembled(spec, discount, index_curve, self._constituents(spec), spec.factor)
 
+    def requoted(
+        self, terms: IndexTerms, discount: ResolvedRates, earlier: Record | None, factor: float | None
+    ) -> ResolvedIndex:
+        """The index of these terms and quotes, with the members of the `earlier` stored index if that has any.
+
+        `factor` is the one that came with the quotes. It must agree with the members that have survived.
+        """
+        if self._resolver.request.schedule == "idealized":
+            raise InputError("an index has dates, so it needs the standard schedule; leave this out", "schedule")
+        index_curve = self._index_curve(terms, discount)
+        document = orjson.loads(earlier.document) if earlier else {}
+        if earlier is None or not document["members"]:
+            return self._assembled(terms, discount, index_curve, [], terms.factor)
+        constituents = self._stored_constituents(earlier, document["members"], terms, discount)
+        surviving_weight = self._factor_today(document, constituents)
+        if factor is not None and abs(factor - surviving_weight) > assembly.WEIGHT_ROUNDING:
+            cause = (
+                f"the quotes have a factor of {factor:g}, but the stored index's survivors weigh {surviving_weight:g}"
+            )
+            raise InputError(f"{cause}; store any credit event that is missing, or the new series' names", "factor")
+        return self._assembled(terms, discount, index_curve, constituents, surviving_weight)
+
     def _inline_rates(self, terms: IndexTerms, field: str) -> ResolvedRates:
         """The request's rates for an inline index's `currency`, or else for that of its family."""
         resolver = self._resolver
@@ -178,19 +200,24 @@ class IndexResolver:
         if discount is None:
             discount = stored_rates._replace(rates=stored_rates.rates.on(resolver.today))
         constituents = self._stored_constituents(record, document["members"], terms, discount)
-        factor = document["factor"]
-        for constituent, member in zip(constituents, document["members"], strict=True):
-            # A member may have defaulted since the index was stored, or its event may have been withdrawn.
-            if self._has_defaulted(constituent) != ("event" in member):
-                factor += constituent.weight if "event" in member else -constituent.weight
+        factor = self._factor_today(document, constituents)
         index_curve = self._stored_curve(record, document["own"], discount) if "own" in document else None
-        resolved = self._assembled(terms, discount, index_curve, constituents, min(factor, 1.0))
+        resolved = self._assembled(terms, discount, index_curve, constituents, factor)
         warnings = self._stored_warnings(record, resolved, on_stored_rates)
         # An index with quotes has this warning from the curve of those quotes.
         if on_stored_rates and index_curve is None and resolver.store.are_withdrawn(stored_rates):
             warnings.append(withdrawn_rates_warning("index"))
         index = assembly.with_index_warnings(resolved.index, warnings)
         return replace(resolved, index=replace(index, record_id=record.id))
+
+    def _factor_today(self, document: Item, constituents: list[ResolvedConstituent]) -> float:
+        """The factor of a stored index's document, on its members as they are today."""
+        factor: float = document["factor"]
+        for constituent, member in zip(constituents, document["members"], strict=True):
+            # A member may have defaulted since the index was stored, or its event may have been withdrawn.
+            if self._has_defaulted(constituent) != ("event" in member):
+                factor += constituent.weight if "event" in member else -constituent.weight
+        return min(factor, 1.0)
 
     def _has_defaulted(self, constituent: ResolvedConstituent) -> bool:
         is_told = constituent.event is not None and constituent.event.day <= self._resolver.today

@@ -3,68 +3,24 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from datetime import date
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from app.formats.book_rows import trade_frame
 from app.formats.books import pnl_reply, value_reply, var_reply
 from app.formats.json import to_json
 from app.formats.tables import frame_bytes, frame_of
-from app.shell.files import flat_rate, read_options, report_on_file, unreadable_file
+from app.shell.book_files import BookFiles
 from app.shell.tables import as_text
 from app.shell.terminal import exit_on_error, finish, progress
-from pricing_core.books.history import History
-from pricing_core.books.market_data import MarketData
 from pricing_core.books.portfolio import Portfolio, usable_threads, var_options
 from pricing_core.books.results import BookResult, total_row
 from pricing_core.books.var import Revaluation
-from pricing_core.errors import InputError, within
-from pricing_core.files.reading import FileContents, read_path
-from pricing_core.notebook.curves import market
-from pricing_core.trades.catalog import blotter_terms
+from pricing_core.errors import InputError
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
 _DAYS_A_REPORT = 50
-
-
-class _Files:
-    """The command's files, each read once."""
-
-    def __init__(self, arguments: Namespace) -> None:
-        self.arguments = arguments
-
-    def _read(self, role: str, kind: str, path: str) -> FileContents:
-        progress(f"Reading {path}")
-        try:
-            contents = read_path(path, kind, blotter_terms=blotter_terms(), **read_options(self.arguments, role))
-        except InputError as error:
-            sys.exit(unreadable_file(role, path, error.field, error.message))
-        report_on_file(path, contents.report.warnings, contents.report.skipped)
-        return contents
-
-    @cached_property
-    def rates(self) -> float | FileContents:
-        rate = flat_rate(self.arguments.rates)
-        return self._read("rates", "yields", self.arguments.rates) if rate is None else rate
-
-    @cached_property
-    def quotes(self) -> FileContents:
-        return self._read("quotes", "cds_quotes", self.arguments.quotes)
-
-    @cached_property
-    def trades(self) -> FileContents:
-        return self._read("trades", "trades", self.arguments.trades)
-
-    def market_data(self, day: date) -> MarketData:
-        arguments = self.arguments
-        with within("--rates"):
-            day_market = market(day, self.rates, currency=arguments.currency)
-        return MarketData.from_quotes(
-            self.quotes, day_market, recovery=arguments.recovery, indices=dict(arguments.index)
-        )
 
 
 class _Output(NamedTuple):
@@ -79,39 +35,43 @@ def run_book(arguments: Namespace) -> None:
     with exit_on_error():
         if arguments.format in ("parquet", "arrow") and sys.stdout.isatty():
             raise InputError("this is no text; send it to a file with >", "--format")
-        files = _Files(arguments)
+        if arguments.quotes is None and arguments.index_quotes is None:
+            raise InputError("give a file of CDS quotes, or one of --index-quotes", "--quotes")
+        if arguments.fx and not arguments.reporting_currency:
+            raise InputError("exchange rates serve a total in one currency; add --reporting-currency", "--fx")
+        files = BookFiles(arguments)
         result, reply, table = _COMMANDS[arguments.command](files, arguments)
         progress("")
         if arguments.format == "table":
-            totals = [*result.currency_totals, *filter(None, [result.total_in_reporting_currency])]
-            print(as_text(table(), totals))
+            print(as_text(table(), result.currency_totals, result.total_in_reporting_currency))
         else:
             sys.stdout.buffer.write(
                 to_json(reply()) + b"\n" if arguments.format == "json" else frame_bytes(table(), arguments.format)
             )
     left_out = [f"{error.id} is left out: {error.message}" for error in result.coverage.trade_errors]
-    finish(result.warnings, left_out, files.trades.report.skipped_count > 0)
+    finish(result.warnings, left_out, files.has_skipped_rows)
 
 
-def _price(files: _Files, arguments: Namespace) -> _Output:
+def _price(files: BookFiles, arguments: Namespace) -> _Output:
     measures = [name for text in arguments.risk for name in text.split(",")]
     data = files.market_data(arguments.date)
-    result = Portfolio(files.trades).value(data, measures)
+    result = Portfolio(files.trades).value(data, measures, reporting_currency=arguments.reporting_currency)
     return _Output(result, lambda: value_reply(result), lambda: trade_frame(result.trade_table()))
 
 
-def _pnl(files: _Files, arguments: Namespace) -> _Output:
+def _pnl(files: BookFiles, arguments: Namespace) -> _Output:
     start = files.market_data(arguments.start)
-    end = files.market_data(arguments.date)
-    result = Portfolio(files.trades).pnl(start, end)
+    end = files.end_of_period()
+    result = Portfolio(files.trades).pnl(start, end, reporting_currency=arguments.reporting_currency)
     return _Output(result, lambda: pnl_reply(result), lambda: trade_frame(result.trade_table()))
 
 
-def _var(files: _Files, arguments: Namespace) -> _Output:
-    options = var_options(arguments.horizon_days, arguments.moves, arguments.confidence)
+def _var(files: BookFiles, arguments: Namespace) -> _Output:
+    options = var_options(
+        arguments.horizon_days, arguments.moves, arguments.confidence, reporting_currency=arguments.reporting_currency
+    )
     data = files.market_data(arguments.date)
-    has_yields = isinstance(files.rates, FileContents) and files.rates.kind == "yields"
-    history = History(files.quotes, files.rates if has_yields else None, start=arguments.start).read(arguments.date)
+    history = files.history().read(arguments.date)
     run = Portfolio(files.trades).prepare_var(data, history, options)
     days = range(len(run.days))
     parts = []

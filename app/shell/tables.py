@@ -11,11 +11,19 @@ if TYPE_CHECKING:
     from polars import DataFrame
 
 
-def as_text(table: "DataFrame", totals: Sequence[Total]) -> str:
-    """The figures without the trades' terms, and then each currency's totals."""
+def as_text(table: "DataFrame", totals: Sequence[Total], reporting_total: Total | None) -> str:
+    """The figures without the trades' terms, then each currency's totals, and then any total over all currencies."""
     shown = table.columns[: table.columns.index("error")] if "error" in table.columns else table.columns
-    total_rows = [{"currency": total.currency, "trades": total.trades, **total.flat()} for total in totals]
-    return f"{_aligned(table.select(shown))}\n\nTotals\n{_aligned(frame_of(total_rows))}"
+    text = f"{_aligned(table.select(shown))}\n\nTotals\n{_aligned_totals(totals)}"
+    if reporting_total:
+        text += f"\n\nAll currencies, in {reporting_total.currency}\n{_aligned_totals([reporting_total])}"
+    return text
+
+
+def _aligned_totals(totals: Sequence[Total]) -> str:
+    return _aligned(
+        frame_of([{"currency": total.currency, "trades": total.trades, **total.flat()} for total in totals])
+    )
 
 
 def _aligned(table: "DataFrame") -> str:

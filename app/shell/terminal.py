@@ -19,6 +19,11 @@ _FLAGS = {
     "discount_curve": "--rates",
     "recovery": "--recovery",
     "indices": "--index",
+    "families": "--index",
+    "index_quotes": "--index-quotes",
+    "credit_events": "--events",
+    "fx_rates": "--fx",
+    "reporting_currency": "--reporting-currency",
     "risk": "--risk",
     "end": "--date",
     "valuation_date": "--date",
@@ -32,6 +37,7 @@ _ADVICE = {
     " (`date` takes an earlier day's quotes)": "",
     "default_recovery": "--recovery",
     "`recovery`": "--recovery",
+    "the index needs its family,": "the index needs its family in --index NAME=FAMILY,",
     "; add it, with its family": "; give its family with --index",
 }
 
@@ -66,7 +72,7 @@ def exit_on_error() -> Iterator[None]:
 
 
 def error_text(field: str, message: str) -> str:
-    first = field.partition(".")[0]
+    first = field.removeprefix("history.") if field == "history.fx_rates" else field.partition(".")[0]
     flag = "--recovery" if field.endswith("recovery") else first if first.startswith("--") else _FLAGS.get(first, field)
     return _in_shell_words(f"{flag}: {message}" if flag else message)
 

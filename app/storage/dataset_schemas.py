@@ -81,6 +81,7 @@ class ReadQuery(BaseModel):
     quote_currency: Currency | None = Field(
         None, description="Exchange rates that name one currency are the price of one unit of it in this currency"
     )
+    family: Name | None = Field(None, description="Of the indices of a file that does not say, such as CDX.NA.IG")
 
     def to_options(self) -> ReadOptions:
         """Return the same options as the reader takes them."""

@@ -52,6 +52,10 @@ class CurveFinder:
     def has_ticker(self, name: str) -> bool:
         return name in self._by_ticker_or_name
 
+    def find_all(self, name: str) -> list[str]:
+        """The names of all the curves of a name, a ticker or a company. There may be none."""
+        return [row["name"] for row in self._by_ticker_or_name.get(name) or self._by_company.get(name, [])]
+
     def find(self, name: str | None, qualifiers: Mapping[str, str] | None = None) -> str:
         """The name of the one curve that is meant. With no `name`, the file must have only one."""
         if name is None:

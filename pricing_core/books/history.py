@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pricing_core.arrays import Floats, floats
-from pricing_core.books.currencies import find_exchange_rate
+from pricing_core.books.currencies import as_currency, find_exchange_rate
 from pricing_core.books.curve_finder import CurveFinder, grouped
 from pricing_core.books.rate_rows import (
     MAX_RATE_AGE,
@@ -23,6 +23,7 @@ from pricing_core.books.sources import read_source, reader_warnings, rows_of
 from pricing_core.books.totals import years_to
 from pricing_core.conventions.arguments import DateLike, as_date
 from pricing_core.errors import InputError
+from pricing_core.files.reading import FileContents
 from pricing_core.files.records import QUALIFIERS, Item, items_of
 from pricing_core.rates.curve import build_rates
 from pricing_core.risk.shocks import Polyline
@@ -170,6 +171,45 @@ class YieldHistory:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class YieldsByCurrency:
+    """A history of yields for each currency. The rates of a currency whose history is None stand still."""
+
+    histories: Mapping[str, YieldHistory | None]
+
+    @classmethod
+    def read(cls, sources: Mapping[str, Any]) -> "YieldsByCurrency":
+        """From a DataFrame, a file or None for each currency."""
+        histories = {}
+        for currency, source in sources.items():
+            histories[as_currency(currency, "history.yields")] = None if source is None else _read_yields(source)
+        return cls(histories)
+
+    @property
+    def warnings(self) -> list[PricingWarning]:
+        """A warning for each currency whose rates stand still."""
+        return [
+            PricingWarning("rates_not_moved", f"there is no history of {currency} yields, so those are held still")
+            for currency, history in self.histories.items()
+            if history is None
+        ]
+
+    def moves(self, days: Sequence[str], horizon: int, currency: str | None) -> RateMoves:
+        """The changes in one currency's yields between the spreads' `days`."""
+        if currency is None or currency not in self.histories:
+            message = f"the yields are in {', '.join(self.histories)}, and not in {currency or 'no currency'}"
+            raise InputError(message, "history.yields", "currency_mismatch")
+        history = self.histories[currency]
+        if history is None:
+            return RateMoves(Moves(floats([1.0]), np.zeros((len(days) - horizon, 1))), 0, True)
+        return history.moves(days, horizon, currency)._replace(names_currency=True)
+
+
+def _read_yields(source: Any) -> YieldHistory:
+    yields = read_source(source, "yields", "history.yields")
+    return YieldHistory(rows_of(yields), yields.report.read_as)
+
+
 def _rates_by_years(rows: list[Item], kind: str, day: date) -> dict[float, float]:
     if kind != "svensson":
         return {years_to(row["maturity"], day): row["rate"] for row in rows}
@@ -212,7 +252,7 @@ class MarketHistory(NamedTuple):
     """All that a value at risk reads of the past."""
 
     spreads: SpreadHistory
-    yields: YieldHistory | None = None
+    yields: YieldHistory | YieldsByCurrency | None = None
     fx_rates: FxHistory | None = None
     warnings: Sequence[PricingWarning] = ()
 
@@ -223,7 +263,9 @@ class History:
 
     Each is a DataFrame or a file, in any layout that `read_file` takes. Without yields, rates stand still. The history
     runs from `start` to `end`, by default from its first date to the valuation date. `unit` (such as "bp") is for
-    quotes whose headers give none. Yields that need options must be read with `read_file` first.
+    quotes whose headers give none. Yields that need options must be read with `read_file` first. `yields` may also
+    be a mapping with the yields of each currency, or None for a currency whose rates stand still. The spreads of
+    `index_quotes` move the indices, and with those `quotes` may be None.
     """
 
     quotes: Any
@@ -232,15 +274,12 @@ class History:
     start: DateLike | None = None
     end: DateLike | None = None
     unit: str | None = field(default=None, kw_only=True)
+    index_quotes: Any = field(default=None, kw_only=True)
 
     def read(self, valuation_date: date) -> MarketHistory:
         start = None if self.start is None else as_date(self.start, "history.start")
         end = valuation_date if self.end is None else as_date(self.end, "history.end")
-        quotes = read_source(self.quotes, "cds_quotes", "history.quotes", unit=self.unit)
-        if "date" not in quotes.rows.columns:
-            raise InputError(
-                "the quotes have no dates; a history needs a date column", "history.quotes", "missing_data"
-            )
+        quotes = self._all_quotes()
         spreads = spreads_between(quotes.rows, start, end)
         if spreads.is_empty():
             raise InputError(
@@ -252,15 +291,34 @@ class History:
         first_rows = grouped(items_of(naming.to_dict(as_series=False)), "name")
         finder = CurveFinder({name: first_rows[name] for name in spreads["name"].unique().sort().to_list()})
         history = MarketHistory(SpreadHistory.of(spreads, finder), warnings=reader_warnings(quotes, "quotes"))
-        if self.yields is not None:
-            yields = read_source(self.yields, "yields", "history.yields")
-            history = history._replace(yields=YieldHistory(rows_of(yields), yields.report.read_as))
+        if isinstance(self.yields, Mapping):
+            yields = YieldsByCurrency.read(self.yields)
+            history = history._replace(yields=yields, warnings=[*history.warnings, *yields.warnings])
+        elif self.yields is not None:
+            history = history._replace(yields=_read_yields(self.yields))
         if self.fx_rates is not None:
             history = history._replace(
                 fx_rates=FxHistory.of(rows_of(read_source(self.fx_rates, "fx_rates", "history.fx_rates")))
             )
         return history
 
+    def _all_quotes(self) -> FileContents:
+        """The CDS quotes and the index quotes as one file. An index goes by tenor, since its maturities roll."""
+        import polars as pl
+
+        files = []
+        if self.quotes is not None or self.index_quotes is None:
+            files.append(read_source(self.quotes, "cds_quotes", "history.quotes", unit=self.unit))
+        if self.index_quotes is not None:
+            files.append(read_source(self.index_quotes, "index_quotes", "history.index_quotes"))
+        if not all("date" in contents.rows.columns for contents in files):
+            message = "the quotes have no dates; a history needs a date column"
+            raise InputError(message, "history.quotes", "missing_data")
+        rows = pl.concat([contents.rows for contents in files], how="diagonal_relaxed")
+        if "tenor" in rows.columns:
+            rows = rows.with_columns(maturity=pl.coalesce("tenor", "maturity"))
+        return FileContents(files[0].kind, rows, files[0].report)
+
     def __repr__(self) -> str:
-        parts = [name for name in ("quotes", "yields", "fx_rates") if getattr(self, name) is not None]
+        parts = [name for name in ("quotes", "index_quotes", "yields", "fx_rates") if getattr(self, name) is not None]
         return f"<History of {', '.join(parts)}>"

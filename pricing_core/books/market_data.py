@@ -7,9 +7,10 @@ from types import MappingProxyType
 from typing import Any
 
 from pricing_core.books.currencies import checked_fx_rates
-from pricing_core.books.curve_finder import Directory
+from pricing_core.books.curve_finder import CurveFinder, Directory
+from pricing_core.books.event_rows import given_events, index_event_warnings, unmatched_event_warnings
 from pricing_core.books.fx_rows import DayFxRates, read_fx_rates
-from pricing_core.books.quote_rows import curves_from_quotes
+from pricing_core.books.quote_rows import QuoteSources, curves_from_quotes
 from pricing_core.books.sources import is_file, is_frame
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.conventions.arguments import as_date, as_instance
@@ -25,7 +26,10 @@ class MarketData:
     """Everything that a `Portfolio` is valued on, on one day. It never changes.
 
     `credit_events` are by name: each a date, or a mapping with `date` and any of `final_price`, `settlement_date` and
-    `auction_date`. An event applies to the name's curve and to every index that has the name. `fx_rates` are by pair,
+    `auction_date`. An event applies to the name's curve and to every index that has the name. The events may also be a
+    file or a DataFrame with a row for each name.
+
+    `fx_rates` are by pair,
     such as {"EURUSD": 1.08}, or a file or a DataFrame from which the day's rates are taken. `marks` are by trade id,
     such as {"B1": {"clean_price": 99.5}}, and stand before a quote in the trade itself. `warnings` concern the market
     as a whole, and reach every result.
@@ -34,7 +38,7 @@ class MarketData:
     curves: Mapping[str, CreditCurve]
     indices: Mapping[str, CreditIndex] = field(default_factory=dict)
     _: KW_ONLY
-    credit_events: Mapping[str, Any] = field(default_factory=dict)
+    credit_events: Any = field(default_factory=dict)
     fx_rates: Any = field(default_factory=dict)
     marks: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
     # The default is that of the curves.
@@ -45,7 +49,11 @@ class MarketData:
     def __post_init__(self) -> None:
         curves = _by_name(self.curves, "curves", CreditCurve, "get each from credit_curve")
         indices = _by_name(self.indices or {}, "indices", CreditIndex, "get each from credit_index")
-        events = _credit_events(self.credit_events or {})
+        given = given_events(self.credit_events)
+        events = _credit_events(given.by_name)
+        event_warnings = list(given.warnings)
+        if given.is_from_file:
+            event_warnings += unmatched_event_warnings(events.keys() - _all_names(curves, indices))
         for name in events.keys() & curves.keys():
             curves[name] = replace(curves[name], event=events[name])
         for name in indices if events else ():
@@ -60,7 +68,7 @@ class MarketData:
             fx_rates=MappingProxyType(checked_fx_rates(fx_rates.rates)),
             marks=MappingProxyType({str(key): _mark(key, mark) for key, mark in (self.marks or {}).items()}),
             valuation_date=today,
-            warnings=(*self.warnings, *fx_rates.warnings),
+            warnings=(*self.warnings, *event_warnings, *fx_rates.warnings),
         )
 
     @classmethod
@@ -73,7 +81,8 @@ class MarketData:
         model: str = "piecewise",
         indices: Mapping[str, str] | None = None,
         unit: str | None = None,
-        credit_events: Mapping[str, Any] | None = None,
+        index_quotes: Any = None,
+        credit_events: Any = None,
         fx_rates: Any = None,
         marks: Mapping[Any, Mapping[str, Any]] | None = None,
     ) -> "MarketData":
@@ -83,16 +92,26 @@ class MarketData:
         for each currency. `recovery` is for quotes without one, and `unit` (such as "bp") for headers that give none.
         `indices` has the family of each name that is an index, such as {"IG47": "CDX.NA.IG"}. A name that cannot be
         built is in `errors`, and costs only the trades on it.
+
+        `index_quotes` is a DataFrame or a file of indices' prices or spreads, and with it `quotes` may be None. A
+        credit event may name a ticker or a company. A name with an event and no quotes on the day takes its last ones.
         """
-        built = curves_from_quotes(quotes, market, recovery, model, indices or {}, unit)
+        given = given_events(credit_events)
+        sources = QuoteSources(quotes, index_quotes, unit)
+        built = curves_from_quotes(sources, market, recovery, model, indices or {}, given.by_name.keys())
+        finder = built.directory.finder or CurveFinder({})
+        warnings = [*built.warnings, *given.warnings]
+        warnings += unmatched_event_warnings(name for name in given.by_name if not finder.knows(name))
+        if given.by_name:
+            warnings += index_event_warnings(list(built.indices))
         return cls(
             built.curves,
             built.indices,
-            credit_events=credit_events or {},
+            credit_events=given.of_curves(finder),
             fx_rates=fx_rates,
             marks=marks or {},
             valuation_date=built.valuation_date,
-            warnings=built.warnings,
+            warnings=tuple(warnings),
             directory=built.directory,
         )
 
@@ -151,6 +170,15 @@ def _by_name(items: Any, field_name: str, kind: type[Any], source: str) -> dict[
         if not isinstance(item, kind):
             as_instance(item, f"{field_name}.{name}", kind, source)
     return {str(name): item for name, item in items.items()}
+
+
+def _all_names(curves: Mapping[str, CreditCurve], indices: Mapping[str, CreditIndex]) -> set[str]:
+    """The names of the curves and of the indices' constituents."""
+    names = set(curves)
+    for index in indices.values():
+        names.update(member.name for member in index.members)
+        names.update(default.name for default in index.defaults)
+    return names
 
 
 def _credit_events(events: Mapping[str, Any]) -> dict[str, CreditEvent]:

@@ -1,7 +1,7 @@
 """From the rows of a file of CDS quotes to one day's curves and indices. A name that fails costs only itself."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pricing_core.arrays import floats
 from pricing_core.books.curve_finder import CurveFinder, Directory, grouped
+from pricing_core.books.index_rows import IndexRows
 from pricing_core.books.sources import read_source, reader_warnings
 from pricing_core.books.tidy_quotes import tidy_quote_rows
 from pricing_core.calibration.bootstrap import STANDARD
@@ -23,7 +24,7 @@ from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError, within
 from pricing_core.files.reading import FileContents
 from pricing_core.files.records import Item, items_of
-from pricing_core.indices.assembly import FAMILIES, build_index, build_index_curve, index_terms
+from pricing_core.indices.assembly import FAMILIES
 from pricing_core.indices.index import CreditIndex
 from pricing_core.models.catalog import MODELS
 from pricing_core.models.hazard_curve import ParametricCurve
@@ -40,35 +41,42 @@ class QuotedMarket(NamedTuple):
     warnings: tuple[PricingWarning, ...]
 
 
+class QuoteSources(NamedTuple):
+    """The CDS quotes and the index quotes, each a file, a DataFrame or None. `unit` is for headers that give none."""
+
+    quotes: Any
+    index_quotes: Any
+    unit: str | None
+
+
+class _QuotedIndex(NamedTuple):
+    rows: list[Item]
+    family: str | None
+    is_of_index_file: bool
+
+
 def curves_from_quotes(
-    quotes: Any,
+    sources: QuoteSources,
     market: Market | Sequence[Market],
     recovery: float | None,
     model: str,
     index_families: Mapping[str, str],
-    unit: str | None,
+    defaulted_names: Collection[str] = (),
 ) -> QuotedMarket:
-    """The arguments are those of `MarketData.from_quotes`."""
+    """The arguments are those of `MarketData.from_quotes`. `defaulted_names` may have stopped being quoted."""
     markets = _Markets(_checked_markets(market))
     today = markets.given[0].valuation_date
-    day_rows = tidy_quote_rows(quotes, today) if unit in (None, "bp") else None
-    warnings = []
-    if day_rows is None:
-        contents = read_source(quotes, "cds_quotes", "quotes", unit=unit)
-        day_rows = rows_of_day(contents, today)
-        warnings = reader_warnings(contents, "quotes")
-    rows_by_name = grouped(day_rows, "name")
-    finder = CurveFinder(rows_by_name)
-    indices = {}
-    index_errors = {}
-    for name, family in index_families.items():
-        with within("indices"):
-            rows = rows_by_name[finder.find(name)]
-            family_name = as_word(family, name, FAMILIES)
-        try:
-            indices[name] = _index(rows, family_name, markets)
-        except InputError as error:
-            index_errors[name] = InputError(error.message, f"indices.{name}", error.code)
+    rows_by_name: dict[str, list[Item]] = {}
+    rows_by_index: dict[str, list[Item]] = {}
+    warnings: list[PricingWarning] = []
+    if sources.quotes is not None or sources.index_quotes is None:
+        rows_by_name, warnings = _rows_by_name(sources, defaulted_names, today)
+    if sources.index_quotes is not None:
+        contents = read_source(sources.index_quotes, "index_quotes", "index_quotes")
+        rows_by_index = grouped(rows_of_day(contents, today, "index_quotes"), "name")
+        warnings += reader_warnings(contents, "index quotes")
+    indices, index_errors = _indices(_index_rows(rows_by_name, rows_by_index, index_families), markets)
+    rows_by_name = {name: rows for name, rows in rows_by_name.items() if "series" not in rows[0]}
     model_type = MODELS[as_word(model, "model", [name for name, known in MODELS.items() if not known.brings_rates])]
     calibrator = CurveFit(model_type) if issubclass(model_type, ParametricCurve) else STANDARD
     default_recovery = None if recovery is None else as_decimal(recovery, "recovery")
@@ -76,11 +84,43 @@ def curves_from_quotes(
     for name in index_families:
         curve_errors.pop(name, None)
     names_no_currency = any(given.currency is None for given in markets.given)
-    directory = Directory(curve_errors, index_errors, finder, rates_name_no_currency=names_no_currency)
+    directory = Directory(
+        curve_errors, index_errors, CurveFinder(rows_by_name), rates_name_no_currency=names_no_currency
+    )
     return QuotedMarket(today, curves, indices, directory, tuple(warnings))
 
 
-def rows_of_day(contents: FileContents, today: date) -> list[Item]:
+def _rows_by_name(
+    sources: QuoteSources, defaulted_names: Collection[str], today: date
+) -> tuple[dict[str, list[Item]], list[PricingWarning]]:
+    """Return the day's CDS quotes by name, and the reader's warnings."""
+    # The short path reads only today's rows, and a defaulted name may need earlier ones.
+    if sources.unit in (None, "bp") and not defaulted_names:
+        day_rows = tidy_quote_rows(sources.quotes, today)
+        if day_rows is not None:
+            return grouped(day_rows, "name"), []
+    contents = read_source(sources.quotes, "cds_quotes", "quotes", unit=sources.unit)
+    rows_by_name = grouped(rows_of_day(contents, today), "name")
+    for name, rows in _last_quotes(contents, defaulted_names, today).items():
+        rows_by_name.setdefault(name, rows)
+    return rows_by_name, reader_warnings(contents, "quotes")
+
+
+def _last_quotes(contents: FileContents, names: Collection[str], today: date) -> dict[str, list[Item]]:
+    """Return the last rows before today of these names, tickers or companies. They give a defaulted name's recovery."""
+    import polars as pl
+
+    rows = contents.rows
+    if not names or "date" not in rows.columns:
+        return {}
+    columns = [column for column in ("name", "ticker", "company") if column in rows.columns]
+    is_wanted = pl.any_horizontal(pl.col(columns).cast(pl.String).is_in(list(names)))
+    rows = rows.filter(is_wanted, pl.col("date") < str(today))
+    rows = rows.filter(pl.col("date") == pl.col("date").max().over("name"))
+    return grouped(items_of(rows.to_dict(as_series=False)), "name")
+
+
+def rows_of_day(contents: FileContents, today: date, field_name: str = "quotes") -> list[Item]:
     """The rows of one date. A file without dates serves any."""
     rows = contents.rows
     if "date" in rows.columns:
@@ -88,7 +128,7 @@ def rows_of_day(contents: FileContents, today: date) -> list[Item]:
         rows = rows.filter(dates == str(today))
         if rows.is_empty():
             message = f"there are no quotes for {today}; they run from {dates.min()!s} to {dates.max()!s}"
-            raise InputError(message, "quotes", "missing_data")
+            raise InputError(message, field_name, "missing_data")
     return items_of(rows.to_dict(as_series=False))
 
 
@@ -211,22 +251,34 @@ def _quote_table(market: Market, maturities: Sequence[str], rows_of_names: Seque
     return QuoteTable.of_par_spreads(market.schedule, tuple(map(parse_maturity, maturities)), spreads_bp / 1e4)
 
 
-def index_quotes(rows: Sequence[Item]) -> list[QuoteTerms]:
-    """An index's spreads in a file are quoted spreads, as the market's are, whatever their column is called."""
-    quotes = []
-    for row in rows:
-        maturity = parse_maturity(row["maturity"])
-        if "points_upfront" in row:
-            quotes.append(QuoteTerms(maturity, row["points_upfront"] / 100, QuoteKind.UPFRONT))
-        else:
-            spread_bp = row["quoted_spread_bp"] if "quoted_spread_bp" in row else row["par_spread_bp"]
-            quotes.append(QuoteTerms(maturity, spread_bp / 1e4, QuoteKind.QUOTED_SPREAD))
-    return quotes
+def _index_rows(
+    rows_by_name: Mapping[str, list[Item]], rows_by_index: Mapping[str, list[Item]], families: Mapping[str, str]
+) -> dict[str, _QuotedIndex]:
+    """Return the rows of each index: those of the file of index quotes, and the other quotes that `families` names."""
+    # A vendor's file of indices may have been given as the CDS quotes, and then its rows have a series.
+    indices = {name: _QuotedIndex(rows, None, True) for name, rows in rows_by_name.items() if "series" in rows[0]}
+    indices |= {name: _QuotedIndex(rows, None, True) for name, rows in rows_by_index.items()}
+    finder = CurveFinder({**rows_by_name, **rows_by_index})
+    for name, family in families.items():
+        with within("indices"):
+            quoted = indices.get(name) or _QuotedIndex(rows_by_name[finder.find(name)], None, False)
+            indices[name] = quoted._replace(family=as_word(family, name, FAMILIES))
+    return indices
 
 
-def _index(rows: Sequence[Item], family: str, markets: _Markets) -> CreditIndex:
-    first = rows[0]
-    terms = index_terms(family, first["coupon_bp"] / 1e4 if "coupon_bp" in first else None, first.get("recovery"))
-    usual_currency = terms.currency if len(markets.given) > 1 else None
-    market = markets.for_currency(first.get("currency", usual_currency))
-    return build_index(market, terms, build_index_curve(market, terms, index_quotes(rows)), [], first.get("factor"))
+def _indices(
+    quoted_indices: Mapping[str, _QuotedIndex], markets: _Markets
+) -> tuple[dict[str, CreditIndex], dict[str, InputError]]:
+    indices = {}
+    errors = {}
+    for name, quoted in quoted_indices.items():
+        try:
+            rows = IndexRows.of(quoted.rows, quoted.family)
+            currency = rows.currency
+            # Among CDS quotes on one market, an index is in that market's currency, as the names are.
+            if len(markets.given) > 1 or (quoted.is_of_index_file and markets.given[0].currency):
+                currency = currency or rows.terms().currency
+            indices[name] = rows.build(markets.for_currency(currency))
+        except InputError as error:
+            errors[name] = InputError(error.message, f"indices.{name}", error.code)
+    return indices, errors

@@ -33,6 +33,7 @@ _LABEL_HEADERS: dict[Kind, str] = {
     "bond_prices": "id",
     "fx_rates": "pair",
     "credit_events": "name",
+    "index_quotes": "name",
 }
 _SAMPLED_INDEX_VALUES = 200
 

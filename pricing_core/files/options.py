@@ -14,7 +14,16 @@ from pricing_core.files.errors import listed
 __all__ = ["OPTION_NAMES", "REPEATABLE_OPTIONS", "DecimalMark", "Kind", "ReadOptions", "Unit", "listed"]
 
 Kind = Literal[
-    "cds_quotes", "yields", "trades", "bonds", "bond_prices", "table", "discount_curve", "fx_rates", "credit_events"
+    "cds_quotes",
+    "yields",
+    "trades",
+    "bonds",
+    "bond_prices",
+    "table",
+    "discount_curve",
+    "fx_rates",
+    "credit_events",
+    "index_quotes",
 ]
 Unit = Literal["bp", "percent", "decimal"]
 YieldKind = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly", "par", "svensson"]
@@ -97,6 +106,8 @@ class ReadOptions:
     # one unit of `base_currency`, or units of `quote_currency` for one unit of each. A file of one pair may take both.
     base_currency: str | None = None
     quote_currency: str | None = None
+    # The family of the indices, such as "CDX.NA.IG", in a file of index quotes that does not give it.
+    family: str | None = None
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -200,7 +211,7 @@ def _date(value: object) -> datetime.date:
 _PARSERS: dict[str, Callable[[object], object]] = {
     "kind": partial(_word, Kind),
     **dict.fromkeys(("unit", "recovery_unit", "coupon_unit", "margin_unit", "upfront_unit"), partial(_word, Unit)),
-    **dict.fromkeys(("name", "sheet", "series", "convention", "id", "frequency", "day_count"), _text),
+    **dict.fromkeys(("name", "sheet", "series", "convention", "id", "frequency", "day_count", "family"), _text),
     "compounding": partial(_word, YieldKind),
     "date_order": partial(_word, DateOrder),
     "decimal": partial(_word, DecimalMark),

@@ -29,7 +29,7 @@ _ALL_AGREE = "\nagreed"
 
 DATE_SPELLINGS = (
     "date valuationdate asofdate asof businessdate cobdate cob quotedate pricedate pricingdate closedate curvedate "
-    "timeperiod observationdate tradedate dates datum data fecha dato > valuedate"
+    "timeperiod observationdate tradedate dates datum data fecha dato > valuedate clearingdate"
 )
 MATURITY_SPELLINGS = (
     "tenor term > maturity maturitydate > tenoryears maturityyears years tenormonths maturitymonths months"

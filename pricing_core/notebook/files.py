@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 def read_file(source: Any, kind: str, **options: Any) -> "DataFrame":
     """Read a CSV, xlsx or Parquet file, or a DataFrame in any layout, exactly as the service reads an upload.
 
-    `kind` is `cds_quotes`, `trades`, `yields`, `fx_rates`, `bonds`, `bond_prices` or `table`. `options` are those of
-    docs/files.md, such as unit="bp"; an error names the one that would help. The frame has the API's field names and
-    units, and can be given to `MarketData.from_quotes`, `Portfolio`, `History` and `market`. Its `attrs` have the
-    reader's `warnings`, the rows that were `skipped`, and the choices that it made in `read_as`.
+    `kind` is `cds_quotes`, `trades`, `yields`, `index_quotes`, `credit_events`, `fx_rates`, `bonds`, `bond_prices` or
+    `table`. `options` are those of docs/files.md, such as unit="bp"; an error names the one that would help. The frame
+    has the API's field names and units, and can be given to `MarketData`, `Portfolio`, `History` and `market`. Its
+    `attrs` have the reader's `warnings`, the rows that were `skipped`, and its choices in `read_as`.
     """
     contents = read_with_options(source, kind, "source", **options)
     frame = to_frame(contents.rows.to_dict(as_series=False))

@@ -146,8 +146,8 @@ INSTRUMENT = Instrument(
     blotter_terms=BlotterTerms(
         dates=("expiry",),
         words=("option_type", "volatility_of"),
-        numbers=("strike_spread_bp", "strike_price", "volatility"),
-        fractions=("volatility",),
+        numbers=("strike_spread_bp", "strike_price", "volatility", "trade_factor", "settled_loss"),
+        fractions=("volatility", "trade_factor", "settled_loss"),
         products={"option": "option", "swaption": "option"},
     ),
 )

@@ -13,6 +13,7 @@ import { bookPage } from "./pages/book.js";
 import { cdsPage } from "./pages/cds.js";
 import { cmcdsPage } from "./pages/cmcds.js";
 import { curvesPage } from "./pages/curves.js";
+import { eventsPage } from "./pages/events.js";
 import { indicesPage } from "./pages/indices.js";
 import { jobsPage } from "./pages/jobs.js";
 import { morningPage } from "./pages/morning.js";
@@ -37,7 +38,12 @@ const tabs = Object.entries(LISTED).map(([title, build], index) => {
   const link = h("a", { title: `Alt+${digit}` }, h("kbd", {}, digit), title);
   return { page: title.toLowerCase(), title, build, link, digit };
 });
-const pages = [...tabs, { ...tabs[1], page: "name", build: namePage }];
+// Two pages have no tab, and count as part of Names.
+const pages = [
+  ...tabs,
+  { ...tabs[1], page: "name", build: namePage },
+  { ...tabs[1], page: "events", title: "Credit events", build: eventsPage },
+];
 const [main, bar] = ["main", "#market"].map((selector) => document.querySelector(selector));
 let stocked = null;
 

@@ -13,6 +13,7 @@ from pricing_core.files.kinds.bonds import read_bonds
 from pricing_core.files.kinds.cds_quotes import read_cds_quotes
 from pricing_core.files.kinds.credit_events import read_credit_events
 from pricing_core.files.kinds.fx_rates import read_fx_rates
+from pricing_core.files.kinds.index_quotes import read_index_quotes
 from pricing_core.files.kinds.markit_rates import is_markit_rates, read_markit_rates
 from pricing_core.files.kinds.plain_table import read_plain_table
 from pricing_core.files.kinds.trades import read_trades
@@ -35,6 +36,7 @@ _READERS: dict[Kind, Callable[[Source, ReadOptions, Report], "DataFrame"]] = {
     "discount_curve": read_markit_rates,
     "fx_rates": read_fx_rates,
     "credit_events": read_credit_events,
+    "index_quotes": read_index_quotes,
 }
 
 

@@ -12,7 +12,9 @@ from pricing_core.files.date_columns import DateReader, maturities_from_option
 from pricing_core.files.errors import ambiguous
 from pricing_core.files.grid import Source
 from pricing_core.files.headers import Header, Spellings
+from pricing_core.files.kinds.cds_prices import as_upfronts, with_codes_split, with_prices_as_upfronts
 from pricing_core.files.kinds.curve_names import with_joined_names, with_unique_names
+from pricing_core.files.kinds.index_quotes import is_index_composite, read_index_table
 from pricing_core.files.kinds.quote_layouts import (
     ANY_SPREAD,
     PAR_SPREAD,
@@ -84,9 +86,17 @@ _RANGES = {
 
 
 def read_cds_quotes(source: Source, options: ReadOptions, report: Report) -> "DataFrame":
-    """Read a file of CDS quotes. Each row has a `name`, a `ticker`, a `maturity` and one kind of quote."""
+    """Read a file of CDS quotes. Each row has a `name`, a `ticker`, a `maturity` and one kind of quote.
+
+    A vendor's composite quotes of indices are read as the kind `index_quotes` reads them.
+    """
     expected = "a date, a name or ticker, and either tenor and spread columns or a column for each tenor (1Y, 5Y)"
     table = open_table(source, options, report, known_header_count(_FIELDS, _heads_a_tenors_quotes), expected)
+    if is_index_composite(table) and not options.column:
+        return read_index_table(table)
+    table = with_codes_split(table)
+    table_of_prices = with_prices_as_upfronts(table)
+    table = table_of_prices or table
     found, quotes = _locate(table)
     found = _fields_beside_quotes(table, found, quotes)
     quote_titles = {" ".join([quotes.field, *fields.values()]): index for index, fields in quotes.header_fields.items()}
@@ -94,6 +104,8 @@ def read_cds_quotes(source: Source, options: ReadOptions, report: Report) -> "Da
     table.apply_unit_column([*quotes.header_fields, *indices_of_fields(found, "ask")])
     _check_unused_text_columns(table, found, quotes)
     frame = _read_rows(table, found, quotes)
+    if table_of_prices:
+        frame = as_upfronts(frame, report)
     frame = skip_out_of_range(frame, report, _RANGES)
     frame = with_joined_names(frame, options)
     frame = skip_duplicates(frame, report, ("date", "name", *QUALIFIERS, "maturity"))

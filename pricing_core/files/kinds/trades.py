@@ -41,6 +41,7 @@ _FIELDS: Spellings = {
     "tenor": "tenor",
     "trade_date": "tradedate",
     "effective_date": "effectivedate startdate",
+    "unwind_date": "unwinddate",
     "status": "status tradestatus",
     "coupon_bp": "coupon runningcoupon fixedrate couponrate > premium",
     "notional": NOTIONAL_SPELLINGS,
@@ -54,7 +55,8 @@ _TAGS: Spellings = {
     "tags.strategy": "strategy",
     "tags.trader": "trader",
 }
-_TERMS_OF_ANY_TRADE = ("upfront_paid", "fixed_recovery")
+_CASH_TERMS = ("upfront_paid", "unwind_received")
+_TERMS_OF_ANY_TRADE = (*_CASH_TERMS, "fixed_recovery")
 _REQUIRED = ("curve", "maturity", "coupon_bp", "notional", "side")
 _RANGES = {"coupon_bp": (0, 1e6), "notional": (0.01, 1e15)}
 
@@ -65,6 +67,8 @@ _UNPRICED_PRODUCT = re.compile(
 # Between the words of "CdsIndex" or "cds_index".
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|_")
 _ENDED_STATUS = re.compile(r"cancel|terminat|matured|expired|void|delet|reject|closed|unwound|dead|inactive")
+# A trade that has ended in one of these ways is kept if it has an unwind date, since its P&L runs to that day.
+_UNWOUND_STATUS = re.compile(r"terminat|closed|unwound|inactive")
 # "Long" is left out: it means buying protection on some desks, and selling it on others.
 _SIDES = {
     **dict.fromkeys(("buy", "b", "bought", "buyer", "buy protection", "protection buyer"), "buy"),
@@ -75,7 +79,7 @@ _YES_OR_NO = ("y", "n", "yes", "no", "true", "false")
 
 
 def read_trades(source: Source, options: ReadOptions, report: Report, terms: BlotterTerms) -> "DataFrame":
-    """Read a blotter's live trades. A file without ids has its trades numbered from 1."""
+    """Read a blotter's live and unwound trades. A file without ids has its trades numbered from 1."""
     expected = "id, curve, maturity, coupon_bp, notional, side"
     table = open_table(source, options, report, known_header_count(_FIELDS), expected)
     found = _locate_main_fields(table, terms)
@@ -100,7 +104,7 @@ def read_trades(source: Source, options: ReadOptions, report: Report, terms: Blo
     term_columns = _locate_terms(table, terms, found, has_other_instruments=any(types))
     columns |= _read_terms(table, terms, term_columns, types)
     table.report_columns(found | term_columns | tag_columns)
-    frame = complete_rows(table, columns, required)
+    frame = complete_rows(table, columns, required, dispensable=["trade_date"])
     frame = skip_out_of_range(frame, report, _RANGES)
     return skip_duplicates(frame, report, ["id"])
 
@@ -132,7 +136,9 @@ def _read_main_fields(table: Table, found: FieldColumns) -> dict[str, Column]:
     """Read the fields that every instrument has. The file's own ids and currencies replace the defaults."""
     currency = currency_of_notionals(table, found)
     numbers = NumberReader.for_columns(table, [found["coupon_bp"], found["notional"]], amounts=[found["notional"]])
-    dates = DateReader.for_columns(table, indices_of_fields(found, "maturity", "trade_date", "effective_date"))
+    dates = DateReader.for_columns(
+        table, indices_of_fields(found, "maturity", "trade_date", "effective_date", "unwind_date")
+    )
     maturities = dates.maturities(found["maturity"])
     if "tenor" in found and None in maturities:
         tenors = dates.maturities(found["tenor"])
@@ -151,9 +157,11 @@ def _read_main_fields(table: Table, found: FieldColumns) -> dict[str, Column]:
     if "effective_date" in found:
         columns["effective_date"] = dates.dates(found["effective_date"])
     # A bad trade date costs its row only if a tenor counts from it.
-    columns["trade_date"] = [day if isinstance(day, str) else None for day in trade_dates]
+    columns["trade_date"] = trade_dates
+    if "unwind_date" in found:
+        columns["unwind_date"] = dates.dates(found["unwind_date"])
     if "status" in found:
-        columns["status"] = read_column(table, found["status"], _check_is_live)
+        columns["status"] = _read_statuses(table, found["status"], columns.get("unwind_date"))
     columns["coupon_bp"] = numbers.converted(found["coupon_bp"], "bp", "unit")
     columns["notional"] = read_notionals(table, found["notional"], numbers.mark)
     columns["side"] = read_column(table, found["side"], _parse_side)
@@ -172,6 +180,15 @@ def _counted_from_trade_date(maturity: Any, trade_date: Any) -> Any:
     if not isinstance(trade_date, str) or parse_tenor(maturity).days:
         return BadCell(f"the tenor {maturity} needs a trade date, and months or years")
     return roll_maturity(date.fromisoformat(trade_date), parse_tenor(maturity)).isoformat()
+
+
+def _read_statuses(table: Table, index: int, unwind_dates: Column | None) -> Column:
+    """Return a column that has a bad cell for each trade that is to be skipped, and is otherwise empty."""
+    statuses = read_column(table, index, _check_is_live)
+    for row, unwind_date in enumerate(unwind_dates or ()):
+        if unwind_date and _UNWOUND_STATUS.search(cells.plain(table.columns[index][row])):
+            statuses[row] = None
+    return statuses
 
 
 def _check_is_live(status: Cell) -> None:
@@ -232,10 +249,19 @@ def _read_term(table: Table, terms: BlotterTerms, name: str, index: int) -> Colu
         return DateReader.for_columns(table, [index]).dates(index)
     if name in terms.words:
         return read_column(table, index, cells.parse_label)
-    numbers = NumberReader.for_columns(table, [index], amounts=[index] if name == "upfront_paid" else [])
+    numbers = NumberReader.for_columns(table, [index], amounts=[index] if name in _CASH_TERMS else [])
+    if name in _CASH_TERMS:
+        return read_column(table, index, partial(_parse_cash, numbers.mark))
     if name in terms.fractions or name == "fixed_recovery":
         return read_column(table, index, partial(_parse_fraction, numbers.mark))
     return numbers.plain(index)
+
+
+def _parse_cash(mark: DecimalMark, cell: Cell) -> float:
+    value, unit = cells.parse_number(cell, mark)
+    if unit:
+        raise ValueError("is not an amount of cash")
+    return float(value)
 
 
 def _parse_fraction(mark: DecimalMark, cell: Cell) -> float:

@@ -19,7 +19,7 @@ function general(value) {
 const MONEY = Symbol("the currency");
 const KINDS = [
   [/(^|\.)(principal|accrued|cash_amount|pv|amount|pnl|(net_)?notional|\w+_leg)$|^risk\./, MONEY, twoPlaces],
-  [/(^var|expected_shortfall|upfront_paid)$/, MONEY, twoPlaces],
+  [/(^var|expected_shortfall|upfront_paid|unwind_received|pending_default_payment)$/, MONEY, twoPlaces],
   [/_bp$/, "bp", twoPlaces],
   [
     /(yield|yield_to_worst|rate|hazard|recovery|share|share_positive|survival|mape|(^|\.)volatility)$/,
@@ -39,6 +39,8 @@ const LABELS = {
   ir01: "IR01",
   dv01: "DV01",
   id: "ID",
+  fx: "FX",
+  fx_rates: "Exchange rates",
   recovery01: "Recovery 1 point",
   cash_settlement_date: "Cash settlement",
   years_to_maturity: "Term",

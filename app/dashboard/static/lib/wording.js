@@ -25,6 +25,7 @@ const PHRASES = {
   "one of price and quoted_spread_bp": "one of a price and a spread",
   "add up to 1, or to `factor`": "add up to 100%, or to `factor`",
   "with lognormal convexity, and only then": "with the lognormal method, and only then",
+  "the index needs its family,": "read the file another way, with the index's family:",
   "send one in": "choose rates in",
   "a discount_curve": "rates",
   "the discount curve": "the rate curve",
@@ -40,7 +41,9 @@ const FIELD_WORDS = new RegExp(
     "(clean|dirty|strike|final)_price",
     "points_upfront",
     "upfront_paid",
-    "(valuation|settlement|issue|trade|first_coupon|last_coupon)_date",
+    "unwind_received",
+    "(base|quote|reporting)_currency",
+    "(valuation|settlement|auction|unwind|issue|trade|first_coupon|last_coupon)_date",
     "(horizon|max_stale|ex_dividend)_days",
     "(discount|credit)_curves?",
     "spread_volatility",
@@ -69,7 +72,7 @@ const FIELD_WORDS = new RegExp(
   "g",
 );
 const OPTION =
-  /\b(\w*unit|compounding|date_order|decimal|separator|encoding|sheet|header_line|column|ignore|tenor|date|names|join|series|convention|currency|id|frequency|day_count)=/g;
+  /\b(\w*unit|compounding|date_order|decimal|separator|encoding|sheet|header_line|column|ignore|tenor|date|names|join|series|convention|(?:base_|quote_)?currency|family|id|frequency|day_count)=/g;
 const RANGE = /(-?\d[-\d.e+]*)( is out of range: it must be [a-z ]+ )([-\d.e+]*\d)/;
 const PARTS = { credit_curves: "Credit curve", curve: "Name", dataset: "File" };
 

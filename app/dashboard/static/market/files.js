@@ -35,8 +35,10 @@ const CHOICES = {
   separator: ["comma", "semicolon", "tab", "pipe"],
   tenor_unit: ["years", "months"],
   names: ["short", "full"],
+  family: ["CDX.NA.IG", "CDX.NA.HY", "iTraxx Europe", "iTraxx Crossover"],
 };
-const TEXTS = ["tenor", "sheet", "series", "currency", "encoding", "id", "frequency", "day_count"];
+const CURRENCIES = ["currency", "base_currency", "quote_currency"];
+const TEXTS = ["tenor", "sheet", "series", ...CURRENCIES, "encoding", "id", "frequency", "day_count"];
 const WHAT_YIELDS = [
   {
     field: "compounding",
@@ -111,7 +113,10 @@ function uploader(kind, onStored, unread = new Map()) {
         fill(node, status);
         return void onStored(dataset);
       } catch (error) {
-        asked.append(...fields.filter(({ input }) => error.errors?.some(({ field }) => field === input.dataset.field)));
+        const wanted = error.errors?.map(({ field }) => field) ?? [];
+        // Either side of a pair settles a file of lone currencies.
+        if (wanted.includes("base_currency")) wanted.push("quote_currency");
+        asked.append(...fields.filter(({ input }) => wanted.includes(input.dataset.field)));
         throw error;
       }
     }

@@ -5,13 +5,13 @@ import { day } from "../lib/fields.js";
 import { labelOf } from "../lib/format.js";
 import { column, grid } from "../lib/grid.js";
 import { figures, table } from "../lib/table.js";
-import { byTag, currencyOf, largest, nameColumn, titled, tradesWithCurrency } from "./book-tables.js";
+import { byTag, currencyOf, largest, nameColumn, titled, totalsOf, tradesWithCurrency } from "./book-tables.js";
 
 const PARTS = ["carry", "time", "rates", "recovery", "spreads", "default"];
 // Elsewhere a recovery is a percentage, so these go by the style of `pnl`.
 const asMoney = (key) => ({ path: key, styled: "pnl" });
 const COLUMNS = [{ path: "pnl", strong: true }, ...PARTS.map(asMoney)];
-const LEVELS = ["start_cash_amount", "end_cash_amount", "since_trade"].map(asMoney);
+const LEVELS = ["start_cash_amount", "end_cash_amount", "cash_received", "since_trade"].map(asMoney);
 
 const fields = ({ date, earlier }) =>
   group(
@@ -25,9 +25,9 @@ const fields = ({ date, earlier }) =>
     ),
   );
 
-function finish({ body: { trades, group_by, start, marks = [], ...day }, about, ...call }) {
+function finish({ body: { trades, group_by, reporting_currency, start, marks = [], ...day }, about, ...call }) {
   const prices = Object.fromEntries(marks.map(({ id, clean_price }) => [id, { market: { clean_price } }]));
-  const body = { trades, group_by, start: { ...day, ...start }, end: { ...day, marks: prices } };
+  const body = { trades, group_by, reporting_currency, start: { ...day, ...start }, end: { ...day, marks: prices } };
   const rates = day.discount_curve ? about.rates : { ...about.rates, text: "each day's stored rates" };
   // Rates that were copied from one day's curves cannot move.
   const held = day.discount_curve && about.rates.date ? [`both days take the rates of ${about.rates.date}`] : [];
@@ -36,9 +36,10 @@ function finish({ body: { trades, group_by, start, marks = [], ...day }, about, 
 }
 
 function showCurrency(total, reply, chart) {
-  const steps = { x: [...PARTS, "pnl"].map(labelOf), y: [...PARTS, "pnl"].map((key) => total[key]), style: "steps" };
+  const parts = total.isReporting ? [...PARTS, "fx"] : PARTS;
+  const steps = { x: [...parts, "pnl"].map(labelOf), y: [...parts, "pnl"].map((key) => total[key]), style: "steps" };
   return row(
-    figures(titled("P&L", total), total, [...COLUMNS.slice(1), COLUMNS[0], ...LEVELS, "trades"]),
+    figures(titled("P&L", total), total, [...parts.map(asMoney), COLUMNS[0], ...LEVELS, "trades"]),
     chart(titled("In its parts", total), [steps], { y: total.currency, xType: "category" }),
     largest(chart, "Largest P&L", reply, total, ({ pnl }) => pnl),
   );
@@ -47,7 +48,7 @@ function showCurrency(total, reply, chart) {
 function show(reply, chart, body) {
   const { currency, column: own } = currencyOf(reply);
   return [
-    reply.totals.map((total) => showCurrency(total, reply, chart)),
+    totalsOf(reply).map((total) => showCurrency(total, reply, chart)),
     byTag(reply, body, COLUMNS),
     table("Trades", tradesWithCurrency(reply), ["id", nameColumn(body), ...own, ...COLUMNS, ...LEVELS], { currency }),
     table("By name", reply.curves, [nameColumn(body), ...own, "trades", ...COLUMNS], { currency, height: 8 }),

@@ -8,11 +8,21 @@ import { stock } from "../market/stored.js";
 
 const MOST_BARS = 10;
 
-/** @type {(title: string, total: {currency?: string}) => string} */
-export const titled = (title, { currency }) => (currency ? `${title}, ${currency}` : title);
+/** @type {(title: string, total: {currency?: string, isReporting?: boolean}) => string} */
+export function titled(title, { currency, isReporting }) {
+  if (isReporting) return `${title}, all in ${currency}`;
+  return currency ? `${title}, ${currency}` : title;
+}
 
 /**
- * Money is never added across currencies. With several, each row says its own and the columns say none.
+ * The totals to show: any total in the reporting currency, marked `isReporting`, and then each currency's.
+ * @type {(reply: any) => any[]}
+ */
+export const totalsOf = ({ totals, reporting_total }) =>
+  reporting_total ? [{ ...reporting_total, isReporting: true }, ...totals] : totals;
+
+/**
+ * Rows are never converted. With several currencies, each row says its own and the columns say none.
  * @type {(reply: any) => {currency: string, column: string[]}}
  */
 export const currencyOf = ({ totals }) =>
@@ -39,14 +49,15 @@ export const nameColumn = (body) => ({
 export function byTag(reply, { group_by: [tag] }, columns) {
   const { currency, column } = currencyOf(reply);
   const first = { path: "group", label: labelOf(tag), value: ({ group }) => group[tag] ?? "(none)" };
-  return table(`By ${tag}`, reply.groups, [first, ...column, "trades", ...columns], { currency, height: 8 });
+  return table(`By ${tag}`, reply.groups ?? [], [first, ...column, "trades", ...columns], { currency, height: 8 });
 }
 
 /**
- * Bars of the names of one currency whose figure is largest in size.
- * @type {(chart: Function, title: string, reply: any, total: any, figure: (curve: any) => number) => HTMLElement}
+ * Bars of the names of one currency whose figure is largest in size. Names have no figures in a reporting currency.
+ * @type {(chart: Function, title: string, reply: any, total: any, figure: (curve: any) => number) => Node | false}
  */
 export function largest(chart, title, { curves }, total, figure) {
+  if (total.isReporting) return false;
   const sizes = curves
     .filter(({ currency }) => currency === total.currency)
     .map((curve) => ({ name: curve.curve, size: figure(curve) ?? 0 }))

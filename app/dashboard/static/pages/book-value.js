@@ -8,9 +8,9 @@ import { column, grid } from "../lib/grid.js";
 import { RISK } from "../lib/risk.js";
 import { figures, leftOut, table } from "../lib/table.js";
 import { storedNames } from "../market/stored.js";
-import { byTag, currencyOf, largest, nameColumn, titled, tradesWithCurrency } from "./book-tables.js";
+import { byTag, currencyOf, largest, nameColumn, titled, totalsOf, tradesWithCurrency } from "./book-tables.js";
 
-const MONEY = ["principal", "accrued", { path: "cash_amount", strong: true }, "pv"];
+const MONEY = ["principal", "accrued", "pending_default_payment", { path: "cash_amount", strong: true }, "pv"];
 const RISKS = RISK.map((name) => `risk.${name}`);
 const FIRST_MEASURES = ["cs01", "cs01_buckets", "ir01", "jump_to_default"];
 const SCENARIOS = [
@@ -48,9 +48,9 @@ function finish({ body: { measures, ...body }, ...call }) {
 function showCurrency(total, reply, chart) {
   const { currency } = total;
   const measure = RISK.find((name) => name in total.risk);
-  const scenarios = (reply.scenarios ?? []).map(({ name, totals }) => ({
+  const scenarios = (reply.scenarios ?? []).map(({ name, totals, reporting_total }) => ({
     name,
-    ...totals.find((each) => each.currency === currency),
+    ...(total.isReporting ? reporting_total : totals.find((each) => each.currency === currency)),
   }));
   const worst = total.worst_jump_to_default;
   return [
@@ -87,7 +87,7 @@ function show(reply, chart, body) {
   const [main, other] = termColumns(reply.trades);
   const totals = ["net_notional", "cash_amount", ...RISKS, ...moves];
   return [
-    reply.totals.map((total) => showCurrency(total, reply, chart)),
+    totalsOf(reply).map((total) => showCurrency(total, reply, chart)),
     leftOut("Names left out of a scenario", unmoved, ["scenario", "curve"]),
     byTag(reply, body, totals),
     table(

@@ -9,14 +9,15 @@ import { tidy } from "../lib/parse.js";
 import { figures, table } from "../lib/table.js";
 import { datasetField } from "../market/files.js";
 import { datasetOf, datasetsOf, fileName, namesInFile, storedNames } from "../market/stored.js";
-import { currencyOf, largest, nameColumn, titled } from "./book-tables.js";
+import { currencyOf, largest, nameColumn, titled, totalsOf } from "./book-tables.js";
 
 const FOLLOWED = "credit-pricer-var-job";
 const POLL_MS = 700;
 const WORST_DAYS = 10;
 
+const isHistory = (dataset) => dataset?.first_date < dataset?.last_date;
+
 function fields({ stored }) {
-  const isHistory = (dataset) => dataset?.first_date < dataset?.last_date;
   const { dataset, rates_dataset } = stored?.record.origin ?? {};
   const [own, rates] = [dataset, rates_dataset].map(datasetOf);
   const usual = [own, ...datasetsOf("cds_quotes")].find(isHistory);
@@ -42,7 +43,11 @@ function fields({ stored }) {
 }
 
 function finish({ body: { proxies = [], ...body }, about, ...call }) {
-  const moved = [body.history.quotes, body.history.yields].filter(Boolean).map((id) => fileName(datasetOf(id)));
+  // A file of exchange rates that has several dates is also their history.
+  const fxRates = datasetOf(body.fx_rates?.dataset);
+  if (isHistory(fxRates)) body.history.fx_rates = fxRates.id;
+  const { quotes, yields, fx_rates } = body.history;
+  const moved = [quotes, yields, fx_rates].filter(Boolean).map((id) => fileName(datasetOf(id)));
   const byName = Object.fromEntries(proxies.map(({ name, proxy }) => [name, proxy]));
   const name = `${about.name}, moved by ${moved.join(" and ")}`;
   return { ...call, body: { ...body, proxies: byName }, about: { ...about, name } };
@@ -117,7 +122,7 @@ export function showVar(reply, chart, body) {
   const isAssumed = yields && currency && !yields.read_as.columns?.currency;
   return [
     isAssumed && note(`${fileName(yields)} names no currency, and is taken to be in ${currency}.`),
-    reply.totals.map((total) => showCurrency(total, reply, chart, body)),
+    totalsOf(reply).map((total) => showCurrency(total, reply, chart, body)),
     table(
       "Shares of the shortfall",
       shares,

@@ -3,8 +3,9 @@
 import { linkTo, param } from "../lib/address.js";
 import { chartSet } from "../lib/charts.js";
 import { fill, group, h, note, page } from "../lib/dom.js";
-import { choice, share, when } from "../lib/fields.js";
+import { choice, share, text, when } from "../lib/fields.js";
 import { form, readForm } from "../lib/form.js";
+import { parseCurrency } from "../lib/parse.js";
 import { Result, warningsByName } from "../lib/result.js";
 import { leftOut } from "../lib/table.js";
 import { MODELS } from "../market/credit.js";
@@ -43,6 +44,13 @@ function tagChoice(trades) {
   return holder;
 }
 
+/** The exchange rates are shown, and sent, only with a reporting currency. */
+function reportingFields() {
+  const currency = text("reporting_currency", "", { label: "Report in", blank: "each currency", parse: parseCurrency });
+  const rates = datasetField("fx_rates.dataset", "fx_rates", { label: "Exchange rates", blank: "None", newest: true });
+  return [currency, when(currency, (typed) => typed.trim() !== "", rates)];
+}
+
 function bookCall(market, path, body) {
   const [book, quotes] = [body.trades, body.credit_curves].map((each) => each && fileName(datasetOf(each.dataset)));
   if (quotes) return onMarket(market, path, body, `${book} on the quotes of ${quotes}`);
@@ -72,6 +80,7 @@ export function bookPage(market) {
         share("credit_curves.default_recovery", "", { blank: "none" }),
       ),
       view.grouped && tagChoice(trades),
+      reportingFields(),
     ),
     view.fields(market),
   );

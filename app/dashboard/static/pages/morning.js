@@ -1,4 +1,4 @@
-// The morning: a rate file and a quotes file, how they were read, and a stored curve for every name.
+// The morning: the day's files, how they were read, and the curves, credit events and indices that they give.
 
 import { go, linkTo, param } from "../lib/address.js";
 import { Refusal, send, sendPaged } from "../lib/api.js";
@@ -13,6 +13,7 @@ import { MODELS } from "../market/credit.js";
 import { CONVENTIONS, dropZone, readingReport } from "../market/files.js";
 import { historyOf, ratesToStoreOn } from "../market/storing.js";
 import { datasetChoice, datasetOf, datasetsOf, fileName, restock } from "../market/stored.js";
+import { otherFiles, otherOutcomes, storeOtherFiles } from "./morning-files.js";
 
 const SHOWN_ROWS = 1000;
 const MOST_ROWS = 200_000;
@@ -116,47 +117,67 @@ async function gaps(rates, quotes, start, end) {
   return missing.length > 0 && `The rates lack ${counted(missing.length, "quoted day")}, such as ${missing[0]}.`;
 }
 
-function storeForm(market, quotes, zones) {
-  const status = h("div", { role: "status" });
-
-  async function store() {
-    // The file before it is still the one in use.
-    const unread = zones.some((zone) => zone.isOpen()) && "a file above is not read yet; settle it, or cancel it";
-    if (unread || !quotes) throw new Refusal([{ field: "", message: unread || "drop a quotes file first" }]);
-    const { credit_curves, ...options } = readForm(inputs);
-    const assumed = await checkCurrency(market, quotes);
-    const history = options.start && historyOf(market.rates, market.date);
-    const causes = [
-      history && (await gaps(history, quotes.id, options.start, market.date)),
-      param("discount_curve.quotes") && "The deposits and swaps that are typed above are not stored, and so not used.",
-    ];
-    const discount_curve = await ratesToStoreOn(market, "every name", { causes, start: options.start });
-    if (!discount_curve) return;
-    const curves = { ...credit_curves, dataset: quotes.id };
-    const body = { ...options, valuation_date: market.date, discount_curve, credit_curves: curves };
-    const { items, ...reply } = await send({ path: "/v1/calibrations/batch", body }).catch(asOutcome);
-    const about = {
-      name: fileName(quotes),
-      date: [options.start, market.date].filter(Boolean).join(" to "),
-      rates: history
-        ? { ...market.rates, text: `each day's rates from ${fileName(datasetOf(history))}` }
-        : market.rates,
-    };
-    const outcome = {
-      about,
+/** Stores a curve for every name. Returns the outcome with its rates, or nothing if the user declines. */
+async function storeCurves(market, quotes, { credit_curves, ...options }) {
+  const assumed = await checkCurrency(market, quotes);
+  const history = options.start && historyOf(market.rates, market.date);
+  const causes = [
+    history && (await gaps(history, quotes.id, options.start, market.date)),
+    param("discount_curve.quotes") && "The deposits and swaps that are typed above are not stored, and so not used.",
+  ];
+  const discount_curve = await ratesToStoreOn(market, "every name", { causes, start: options.start });
+  if (!discount_curve) return undefined;
+  const curves = { ...credit_curves, dataset: quotes.id };
+  const body = { ...options, valuation_date: market.date, discount_curve, credit_curves: curves };
+  const { items, ...reply } = await send({ path: "/v1/calibrations/batch", body }).catch(asOutcome);
+  const about = {
+    name: fileName(quotes),
+    date: [options.start, market.date].filter(Boolean).join(" to "),
+    rates: history ? { ...market.rates, text: `each day's rates from ${fileName(datasetOf(history))}` } : market.rates,
+  };
+  return {
+    about,
+    discount_curve,
+    curves: {
       errors: reply.errors,
       warnings: [...assumed, ...reply.warnings],
       stored: items.length,
-      doubtful: items.filter(({ warnings }) => warnings.length),
-    };
+      withWarnings: items.filter(({ warnings }) => warnings.length),
+    },
+  };
+}
+
+/** The same for a morning that has no CDS quotes. Only indices need rates. */
+async function withoutCurves(market) {
+  if (!param("index_quotes")) return { about: {} };
+  const discount_curve = await ratesToStoreOn(market, "the indices");
+  return discount_curve && { about: { date: market.date, rates: market.rates }, discount_curve };
+}
+
+function storeForm(market, quotes, zones) {
+  const status = h("div", { role: "status" });
+  const hasOtherFiles = Boolean(param("index_quotes") || param("credit_events"));
+
+  async function store() {
+    // The file before it is still the one in use.
+    if (zones.some((zone) => zone.isOpen())) {
+      throw new Refusal([{ field: "", message: "a file above is not read yet; settle it, or cancel it" }]);
+    }
+    if (!quotes && !hasOtherFiles) throw new Refusal([{ field: "", message: "drop a quotes file first" }]);
+    const outcome = await (quotes ? storeCurves(market, quotes, readForm(inputs)) : withoutCurves(market));
+    if (!outcome) return;
+    const others = await storeOtherFiles(market.date, outcome.discount_curve);
     // The curves now carry these rates, and other days keep theirs.
-    go(items.length ? { rates: undefined, rate: undefined } : {}, "morning", outcome);
+    const changes = outcome.curves?.stored ? { rates: undefined, rate: undefined } : {};
+    // Stored again on another day, the same file would undo any correction that was made to its events meanwhile.
+    if (others.events?.errors.length === 0) changes.credit_events = undefined;
+    go(changes, "morning", { ...outcome, ...others });
   }
 
   const again = market.stored?.valuation_date === market.date;
   const inputs = form(
     group(
-      "3. Curves",
+      "4. Store",
       share("credit_curves.default_recovery", "", { blank: "the file's" }),
       foldedGroup(
         "More options",
@@ -165,6 +186,7 @@ function storeForm(market, quotes, zones) {
         day("start", "", { label: "Every day from", blank: "only this day" }),
       ),
       actions(button("Store every name", () => report(status, store, inputs), true)),
+      hasOtherFiles && note("This also stores the index quotes and the credit events above."),
       again &&
         note(`This day has ${counted(market.stored.names, "name")} already. A name stored again takes the new curve.`),
       status,
@@ -173,14 +195,12 @@ function storeForm(market, quotes, zones) {
   return inputs;
 }
 
-function outcomePanel({ about, stored, errors: all, warnings, doubtful }) {
+function curveOutcome({ stored, errors: all, warnings, withWarnings }) {
   const errors = all.filter(({ code }) => code !== "currency_mismatch");
   const foreign = all.length - errors.length;
   const failed = errors.length ? `${errors.length.toLocaleString("en-US")} failed` : "none failed";
   const days = new Set(errors.map((error) => error.valuation_date)).size;
-  return panel(
-    "Stored",
-    about,
+  return [
     h(
       "p.headline",
       {},
@@ -191,13 +211,16 @@ function outcomePanel({ about, stored, errors: all, warnings, doubtful }) {
     foreign > 0 && warningLines([`${counted(foreign, "curve")} in another currency: store again on rates in that one`]),
     leftOut("Names that failed", errors, days > 1 ? ["name", "valuation_date"] : ["name"]),
     warningsByName(
-      doubtful.map((each) => ({ ...each, name: `${each.name} of ${each.valuation_date}` })),
+      withWarnings.map((item) => ({ ...item, name: `${item.name} of ${item.valuation_date}` })),
       "name",
     ),
-  );
+  ];
 }
 
-/** How a file was read, with its rows of the market's date. */
+const outcomePanel = ({ about, curves, ...others }) =>
+  panel("Stored", about, curves && curveOutcome(curves), otherOutcomes(others));
+
+/** How a file was read, with its rows of one date, or without a `date` its rows of all dates. */
 function fileResult(title, dataset, { date }) {
   return (
     dataset &&
@@ -228,6 +251,8 @@ export async function morningPage(market) {
     dropZone("Drop the daily rate file, or a table of rates", "yields", useRates, rates),
     dropZone("Drop the CDS quotes, or click and paste cells", "cds_quotes", useQuotes, quotes),
   ];
+  const others = otherFiles();
+  const isInUse = others.some(({ dataset, zone }) => dataset || zone.isOpen());
   const inputs = h(
     "div",
     {},
@@ -241,12 +266,18 @@ export async function morningPage(market) {
         ),
       dates.length > 0 && dateChoice(market, dates),
     ),
-    storeForm(market, quotes, zones),
+    (isInUse ? group : foldedGroup)(
+      "3. Indices, credit events, exchange rates",
+      others.map((file) => file.inputs),
+      note(h("a", { href: linkTo("events") }, "Enter or correct a credit event")),
+    ),
+    storeForm(market, quotes, [...zones, ...others.map(({ zone }) => zone)]),
   );
   return page(inputs, [
     history.state?.about && outcomePanel(history.state),
     fileResult("Quotes file", quotes, market),
     !quotes &&
+      !isInUse &&
       panel(
         "The morning",
         {},
@@ -258,5 +289,6 @@ export async function morningPage(market) {
         ),
       ),
     fileResult("Rate file", rates, market),
+    others.map(({ title, dataset, isDaily }) => fileResult(title, dataset, isDaily ? market : {})),
   ]);
 }

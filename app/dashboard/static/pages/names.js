@@ -51,6 +51,7 @@ export function namesPage(market) {
     render: ({ items }, { query }) => table("Names", items, columns(market.date), { height: 28 }) || none(query),
   });
   search.classList.add("filter");
+  search.append(h("a", { href: linkTo("events") }, "Credit events"));
   result.node.firstChild.after(search);
   return h("div.page.whole", {}, result.node);
 }
