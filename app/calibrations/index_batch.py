@@ -154,7 +154,9 @@ def _new_index(name: str, quoted: IndexRows, earlier: Record | None, resolver: R
     fields = _kept_terms(earlier, quoted)
     given = {field: getattr(quoted, field) for field in ("family", "coupon_bp", "recovery", "factor")}
     fields |= {field: value for field, value in given.items() if value is not None}
-    quoted = quoted._replace(family=fields.get("family"), coupon_bp=fields.get("coupon_bp"), recovery=fields.get("recovery"))
+    quoted = quoted._replace(
+        family=fields.get("family"), coupon_bp=fields.get("coupon_bp"), recovery=fields.get("recovery")
+    )
     terms = validate_as(IndexTerms, fields | {"quotes": quoted.quotes(resolver.today)})
     discount = _discount_of(quoted, earlier, resolver)
     resolved = IndexResolver(resolver, CurveSet(None, resolver)).requoted(terms, discount, earlier, quoted.factor)

@@ -34,7 +34,7 @@ def value_reply(result: BookValue, totals_only: bool = False, terms: Sequence[Ma
         reply["reporting_total"] = _value_total(total, has_scenarios) | _worst_default(
             result.worst_default_in_reporting_currency
         )
-    if result.group_totals:
+    if result.is_grouped:
         reply["groups"] = [_value_total(total, has_scenarios) for total in result.group_totals]
     if result.outcomes:
         reply["scenarios"] = [_scenario(outcome, result) for outcome in result.outcomes]
@@ -50,7 +50,7 @@ def pnl_reply(result: BookPnl, totals_only: bool = False) -> Json:
     }
     if result.total_in_reporting_currency:
         reply["reporting_total"] = _plain_total(result.total_in_reporting_currency)
-    if result.group_totals:
+    if result.is_grouped:
         reply["groups"] = list(map(_plain_total, result.group_totals))
     return reply | _errors_and_warnings(result)
 

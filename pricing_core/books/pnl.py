@@ -72,6 +72,7 @@ def explain_pnl(
         curve_totals=list(coverage.curve_totals(figures).values()),
         total_in_reporting_currency=reporting_total,
         group_totals=coverage.group_totals(figures, group_by),
+        is_grouped=bool(group_by),
         figures=figures,
     )
 

@@ -106,6 +106,8 @@ class ResultByTrade(BookResult):
     """A result that also has `trades`, with a row for every trade given, and `groups`, with the totals by tag."""
 
     group_totals: list[Total]
+    # Whether totals by tag were asked for. There are none even then if no trade could be valued.
+    is_grouped: bool
 
     def trade_table(self) -> dict[str, Any]:
         """The columns of `trades`, which are also those of the service's CSV."""

@@ -123,6 +123,7 @@ def value_book(sheet: TradeSheet, data: MarketData, options: ValueOptions) -> Bo
         curve_totals=curve_totals,
         total_in_reporting_currency=None,
         group_totals=coverage.group_totals(figures, options.group_by, renamed),
+        is_grouped=bool(options.group_by),
         figures=_row_figures(book, figures, options.measures),
         outcomes=outcomes,
         worst_defaults=_worst_defaults(single_names),

@@ -99,3 +99,9 @@ def test_no_time_passes_for_a_stored_curve_on_other_rates(store):
     trades = [{"id": 1, "curve": "A", **CDS}, {"id": 2, "curve": "A", **CDS, "fixed_recovery": 0.0}]
     rows = store.ok("/v1/books/pnl", {"trades": trades, "start": day, "end": day})["trades"]
     assert [row[part] for row in rows for part in ("time", "spreads")] == pytest.approx([0] * 4, abs=1e-6)
+
+
+def test_groups_are_empty_and_not_absent_when_no_trade_can_be_valued(api):
+    trade = {"id": "T", "curve": "NOBODY", "maturity": "5Y", "coupon_bp": 100, "notional": 1e6, "side": "buy"}
+    reply = api.ok("/v1/books/value", {"valuation_date": "2026-12-18", "trades": [trade], "group_by": ["type"]})
+    assert reply["groups"] == []

@@ -49,7 +49,7 @@ export const nameColumn = (body) => ({
 export function byTag(reply, { group_by: [tag] }, columns) {
   const { currency, column } = currencyOf(reply);
   const first = { path: "group", label: labelOf(tag), value: ({ group }) => group[tag] ?? "(none)" };
-  return table(`By ${tag}`, reply.groups ?? [], [first, ...column, "trades", ...columns], { currency, height: 8 });
+  return table(`By ${tag}`, reply.groups, [first, ...column, "trades", ...columns], { currency, height: 8 });
 }
 
 /**
