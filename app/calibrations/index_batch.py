@@ -95,6 +95,7 @@ def store_indices(body: Annotated[IndexBatchRequest, examples(synthetic=_EXAMPLE
     """Store each index that a file quotes on the valuation date, in one transaction. `errors` names any that fail.
 
     An index keeps the constituents of the stored index of its name, and those of its terms that the file lacks.
+    The example needs an `index_quotes` dataset that was uploaded under its name.
     """
     return store_once(call, call.content, lambda: _prepare(body, call))
 

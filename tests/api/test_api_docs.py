@@ -5,6 +5,8 @@ from tests.support import ROOT
 
 
 def test_every_json_route_has_examples_that_work(store):
+    index_quotes = b"index,tenor,spread (bp)\nCDX.NA.IG,5Y,55"
+    assert store.post("/v1/datasets?kind=index_quotes&name=synthetic index quotes", content=index_quotes).is_success
     sent = 0
     for path, methods in store.ok("/openapi.json")["paths"].items():
         content = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json")

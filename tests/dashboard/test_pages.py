@@ -81,9 +81,9 @@ def test_spread_points_and_price_follow_each_other(desk, server):
     expect(desk.rows("Cash flows")).to_have_count(21)
 
     desk.field("route").select_option("price")
+    desk.expect_refusals(404)
     desk.type({"credit_curve.name": "acm"})
     expect(desk.page.locator("datalist option")).to_have_attribute("value", "SYNTHETIC ACME")
-    desk.expect_refusals(404)
     expect(desk.error_beside("credit_curve.name")).to_contain_text("the nearest are SYNTHETIC ACME")
     desk.type({"credit_curve.name": "synthetic acme"})
     desk.field("credit_curve.name").press("Tab")
