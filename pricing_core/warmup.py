@@ -13,6 +13,7 @@ from numba.core import event
 from pricing_core._jit import cache_folder
 from pricing_core.calibration._inversion import invert
 from pricing_core.calibration.bootstrap import Bootstrap, bootstrap_table
+from pricing_core.calibration.calibrator import given_rates
 from pricing_core.calibration.conversion import quoted_spread
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.curve_fit import CurveFit
@@ -25,7 +26,7 @@ from pricing_core.instruments.bond import Bond, bond_flows, quote_at_price
 from pricing_core.instruments.cds import cds_legs, integrated_legs
 from pricing_core.instruments.cmcds import Cmcds, value_cmcds
 from pricing_core.instruments.convexity import Convexity
-from pricing_core.instruments.option_models import black
+from pricing_core.instruments.option_models import black, flat_upfronts
 from pricing_core.models.cir import Cir
 from pricing_core.models.first_passage import FirstPassage
 from pricing_core.models.leverage import Leverage, ShortRate
@@ -148,6 +149,7 @@ def _other_kernels() -> None:
     year = Tenor(12)
     _books(curve)
     black(1.0, 1.0, 1.0, 1)
+    flat_upfronts(market.schedule.strip((year,)), given_rates(market.discount_curve), 0.0, 0.4, 0.01).spread_at(0.0)
     integrated_legs(curve.model, recovery, market.schedule.strip((year,)))
     for family in (NelsonSiegel, OrnsteinUhlenbeck, Cir):
         fitted = CreditCurve.calibrate(market, quotes, recovery, CurveFit(family)).model

@@ -208,7 +208,7 @@ print(lane_legs.inspect_asm(lane_legs.signatures[0]))"""
         ("par_spread_bp", -1.0, False),
         ("par_spread_bp", np.nan, False),
         ("recovery", 0.3, True),
-        ("recovery", 1.0, False),
+        ("recovery", -0.1, False),
         ("date", "2026-12-17", True),
         ("date", "18 Dec 2026", False),
     ],
