@@ -44,8 +44,8 @@ def warnings_by_number(underlyings: Underlyings, numbers: Ints, horizons: Floats
     furthest = np.full(len(underlyings), -1.0)
     np.maximum.at(furthest, numbers, horizons)
     found = {}
-    for number, horizon in enumerate(furthest.tolist()):
-        if horizon >= 0 and (warnings := underlying_warnings(underlyings[number], horizon)):
+    for number, (underlying, horizon) in enumerate(zip(underlyings.items, furthest.tolist(), strict=True)):
+        if horizon >= 0 and (warnings := underlying_warnings(underlying, horizon)):
             found[number] = list({entry.warning: entry for entry in reversed(warnings)}.values())[::-1]
     return found
 

@@ -107,7 +107,7 @@ class HistoricalMoves:
         """How many moves of the curve's quotes are interpolated, on the days on which the name moves at all."""
         if curve.source is None:
             return 0
-        pillars = curve.source.quotes.pillars
+        pillars = curve.source.pillars
         if id(pillars) not in self._quoted_tenors:
             self._quoted_tenors[id(pillars)] = (len(pillars.labels), np.isin(self.history.spreads.years, pillars.years))
         quote_count, is_quoted = self._quoted_tenors[id(pillars)]

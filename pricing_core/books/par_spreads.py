@@ -9,7 +9,7 @@ from pricing_core.arrays import Floats, Ints
 from pricing_core.conventions.schedules import CdsSchedule
 from pricing_core.conventions.tenors import LONGEST_DAYS, Maturity
 from pricing_core.engine.position_set import PositionSet
-from pricing_core.engine.trade_fields import Distinct, split_by
+from pricing_core.engine.trade_fields import Distinct, split_by, stable_order
 from pricing_core.engine.underlyings import CurveGroup
 from pricing_core.errors import InputError
 from pricing_core.indices.index import CreditIndex, Underlying
@@ -38,7 +38,7 @@ def par_spreads(positions: PositionSet, wanted: np.ndarray) -> Floats:
         curve_rows = group.curve_rows(len(underlyings))
         in_group = curve_rows[positions.numbers[rows]] >= 0
         chosen = rows[in_group]
-        chosen = chosen[np.argsort(positions.numbers[chosen], kind="stable")]
+        chosen = chosen[stable_order(positions.numbers[chosen])]
         with suppress(InputError):
             if len(chosen):
                 spreads[chosen] = _on_step_curves(

@@ -69,7 +69,7 @@ def explain_pnl(
     return BookPnl(
         coverage=coverage,
         currency_totals=currency_totals,
-        curve_totals=list(coverage.curve_totals(figures).values()),
+        build_curve_totals=lambda: list(coverage.curve_totals(figures).values()),
         total_in_reporting_currency=reporting_total,
         group_totals=coverage.group_totals(figures, group_by),
         is_grouped=bool(group_by),

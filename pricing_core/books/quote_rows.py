@@ -11,7 +11,7 @@ from pricing_core.arrays import floats
 from pricing_core.books.curve_finder import CurveFinder, Directory, grouped
 from pricing_core.books.index_rows import IndexRows
 from pricing_core.books.sources import read_source, reader_warnings
-from pricing_core.books.tidy_quotes import tidy_quote_rows
+from pricing_core.books.tidy_quotes import tidy_curves
 from pricing_core.calibration.bootstrap import STANDARD
 from pricing_core.calibration.calibrator import Calibrator, given_rates
 from pricing_core.calibration.credit_curve import CreditCurve, Market
@@ -66,6 +66,15 @@ def curves_from_quotes(
     """The arguments are those of `MarketData.from_quotes`. `defaulted_names` may have stopped being quoted."""
     markets = _Markets(_checked_markets(market))
     today = markets.given[0].valuation_date
+    default_recovery = None if recovery is None else as_decimal(recovery, "recovery")
+    names_no_currency = any(given.currency is None for given in markets.given)
+    is_plain = model == "piecewise" and sources.index_quotes is None and not index_families
+    if is_plain and sources.unit in (None, "bp") and len(markets.given) == 1:
+        tidy = tidy_curves(sources.quotes, markets.given[0], default_recovery)
+        # A defaulted name that has no quotes today needs its earlier ones.
+        if tidy and tidy.keys() >= set(defaulted_names):
+            finder = CurveFinder({name: [{"name": name}] for name in tidy})
+            return QuotedMarket(today, tidy, {}, Directory(finder=finder, rates_name_no_currency=names_no_currency), ())
     rows_by_name: dict[str, list[Item]] = {}
     rows_by_index: dict[str, list[Item]] = {}
     warnings: list[PricingWarning] = []
@@ -79,11 +88,9 @@ def curves_from_quotes(
     rows_by_name = {name: rows for name, rows in rows_by_name.items() if "series" not in rows[0]}
     model_type = MODELS[as_word(model, "model", [name for name, known in MODELS.items() if not known.brings_rates])]
     calibrator = CurveFit(model_type) if issubclass(model_type, ParametricCurve) else STANDARD
-    default_recovery = None if recovery is None else as_decimal(recovery, "recovery")
     curves, curve_errors = _curves(rows_by_name, markets, default_recovery, calibrator)
     for name in index_families:
         curve_errors.pop(name, None)
-    names_no_currency = any(given.currency is None for given in markets.given)
     directory = Directory(
         curve_errors, index_errors, CurveFinder(rows_by_name), rates_name_no_currency=names_no_currency
     )
@@ -94,11 +101,6 @@ def _rows_by_name(
     sources: QuoteSources, defaulted_names: Collection[str], today: date
 ) -> tuple[dict[str, list[Item]], list[PricingWarning]]:
     """Return the day's CDS quotes by name, and the reader's warnings."""
-    # The short path reads only today's rows, and a defaulted name may need earlier ones.
-    if sources.unit in (None, "bp") and not defaulted_names:
-        day_rows = tidy_quote_rows(sources.quotes, today)
-        if day_rows is not None:
-            return grouped(day_rows, "name"), []
     contents = read_source(sources.quotes, "cds_quotes", "quotes", unit=sources.unit)
     rows_by_name = grouped(rows_of_day(contents, today), "name")
     for name, rows in _last_quotes(contents, defaulted_names, today).items():

@@ -1,10 +1,12 @@
 """What the results of a book share: their warnings and errors, and their tables as pandas DataFrames."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pricing_core.books.coverage import Coverage, TradeError
 from pricing_core.books.totals import Total
@@ -22,7 +24,20 @@ def to_frame(
     """pandas is imported only here, when a table is first asked for."""
     from pandas import DataFrame
 
-    return DataFrame(data, columns=columns)
+    if not isinstance(data, Mapping):
+        return DataFrame(data, columns=columns)
+    return DataFrame({name: _as_array(column) for name, column in data.items()}, columns=columns, copy=False)
+
+
+def _as_array(column: Any) -> Any:
+    """pandas finds the type of a list cell by cell, and that of an array much faster."""
+    if isinstance(column, np.ndarray):
+        return column.copy()
+    first_type = type(column[0]) if len(column) else None
+    if first_type in (float, int) and set(map(type, column)) == {first_type}:
+        return np.array(column)
+    is_text = first_type is str or (first_type is type(None) and column.count(None) == len(column))
+    return np.fromiter(column, object, len(column)) if is_text else column
 
 
 def total_row(total: Total) -> dict[str, Any]:
@@ -41,8 +56,13 @@ class BookResult:
 
     coverage: Coverage
     currency_totals: list[Total]
-    curve_totals: list[Total]
+    # A notebook often never asks for the totals by curve, which cost as much as the risk does.
+    build_curve_totals: Callable[[], list[Total]]
     total_in_reporting_currency: Total | None
+
+    @cached_property
+    def curve_totals(self) -> list[Total]:
+        return self.build_curve_totals()
 
     @property
     def warnings(self) -> list[PricingWarning]:

@@ -3,6 +3,8 @@
 import os
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pricing_core.errors import InputError
 from pricing_core.files.options import OPTION_NAMES, Kind
 from pricing_core.files.reading import FileContents, read_frame, read_path
@@ -97,6 +99,11 @@ def frame_columns(frame: Any) -> dict[str, list[Any]]:
 def _pandas_column(column: Any) -> list[Any]:
     if column.dtype.kind == "M":
         return list(column.dt.tz_localize(None).to_numpy().astype("datetime64[D]").tolist())
+    if column.dtype.name == "str":
+        # The column's own array has a float for a missing cell, and is read far faster than by `tolist`.
+        texts: list[Any] = np.asarray(column.array).tolist()
+        if set(map(type, texts)) == {str}:
+            return texts
     values: list[Any] = column.tolist()
     for row in column.isna().to_numpy().nonzero()[0].tolist():
         values[row] = None

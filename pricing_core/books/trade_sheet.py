@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -171,6 +172,13 @@ def _read_references(
     table: TradeTable, kinds: Distinct, index_names: Mapping[int, str], errors: dict[int, InputError]
 ) -> Distinct:
     columns = {name: list(table.column(name)) for name in ("curve", "index", *QUALIFIERS) if name in table.fields}
+    if columns.keys() == {"curve"} and len(kinds.values) == 1 and kinds.values[0]:
+        # Most large books are of one instrument, on curves that are named and no more.
+        with suppress(TypeError):
+            names = Distinct.of(columns["curve"])
+            if set(map(type, names.values)) == {str}:
+                may_be = (kinds.values[0].on_names, kinds.values[0].on_indices)
+                return names._replace(values=[Reference(name, *may_be) for name in names.values])
     for row, name in index_names.items():
         columns["index"][row] = name
     if len(kinds.values) > 1:

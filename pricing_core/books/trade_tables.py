@@ -16,8 +16,8 @@ from pricing_core.files.records import Item
 from pricing_core.trades.bond_fields import LOWEST_USUAL_COUPON_BP
 from pricing_core.trades.catalog import instruments
 
-# A column with cells of only these types needs no cleaning.
-_PLAIN_TYPES = {float, int, bool, type(None)}
+# The names of pandas' and polars' types for text and for numbers.
+_PLAIN_DTYPES = ("str", "float", "int", "uint", "bool")
 # pandas turns whole numbers into floats if their column has an empty cell.
 _NAME_FIELDS = ("id", "curve", "index")
 
@@ -50,30 +50,46 @@ def library_table(trades: Any) -> TradeTable:
         if "id" not in columns and getattr(getattr(trades, "index", None), "name", None) == "id":
             columns["id"] = trades.index.tolist()
         size = len(trades)
+        # The cells of these types are plain already.
+        plain = {str(name) for name, dtype in zip(trades.columns, trades.dtypes, strict=True) if _is_plain(dtype)}
     elif isinstance(trades, Sequence) and all(isinstance(trade, Mapping) for trade in trades):
         names = dict.fromkeys(name for trade in trades for name in trade)
         columns = {str(name): [trade.get(name) for trade in trades] for name in names}
-        columns = {name: list(map(_cell, column)) for name, column in columns.items()}
         size = len(trades)
+        plain = set()
     else:
         raise InputError("give a DataFrame, a list of dicts, or the path of a file", "trades")
-    columns = {name: _cleaned(column) for name, column in columns.items()}
+    columns = {name: _cleaned(column, name in plain) for name, column in columns.items()}
     for name in _NAME_FIELDS:
-        if name in columns and float in set(map(type, columns[name])):
+        if name in columns and not _is_text(columns[name], name in plain):
             columns[name] = list(map(_whole_number, columns[name]))
-    columns = _nested({name: column for name, column in columns.items() if column.count(None) < size})
+    columns = _nested({name: column for name, column in columns.items() if _has_a_value(column)})
     _check_fields(columns)
     return TradeTable(size, columns=columns)
 
 
-def _cleaned(column: list[Any]) -> list[Any]:
-    types = set(map(type, column))
-    is_clean = types <= _PLAIN_TYPES or (types <= {*_PLAIN_TYPES, str} and "" not in column)
-    return column if is_clean else list(map(_cell, column))
+def _is_plain(dtype: object) -> bool:
+    name = str(dtype).lower()
+    return name.startswith(_PLAIN_DTYPES) and not name.startswith(("struct", "interval"))
+
+
+def _cleaned(column: list[Any], is_plain: bool) -> list[Any]:
+    has_blanks = _is_text(column, is_plain) and "" in column
+    return column if is_plain and not has_blanks else list(map(_cell, column))
+
+
+def _is_text(column: list[Any], is_plain: bool) -> bool:
+    return is_plain and isinstance(next((cell for cell in column if cell is not None), None), str)
+
+
+def _has_a_value(column: list[Any]) -> bool:
+    return any(cell is not None for cell in column)
 
 
 def _cell(value: Any) -> Any:
     """A cell as plain Python values, with None for anything that stands for a missing value."""
+    if value is None or type(value) is int or (type(value) is str and value):
+        return value
     if isinstance(value, np.datetime64):
         return None if np.isnat(value) else value
     if isinstance(value, np.generic | np.ndarray):

@@ -1,7 +1,7 @@
 """A book's value on one day, with its risk, its scenarios and its totals."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -109,34 +109,60 @@ def value_book(sheet: TradeSheet, data: MarketData, options: ValueOptions) -> Bo
     outcomes = run_scenarios(book, coverage, options.scenarios, states, keep_trades=not options.totals_only)
     figures = _summable_figures(book, risk, outcomes)
     renamed = _buckets_on_one_date(book.underlyings.items) if Measure.CS01_BUCKETS in options.measures else {}
-    currency_totals = coverage.currency_totals(figures, renamed)
-    by_curve = coverage.curve_totals(figures)
-    index_totals = {
-        id(total) for number, total in by_curve.items() if isinstance(book.underlyings[number], CreditIndex)
-    }
-    curve_totals = looked_through(book, by_curve, options.measures)
-    single_names = [total for total in curve_totals if id(total) not in index_totals]
+    currency_totals = _as_asked(coverage.currency_totals(figures, renamed), options.measures)
+    build_curve_totals, jumps = _by_curve(book, coverage, figures, options.measures)
     coverage.book_warnings += missing_tenor_warnings(book, states) + _value_warnings(book, outcomes)
     result = BookValue(
         coverage=coverage,
         currency_totals=currency_totals,
-        curve_totals=curve_totals,
+        build_curve_totals=lambda: _as_asked(build_curve_totals(), options.measures),
         total_in_reporting_currency=None,
-        group_totals=coverage.group_totals(figures, options.group_by, renamed),
+        group_totals=_as_asked(coverage.group_totals(figures, options.group_by, renamed), options.measures),
         is_grouped=bool(options.group_by),
         figures=_row_figures(book, figures, options.measures),
         outcomes=outcomes,
-        worst_defaults=_worst_defaults(single_names),
+        worst_defaults=_worst_defaults(jumps),
         worst_default_in_reporting_currency=None,
     )
     if options.reporting_currency:
-        _add_reporting_total(result, single_names, data, options.reporting_currency)
-    if Measure.JUMP_TO_DEFAULT not in options.measures:
-        for total in filter(
-            None, [*currency_totals, *curve_totals, *result.group_totals, result.total_in_reporting_currency]
-        ):
-            total.amounts.pop(_JUMP, None)
+        _add_reporting_total(result, jumps, data, options.reporting_currency)
     return result
+
+
+class _NameJump(NamedTuple):
+    """The jump to default of all that is held on one name in one currency, with its part in any index."""
+
+    name: str
+    currency: str | None
+    amount: float
+
+
+def _by_curve(
+    book: Book, coverage: Coverage, figures: TradeFigures, measures: Sequence[Measure]
+) -> tuple[Callable[[], list[Total]], list[_NameJump]]:
+    """A function that gives the totals by curve, and each name's jump to default."""
+    underlyings = book.underlyings
+    if not any(isinstance(underlying, CreditIndex) for underlying in underlyings.items):
+        numbers = book.numbers[coverage.rows]
+        amounts = np.bincount(numbers, figures.amounts[_JUMP][coverage.rows]).tolist()
+        jumps = [
+            _NameJump(underlyings.names[number], underlyings.items[number].market.currency, amounts[number])
+            for number in np.flatnonzero(np.bincount(numbers)).tolist()
+        ]
+        return lambda: list(coverage.curve_totals(figures).values()), jumps
+    by_number = coverage.curve_totals(figures)
+    of_indices = {id(total) for number, total in by_number.items() if isinstance(underlyings[number], CreditIndex)}
+    totals = looked_through(book, by_number, measures)
+    names = [total for total in totals if id(total) not in of_indices]
+    return lambda: totals, [_NameJump(total.curve or "", total.currency, total.amounts[_JUMP]) for total in names]
+
+
+def _as_asked(totals: list[Total], measures: Sequence[Measure]) -> list[Total]:
+    """The totals, which lose their jump to default unless that was asked for."""
+    if Measure.JUMP_TO_DEFAULT not in measures:
+        for total in totals:
+            total.amounts.pop(_JUMP, None)
+    return totals
 
 
 def book_coverage(book: Book) -> Coverage:
@@ -201,12 +227,12 @@ def _row_figures(book: Book, figures: TradeFigures, measures: Sequence[Measure])
 def _buckets_on_one_date(underlyings: Sequence[Underlying]) -> dict[str, str]:
     """From the label of a quote by date to the label of a quote by tenor that matures on the same day."""
     curves = [item if isinstance(item, CreditCurve) else item.index_curve for item in underlyings]
-    sources = {id(curve.source.quotes.pillars): curve.source for curve in curves if curve and curve.source}
+    sources = {id(curve.source.pillars): curve.source for curve in curves if curve and curve.source}
     tenors = {}
     dates = set()
     # Where a tenor of an earlier day ends on the same date as another tenor of a later day, the later day's stands.
     for source in sorted(sources.values(), key=lambda source: source.market.valuation_date):
-        pillars = source.quotes.pillars
+        pillars = source.pillars
         for maturity, label in zip(pillars.maturities, pillars.labels, strict=True):
             if isinstance(maturity, Tenor):
                 tenors[str(source.market.schedule.pin(maturity))] = label
@@ -215,12 +241,11 @@ def _buckets_on_one_date(underlyings: Sequence[Underlying]) -> dict[str, str]:
     return {label: tenors[label] for label in dates & tenors.keys()}
 
 
-def _worst_defaults(single_names: Sequence[Total]) -> dict[str | None, WorstDefault]:
-    worst: dict[str | None, WorstDefault] = {}
-    for total in single_names:
-        default = WorstDefault(total.amounts[_JUMP], total.curve or "")
-        worst[total.currency] = min(default, worst.get(total.currency, default))
-    return worst
+def _worst_defaults(jumps: Sequence[_NameJump]) -> dict[str | None, WorstDefault]:
+    return {
+        currency: WorstDefault(*min((jump.amount, jump.name) for jump in jumps if jump.currency == currency))
+        for currency in {jump.currency for jump in jumps}
+    }
 
 
 def _value_warnings(book: Book, outcomes: Sequence[ScenarioOutcome]) -> list[PricingWarning]:
@@ -236,18 +261,18 @@ def _value_warnings(book: Book, outcomes: Sequence[ScenarioOutcome]) -> list[Pri
     return warnings
 
 
-def _add_reporting_total(result: BookValue, single_names: Sequence[Total], data: MarketData, currency: str) -> None:
+def _add_reporting_total(result: BookValue, jumps: Sequence[_NameJump], data: MarketData, currency: str) -> None:
     rates: Mapping[str | None, float] = {
         total.currency: exchange_rate(data.fx_rates, total.currency, currency) for total in result.currency_totals
     }
     result.total_in_reporting_currency = converted_total(
         result.currency_totals, list(rates.values()), currency, data.valuation_date
     )
-    jumps = defaultdict[str, float](float)
-    for total in single_names:
-        jumps[total.curve or ""] += total.amounts[_JUMP] * rates[total.currency]
+    by_name = defaultdict[str, float](float)
+    for jump in jumps:
+        by_name[jump.name] += jump.amount * rates[jump.currency]
     result.worst_default_in_reporting_currency = min(
-        (WorstDefault(jump, name) for name, jump in jumps.items()), default=None
+        (WorstDefault(amount, name) for name, amount in by_name.items()), default=None
     )
     result.outcomes = [
         outcome._replace(pnl_in_reporting_currency=sum(total.pnl * rates[total.currency] for total in outcome.totals))

@@ -223,7 +223,7 @@ class VarRun:
         result = BookVar(
             coverage,
             currency_totals,
-            list(curve_totals.values()),
+            lambda: list(curve_totals.values()),
             None,
             self.days,
             daily_pnl,

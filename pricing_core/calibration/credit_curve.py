@@ -12,7 +12,7 @@ from pricing_core.arrays import Floats, floats
 from pricing_core.calibration.bond_quotes import BondPrice, quote_table
 from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
-from pricing_core.calibration.quotes import QuoteTable, QuoteTerms
+from pricing_core.calibration.quotes import Pillars, QuoteTable, QuoteTerms
 from pricing_core.calibration.unit_warnings import SMALLEST_USUAL_SPREAD, quote_warnings
 from pricing_core.conventions.arguments import MaturityLike, as_instance, as_maturity, as_number, unchecked
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
@@ -81,9 +81,37 @@ class Source:
     recovery: Recovery
     calibrator: Calibrator
 
+    @property
+    def pillars(self) -> Pillars:
+        return self.quotes.pillars
+
     @cached_property
     def calibration(self) -> Calibration:
         return self.calibrator.calibrate(self.quotes, self.market.discount_curve, self.recovery)
+
+
+class _SourceInTable(Source):
+    """The source of one `row` of a `table` of many names. Most curves are never asked for their own quotes."""
+
+    table: QuoteTable
+    row: int
+    calibrator = STANDARD
+
+    @cached_property
+    def quotes(self) -> QuoteTable:  # type: ignore[override]
+        return self.table.of_name(self.row)
+
+    @property
+    def pillars(self) -> Pillars:
+        return self.table.pillars
+
+
+def stacked_quotes(sources: Sequence[Source]) -> QuoteTable:
+    """One table with a row for each of some sources that have the same pillars."""
+    in_tables = [source for source in sources if isinstance(source, _SourceInTable)]
+    if len(in_tables) == len(sources) and len({id(source.table) for source in in_tables}) == 1:
+        return in_tables[0].table.of_names([source.row for source in in_tables])
+    return QuoteTable.stacked([source.quotes for source in sources])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,9 +172,7 @@ class CreditCurve:
         for row, name_hazards in enumerate(hazards):
             recovery = recovery_terms[recoveries[row]]
             # The constructors of these frozen dataclasses would take longer than the bootstrap.
-            source = unchecked(
-                Source, market=market, quotes=quotes.of_name(row), recovery=recovery, calibrator=STANDARD
-            )
+            source = unchecked(_SourceInTable, market=market, recovery=recovery, table=quotes, row=row)
             model = unchecked(Piecewise, times=ends, hazards=name_hazards, rates=rates)
             curves.append(
                 unchecked(cls, market=market, model=model, recovery=recovery, source=source, quoted_to=quoted_to)
@@ -194,7 +220,7 @@ class CreditCurve:
     @property
     def pillars(self) -> tuple[str, ...]:
         """The labels of the curve's quotes, shortest first."""
-        return self.source.quotes.pillars.labels if self.source else ()
+        return self.source.pillars.labels if self.source else ()
 
     @property
     def default(self) -> CreditEvent | None:

@@ -183,10 +183,13 @@ class QuoteTable:
 
     def of_name(self, name: int) -> "QuoteTable":
         """The table that holds only row number `name`."""
-        row = slice(name, name + 1)
+        return self.of_names(slice(name, name + 1))
+
+    def of_names(self, rows: slice | list[int]) -> "QuoteTable":
+        """The table that holds only these rows."""
         if self.kinds is None or self.coupons is None:
-            return unchecked(QuoteTable, pillars=self.pillars, values=self.values[row])
-        return QuoteTable(self.pillars, self.values[row], self.kinds[row], self.coupons[row])
+            return unchecked(QuoteTable, pillars=self.pillars, values=self.values[rows])
+        return QuoteTable(self.pillars, self.values[rows], self.kinds[rows], self.coupons[rows])
 
     def kind(self, pillar: int) -> QuoteKind:
         """The kind of the first name's quote at a pillar."""

@@ -5,11 +5,12 @@ A field that is None is not given. An instrument reads one trade through `TradeF
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import repeat
+from itertools import count, repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -129,8 +130,10 @@ class Distinct(NamedTuple):
 
     @classmethod
     def of(cls, column: Sequence[Hashable]) -> "Distinct":
-        numbers = {value: position for position, value in enumerate(dict.fromkeys(column))}
-        return cls(list(numbers), np.fromiter(map(numbers.__getitem__, column), np.int64, len(column)))
+        # A value gets the next number when it is first looked up.
+        numbers = defaultdict[Hashable, int](count().__next__)
+        positions = np.fromiter(map(numbers.__getitem__, column), np.int64, len(column))
+        return cls(list(numbers), positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +181,7 @@ class TradeTable:
         """A required column of numbers. A row with a bad value gets NaN, and its error is added to `errors`."""
         column = self.column(name)
         if set(map(type, column)) <= {float, int}:
-            values = np.array(column, float)
+            values = np.fromiter(column, float, self.size)
             unchecked_rows = np.flatnonzero(~((bounds.lowest <= values) & (values <= bounds.highest))).tolist()
         else:
             values = np.full(self.size, np.nan)
@@ -227,10 +230,17 @@ def add_shared_errors(errors: dict[int, InputError], by_key: Mapping[int, InputE
             errors.setdefault(row, by_key[keys.item(row)])
 
 
+def stable_order(keys: Ints) -> Ints:
+    """The positions that sort some keys, with equal keys in their given order."""
+    # numpy sorts 16-bit integers by their digits, which is several times as fast.
+    are_small = len(keys) and keys.min() >= -(2**15) and keys.max() < 2**15
+    return np.argsort(keys.astype(np.int16) if are_small else keys, kind="stable")
+
+
 def split_by(keys: Ints, rows: Ints) -> list[tuple[int, Ints]]:
     """Each distinct key of `rows`, in order, with the rows that have it. `keys` is indexed by row."""
     if not len(rows):
         return []
-    ordered = rows[np.argsort(keys[rows], kind="stable")]
+    ordered = rows[stable_order(keys[rows])]
     parts = np.split(ordered, np.flatnonzero(np.diff(keys[ordered])) + 1)
     return [(keys.item(part[0]), part) for part in parts]

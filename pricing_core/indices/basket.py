@@ -1,7 +1,9 @@
 """The names of an index on one discount curve, priced together, with their hazards scaled by common multipliers."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pricing_core.arrays import Floats, Ints, floats
 from pricing_core.calibration.credit_curve import CreditCurve
+from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.schedules import Strip
 from pricing_core.instruments._step_legs import shared_grid
 from pricing_core.instruments.cds import Legs, integrated_legs
@@ -43,20 +46,23 @@ class NameHazards(NamedTuple):
     @classmethod
     def of(cls, curves: Mapping[int, CreditCurve], count: int) -> "NameHazards":
         """From the curves of some of `count` names, by their positions. The other names' losses are NaN."""
-        by_ends: dict[bytes, tuple[Floats, list[int], list[Floats]]] = {}
+        by_ends = defaultdict[bytes, dict[int, Floats]](dict)
         smooth = {}
         for position, curve in curves.items():
             # `check_member` has seen to this, and a test against an abstract class is slow.
             model = cast(HazardCurve, curve.model)
             if steps := model.steps:
-                _, positions, rows = by_ends.setdefault(steps[0].tobytes(), (steps[0], [], []))
-                positions.append(position)
-                rows.append(steps[1])
+                by_ends[steps[0].tobytes()][position] = steps[1]
             else:
                 smooth[position] = model
         losses = np.full(count, np.nan)
         losses[list(curves)] = [1 - curve.recovery.rate for curve in curves.values()]
-        stepped = [StepNames(positions, ends, floats(rows)) for ends, positions, rows in by_ends.values()]
+        stepped = [
+            StepNames(
+                list(rows), np.frombuffer(ends).copy(), np.concatenate(list(rows.values())).reshape(len(rows), -1)
+            )
+            for ends, rows in by_ends.items()
+        ]
         return cls(stepped, smooth, losses)
 
 
@@ -132,7 +138,7 @@ class Basket:
         segment_ends = np.unique(np.concatenate(steps))
         rows = [group.hazards[:, group.ends[:-1].searchsorted(segment_ends)] for group in names.stepped]
         hazards = floats(np.vstack([*rows, np.zeros((0, len(segment_ends)))]))
-        positions = np.array([position for group in names.stepped for position in group.positions], np.int64)
+        positions = np.fromiter(chain.from_iterable(group.positions for group in names.stepped), np.int64)
         return cls(rates, multiplier_ends, positions, segment_ends, hazards, smooth, names.losses)
 
     def scaled(self, multipliers: Floats) -> Self:
@@ -142,7 +148,7 @@ class Basket:
             for position, model in self.smooth.items()
         }
         by_segment = multipliers[self.multiplier_ends[:-1].searchsorted(self.segment_ends)]
-        return replace(self, hazards=self.hazards * by_segment, smooth=smooth)
+        return unchecked(type(self), **vars(self) | {"hazards": self.hazards * by_segment, "smooth": smooth})
 
     def carried(self, years: float) -> Self:
         """The basket on the forward curves of a later day, given survival until then."""

@@ -16,7 +16,7 @@ import numpy as np
 from pricing_core.arrays import Floats, Records, floats
 from pricing_core.calibration.bootstrap import BUMPED_FLOOR, STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import given_rates
-from pricing_core.calibration.credit_curve import CreditCurve, Market, Source
+from pricing_core.calibration.credit_curve import CreditCurve, Market, Source, stacked_quotes
 from pricing_core.calibration.quotes import QuoteTable, sort_pillars
 from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
@@ -200,12 +200,12 @@ def step_groups(curves: Sequence[object], labels: Sequence[Hashable] | None = No
     for position, curve in enumerate(curves):
         if isinstance(curve, CreditCurve) and (source := curve.source) and _is_step_curve(curve, source):
             label = labels[position] if labels else None
-            by_identity[id(curve.market), id(source.market), id(source.quotes.pillars), label].append(position)
+            by_identity[id(curve.market), id(source.market), id(source.pillars), label].append(position)
     groups = defaultdict[Hashable, list[int]](list)
     for (*_, label), positions in by_identity.items():
         first = curves[positions[0]]
         assert isinstance(first, CreditCurve) and first.source
-        maturities = first.source.quotes.pillars.maturities
+        maturities = first.source.pillars.maturities
         dates = None if all(isinstance(maturity, Tenor) for maturity in maturities) else maturities
         groups[first.market, first.source.market, dates, label] += positions
     return [sorted(positions) for positions in groups.values()]
@@ -215,18 +215,18 @@ def _is_step_curve(curve: CreditCurve, source: Source) -> bool:
     return (
         (source.calibrator is STANDARD or source.calibrator == STANDARD)
         and curve.recovery.of is RecoveryOf.PAR
-        and not source.quotes.pillars.bonds
+        and not source.pillars.bonds
         and curve.quoted_to > 0
         and (curve.event is None or not curve.default)
     )
 
 
 def _joined_quotes(sources: Sequence[Source]) -> QuoteTable:
+    if len({id(source.pillars) for source in sources}) == 1:
+        return stacked_quotes(sources)
     rows_by_maturities = defaultdict[tuple[Maturity, ...], list[int]](list)
     for row, source in enumerate(sources):
-        rows_by_maturities[source.quotes.pillars.maturities].append(row)
-    if len(rows_by_maturities) == 1:
-        return QuoteTable.stacked([source.quotes for source in sources])
+        rows_by_maturities[source.pillars.maturities].append(row)
     every_maturity = sorted({maturity for maturities in rows_by_maturities for maturity in maturities})
     pillars = sort_pillars(sources[0].market.schedule, tuple(every_maturity))
     columns = {maturity: column for column, maturity in enumerate(pillars.maturities)}
@@ -234,7 +234,7 @@ def _joined_quotes(sources: Sequence[Source]) -> QuoteTable:
     kinds = np.zeros(values.shape, np.int64)
     coupons = np.zeros(values.shape)
     for maturities, rows in rows_by_maturities.items():
-        part = QuoteTable.stacked([sources[row].quotes for row in rows])
+        part = stacked_quotes([sources[row] for row in rows])
         cells = np.ix_(rows, [columns[maturity] for maturity in maturities])
         values[cells] = part.values
         if part.kinds is not None:

@@ -37,6 +37,7 @@ from pricing_core.engine.trade_fields import (
     TradeTable,
     add_shared_errors,
     split_by,
+    stable_order,
 )
 from pricing_core.errors import InputError, within
 from pricing_core.indices.index import Underlying
@@ -242,7 +243,7 @@ class CdsPositions(Positions[CdsTerms]):
         return values
 
     def step_pricers(self, trades: Ints, curve_rows: Ints) -> list[StepPricer]:
-        by_curve = np.argsort(curve_rows, kind="stable")
+        by_curve = stable_order(curve_rows)
         trades = trades[by_curve]
         curve_rows = curve_rows[by_curve]
         index = self.contract_index[trades]

@@ -14,7 +14,7 @@ from llvmlite.binding import get_host_cpu_features
 
 import pricing_core as pc
 from pricing_core._jit import processor_level
-from pricing_core.books.tidy_quotes import tidy_quote_rows
+from pricing_core.books.tidy_quotes import tidy_curves
 from pricing_core.calibration._step_solver import bootstrap_rows
 from pricing_core.calibration.bootstrap import bootstrap_table
 from pricing_core.calibration.quotes import QuoteTable, sort_pillars
@@ -207,7 +207,8 @@ print(lane_legs.inspect_asm(lane_legs.signatures[0]))"""
         ("maturity", "12m", False),
         ("par_spread_bp", -1.0, False),
         ("par_spread_bp", np.nan, False),
-        ("recovery", 0.3, True),
+        ("recovery", 0.3, False),
+        ("par_spread_bp", 9000.0, False),
         ("recovery", -0.1, False),
         ("date", "2026-12-17", True),
         ("date", "18 Dec 2026", False),
@@ -224,7 +225,7 @@ def test_a_tidy_frame_of_quotes_gives_what_the_reader_does(library, column, cell
         data = pc.MarketData.from_quotes(frame, market)
         return {name: curve.model.parameters for name, curve in data.curves.items()}, str(data.errors), data.warnings
 
-    assert (tidy_quote_rows(frame, market.valuation_date) is not None) == is_tidy
+    assert (tidy_curves(frame, market, None) is not None) == is_tidy
     found = read()
-    monkeypatch.setattr("pricing_core.books.quote_rows.tidy_quote_rows", lambda *_: None)
+    monkeypatch.setattr("pricing_core.books.quote_rows.tidy_curves", lambda *_: None)
     assert found == read()
