@@ -232,3 +232,20 @@ def test_a_blotters_terms_are_repeated_as_a_request_would_write_them(api):
     reply = api.ok("/v1/books/value", body | {"credit_curves": {"dataset": quotes}, "trades": {"dataset": trades}})
     terms = reply["trades"][1]["terms"]
     assert (terms["tags"], terms["coupon_rate"], repr(terms["frequency"])) == ({"book": "Basis"}, 0.05, "2")
+
+
+def test_a_bond_price_that_no_spread_gives_costs_only_that_bond():
+    data = market_data(TODAY)
+    sound = TRADES.head(4)
+    unexplained = TRADES.iloc[[3]].assign(id="cheap", maturity="2027-01-15", clean_price=45.0)
+    book = pc.Portfolio(pd.concat([sound, unexplained]))
+    scenarios = [{"name": "wider", "spread_shift_bp": 25}]
+    assert book.value(data).errors.empty
+    for work in (
+        lambda b: b.value(data, "cs01"),
+        lambda b: b.value(data, (), scenarios),
+        lambda b: b.var(data, QUOTES),
+    ):
+        result = work(book)
+        assert result.errors[["id", "field"]].to_numpy().tolist() == [["cheap", "trades.4"]]
+        pd.testing.assert_frame_equal(result.totals, work(pc.Portfolio(sound)).totals)

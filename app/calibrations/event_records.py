@@ -92,6 +92,8 @@ def new_event_records(
         history = stored.history(name)
         event, warnings = _with_auction_date(given, history, known_on or last_curve_days.get(name, given.day))
         warnings += _unit_warnings(event) + name_warnings.get(name, [])
+        if not history.latest and event.day < last_curve_days.get(name, event.day):
+            warnings.append(_restated_days_warning(event, last_curve_days[name]))
         document = {**STAMP, "credit_event": _event_fields(event), **warnings_to_store(warnings)}
         if history.latest:
             document["restates"] = history.latest.id
@@ -146,6 +148,14 @@ def _first_priced_curve_date(history: EventHistory) -> date | None:
 def _within_life(day: date, event: CreditEvent) -> date:
     """Bring a day into the range from the event to its settlement."""
     return min(max(day, event.day), event.settlement_date or date.max)
+
+
+def _restated_days_warning(event: CreditEvent, last_curve_day: date) -> PricingWarning:
+    message = (
+        f"the name has curves up to {last_curve_day}, and its values from {event.day} on now change; run the P&L of "
+        "those days again, since no later day's P&L will show the default"
+    )
+    return PricingWarning("default_entered_late", message, "date")
 
 
 def _unit_warnings(event: CreditEvent) -> list[PricingWarning]:

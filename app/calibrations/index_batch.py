@@ -33,7 +33,7 @@ from app.storage.datasets import Dataset, dataset_rows, get_dataset
 from app.storage.idempotency import RETRYABLE, Change, store_once
 from pricing_core.books.curve_finder import grouped
 from pricing_core.books.index_rows import IndexRows
-from pricing_core.conventions.tenors import parse_tenor
+from pricing_core.conventions.tenors import parse_maturity, parse_tenor
 from pricing_core.errors import InputError
 from pricing_core.files.errors import listed
 from pricing_core.files.records import Item
@@ -163,7 +163,7 @@ def _new_index(name: str, quoted: IndexRows, earlier: Record | None, resolver: R
     resolved = IndexResolver(resolver, CurveSet(None, resolver)).requoted(terms, discount, earlier, quoted.factor)
     record = index_record(name, resolved)
     warnings = stored_warnings(orjson.loads(record.document))
-    if earlier and (resolved.constituents or resolved.index.factor < 1):
+    if earlier and (resolved.constituents or resolved.index.factor < 1) and not _is_same_series(earlier, terms):
         warnings = [*warnings, *_roll_warnings(earlier, resolver.today, resolved.index.roll_day)]
     item = IndexBatchItem(
         id=record.id,
@@ -194,6 +194,14 @@ def _discount_of(quoted: IndexRows, earlier: Record | None, resolver: Resolver) 
     if currency is None and discount.currency:
         currency = quoted.terms().currency
     return resolver.discount_in(currency, discount, "the index is", "") or discount
+
+
+def _is_same_series(earlier: Record, terms: IndexTerms) -> bool:
+    """Return whether the new quotes are to dates that the earlier index was quoted to as well."""
+    earlier_quotes = orjson.loads(earlier.document)["terms"].get("quotes", ())
+    maturities = {parse_maturity(quote.maturity) for quote in terms.quotes}
+    are_dates = all(isinstance(maturity, date) for maturity in maturities)
+    return are_dates and maturities == {parse_maturity(quote["maturity"]) for quote in earlier_quotes}
 
 
 def _roll_warnings(earlier: Record, today: date, roll_day: int) -> list[PricingWarning]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 def as_text(table: "DataFrame", totals: Sequence[Total], reporting_total: Total | None) -> str:
     """The figures without the trades' terms, then each currency's totals, and then any total over all currencies."""
     shown = table.columns[: table.columns.index("error")] if "error" in table.columns else table.columns
+    shown += [name for name in ("pending_default_payment", "cash_received") if name in table.columns]
     text = f"{_aligned(table.select(shown))}\n\nTotals\n{_aligned_totals(totals)}"
     if reporting_total:
         text += f"\n\nAll currencies, in {reporting_total.currency}\n{_aligned_totals([reporting_total])}"

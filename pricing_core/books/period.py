@@ -162,7 +162,7 @@ def value_both_ends(sheet: TradeSheet, start: MarketData, end: MarketData) -> Pe
     end_marks = marks_by_row(sheet, end, "end.marks")
     lives = _lives(sheet, first_day, last_day)
     errors = _cost_errors(sheet, lives) | not_yet_effective(sheet, last_day) | sheet.errors
-    starts, ends, numbers = _paired_underlyings(sheet, start, end, lives.is_old, errors)
+    starts, ends, numbers = _paired_underlyings(sheet, start, end, lives, errors)
     numbers[list(errors)] = -1
     at_start = resolve_positions(sheet, starts, np.where(lives.is_old, numbers, -1), first_day, start_marks)
     errors |= _errors_but_maturity(at_start)
@@ -196,7 +196,7 @@ def _cost_errors(sheet: TradeSheet, lives: Lives) -> dict[int, InputError]:
 
 
 def _paired_underlyings(
-    sheet: TradeSheet, start: MarketData, end: MarketData, is_old: np.ndarray, errors: dict[int, InputError]
+    sheet: TradeSheet, start: MarketData, end: MarketData, lives: Lives, errors: dict[int, InputError]
 ) -> tuple[Underlyings, Underlyings, Ints]:
     """Return the underlyings of both days under common numbers, and each row's number.
 
@@ -210,12 +210,15 @@ def _paired_underlyings(
     numbers = np.full(len(sheet.references.values), -1)
     start_errors = {}
     end_errors = {}
+    undone_defaults = {}
     found = zip(find_underlyings(sheet, start), find_underlyings(sheet, end), strict=True)
     for position, (found_at_start, found_at_end) in enumerate(found):
         at_end = _usable_end(found_at_end)
         at_start = _usable_start(found_at_start, at_end)
         if isinstance(at_start, InputError):
             start_errors[position] = at_start
+            if isinstance(found_at_start, Found) and "" in credit_events(found_at_start.underlying):
+                undone_defaults[position] = at_start
         if isinstance(at_end, InputError):
             end_errors[position] = at_end
             continue
@@ -227,7 +230,9 @@ def _paired_underlyings(
             ends.append(at_end.underlying)
         numbers[position] = numbers_by_key[key]
     references = sheet.references.positions
-    add_shared_errors(errors, start_errors, np.where(is_old, references, -1))
+    add_shared_errors(errors, start_errors, np.where(lives.is_old, references, -1))
+    # Taking a default back would change what an unwound trade had been paid.
+    add_shared_errors(errors, undone_defaults, np.where(lives.was_unwound, references, -1))
     add_shared_errors(errors, end_errors, references)
     return Underlyings(names, starts, end_rates_labels(ends)), Underlyings(names, ends), numbers[references]
 

@@ -22,6 +22,7 @@ from pricing_core.books.period_cash import TradeWarnings, cash_since_trade, peri
 from pricing_core.books.pnl_parts import PARTS, pnl_parts
 from pricing_core.books.results import ResultByTrade
 from pricing_core.books.totals import Total, TradeFigures, converted_total
+from pricing_core.books.trade_ends import unwinds_after_the_end
 from pricing_core.books.trade_sheet import TradeSheet
 from pricing_core.calibration.curve_warnings import HorizonWarning
 from pricing_core.errors import InputError, within
@@ -43,6 +44,7 @@ def explain_pnl(
 ) -> BookPnl:
     """Return each trade's P&L between two markets with its parts, and the totals by currency, curve and tag."""
     period = value_both_ends(sheet, start, end)
+    period.errors |= unwinds_after_the_end(period)
     cash = period_cash(period)
     for row in np.flatnonzero(np.isnan(cash.received)).tolist():
         message = "the trade's payments in the period cannot be worked out; check its dates by valuing it on that day"

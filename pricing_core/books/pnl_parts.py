@@ -17,6 +17,9 @@ from pricing_core.books.attribution import is_carried_forward, step_states
 from pricing_core.books.event_changes import credit_events, has_same_events, with_events_of_start
 from pricing_core.books.period import Period, zero_unless_valued
 from pricing_core.books.period_cash import BookCash, TradeWarnings, cash_between
+from pricing_core.books.trade_ends import defaults_while_open, last_date
+from pricing_core.engine.states import MarketState
+from pricing_core.risk.shocks import Shock
 from pricing_core.warnings import PricingWarning
 
 PARTS = ("carry", "time", "rates", "recovery", "spreads", "default")
@@ -101,7 +104,13 @@ def _has_fixings(period: Period) -> np.ndarray:
 def _takes_steps(period: Period) -> np.ndarray:
     """By row: whether the trade is open throughout, and on an index or on a name that is alive at the start."""
     was_in_default = period.flags_by_row(period.start.underlyings.has_defaulted)
-    return np.asarray(period.start.is_valued & period.is_counted & ~period.lives.is_unwound & ~was_in_default)
+    takes_steps: np.ndarray = period.start.is_valued & period.is_counted & ~period.lives.is_unwound & ~was_in_default
+    # A default that knocks an option out would otherwise pass for the expiry that follows it in the period.
+    is_in_default = period.flags_by_row(period.end.underlyings.has_defaulted)
+    for row in period.sheet.table.given("expiry") if is_in_default.any() else ():
+        if takes_steps[row] and is_in_default[row] and last_date(period, row) <= period.last_day:
+            takes_steps[row] = not defaults_while_open(period, row)
+    return takes_steps
 
 
 def _step_values(period: Period, start_clean: Floats, cash: BookCash, warnings: TradeWarnings) -> _StepValues:
@@ -140,10 +149,21 @@ def _values_after_spreads(period: Period, ends: _Ends, cash: BookCash, after_rec
         return values
     is_in_default = period.flags_by_row(period.end.underlyings.has_defaulted)
     is_new_and_open = period.lives.is_new & ~period.lives.is_unwound & period.is_counted
-    # What an index owes a new trade for a default belongs to the next step.
-    values -= np.where(is_new_and_open, period.end.valuation.pending_default_payment, 0.0)
+    # What an index owes a trade that had no value at the start belongs to the next step.
+    values -= np.where(
+        period.start.is_valued, 0.0, zero_unless_valued(period.end, period.end.valuation.pending_default_payment)
+    )
     values = np.where(_price_moved_by_default(period, is_in_default), after_recovery, values)
-    revalued = (_takes_steps(period) & period.has_events) | (is_new_and_open & is_in_default)
+    for row in np.flatnonzero(
+        period.lives.is_unwound & period.is_counted & period.has_events & ~is_in_default
+    ).tolist():
+        values[row] += cash.default_payments[row] - _effect_on_unwound_index_trade(
+            period, row, ends, cash, after_recovery
+        )
+    revalued = _takes_steps(period) & period.has_events
+    for row in np.flatnonzero(is_new_and_open & period.has_events).tolist():
+        has_own_start = period.start.underlyings[period.numbers[row]] is not period.end.underlyings[period.numbers[row]]
+        revalued[row] = (is_in_default[row] or has_own_start) and bool(defaults_while_open(period, row))
     if revalued.any():
         without_new_events = _values_without_new_events(period, revalued, is_in_default, cash)
         values[revalued] = np.where(np.isnan(without_new_events), after_recovery, without_new_events)[revalued]
@@ -151,16 +171,30 @@ def _values_after_spreads(period: Period, ends: _Ends, cash: BookCash, after_rec
 
 
 def _price_moved_by_default(period: Period, is_in_default: np.ndarray) -> np.ndarray:
-    """By row: whether a default came by the trade's last day, and so accounts for all of its change in price."""
+    """By row: whether the trade's name defaulted by the trade's last day, and so accounts for its change in price."""
     moved: np.ndarray = is_in_default & ~period.lives.is_unwound
-    for row in np.flatnonzero(period.lives.is_unwound & period.has_events).tolist():
-        days = [event.day.toordinal() for event in credit_events(period.end.underlyings[period.numbers[row]]).values()]
-        if not is_in_default[row]:
-            # An index goes on trading after a default, so only one since the trade's first day counts.
-            first_day = max(period.trade_days[row], period.first_day.toordinal())
-            days = [day for day in days if day > first_day]
-        moved[row] = any(day <= period.last_days[row] for day in days)
+    for row in np.flatnonzero(period.lives.is_unwound & period.is_counted & is_in_default).tolist():
+        (event,) = credit_events(period.end.underlyings[period.numbers[row]]).values()
+        moved[row] = event.day.toordinal() <= min(period.last_days[row], last_date(period, row).toordinal())
     return moved
+
+
+def _effect_on_unwound_index_trade(period: Period, row: int, ends: _Ends, cash: BookCash, before: Floats) -> float:
+    """What defaults add to the clean value, with their payments, of a trade on an index that is unwound in the period.
+
+    No market is known for the day of the unwind, so new defaults count at their jump on the start's market. A trade
+    that was not open then has only its two prices, and all of their difference counts.
+    """
+    names = frozenset(defaults_while_open(period, row))
+    paid: float = cash.default_payments.item(row)
+    if not names:
+        return paid
+    if period.start.is_valued[row]:
+        state = MarketState(Shock(), moving=np.zeros(len(period.start.underlyings), bool), defaulted_members=names)
+        jump = period.start.revalue([state], np.arange(len(before)) == row).clean_values[0, row] - ends.start_clean[row]
+        if not np.isnan(jump):
+            return float(jump)
+    return float(ends.end_clean[row] + paid - before[row])
 
 
 def _values_without_new_events(period: Period, wanted: np.ndarray, is_in_default: np.ndarray, cash: BookCash) -> Floats:

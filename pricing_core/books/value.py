@@ -105,6 +105,8 @@ def value_book(sheet: TradeSheet, data: MarketData, options: ValueOptions) -> Bo
     # The jump to default is always needed, for the worst default of each total.
     risk = measure_risk(book.positions, {*options.measures, Measure.JUMP_TO_DEFAULT})
     book.errors = risk.errors | book.errors
+    if options.scenarios:
+        book.errors = book.positions.valuation.revaluation_errors | book.errors
     coverage = book_coverage(book)
     outcomes = run_scenarios(book, coverage, options.scenarios, states, keep_trades=not options.totals_only)
     figures = _summable_figures(book, risk, outcomes)

@@ -147,6 +147,7 @@ class VarRun:
             message = f"the history has {len(history.spreads.days)} dates, and needs more than horizon_days; widen it"
             raise InputError(message, "history", "missing_data")
         book = value_book_today(sheet, data)
+        book.errors = book.positions.valuation.revaluation_errors | book.errors
         moves = HistoricalMoves(
             history, MoveOptions(options.horizon_days, options.relative, options.proxies), book.underlyings
         )

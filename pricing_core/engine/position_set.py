@@ -131,7 +131,9 @@ class PositionSet:
                 for rows, clean_values in pricers:
                     values[steps.states, rows] = clean_values(steps)
                 if moves[steps.states.start].shock.floors_hazards and not (steps.hazards > 0).all():
-                    repaired[steps.states, group.positions] = (steps.hazards <= 0).any(axis=2)
+                    # A name that is quoted at zero has a zero hazard that nothing floored.
+                    has_hazard = group.curves.unmoved.hazards[0].any(axis=1)
+                    repaired[steps.states, group.positions] = (steps.hazards <= 0).any(axis=2) & has_hazard
         errors: list[dict[int, InputError]] = [{} for _ in states]
         for position, state in enumerate(states if wanted.any() else ()):
             self._finish_state(state, wanted, values[position], errors[position], repaired[position])
@@ -238,5 +240,6 @@ def _joined_valuation(types: Sequence[TypedPositions], size: int) -> Valuation:
         )
         joined.maturities += part.maturities
         joined.errors.update({rows.item(trade): error for trade, error in part.errors.items()})
+        joined.revaluation_errors.update({rows.item(trade): error for trade, error in part.revaluation_errors.items()})
         joined.warnings.update({rows.item(trade): warnings for trade, warnings in part.warnings.items()})
     return joined

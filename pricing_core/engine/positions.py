@@ -66,6 +66,8 @@ class Valuation:
     maturities: list[Maturity]
     maturity_index: Ints
     errors: dict[int, InputError] = field(default_factory=dict)
+    # Why a trade that has a value today has none in any other market state.
+    revaluation_errors: dict[int, InputError] = field(default_factory=dict)
     warnings: dict[int, list[PricingWarning]] = field(default_factory=dict)
 
     @classmethod

@@ -66,6 +66,8 @@ def measure_risk(position_set: PositionSet, measures: Collection[Measure]) -> Ri
     ordered = [measure for measure in Measure if measure in measures]
     figures = _blank_figures(position_set, ordered)
     _refuse_unavailable(position_set, ordered, figures.errors)
+    if any(measure in RULES for measure in ordered):
+        figures.errors |= position_set.valuation.revaluation_errors
     wanted = position_set.is_valued
     wanted[list(figures.errors)] = False
     if not wanted.any():

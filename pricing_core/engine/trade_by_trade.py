@@ -47,6 +47,7 @@ class TradeValue(NamedTuple):
     horizon: float = 0.0
     pending_default_payment: float = 0.0
     warnings: Sequence[PricingWarning] = ()
+    revaluation_error: InputError | None = None
 
 
 class Period(NamedTuple):
@@ -158,6 +159,8 @@ class TradeByTrade(Positions[Sequence[Trade | None]], Generic[Trade, Resolved]):
         valuation.pending_default_payment[row] = value.pending_default_payment
         valuation.maturity_index[row] = len(valuation.maturities)
         valuation.maturities.append(value.maturity)
+        if value.revaluation_error:
+            valuation.revaluation_errors[row] = value.revaluation_error
         if value.warnings:
             valuation.warnings[row] = list(value.warnings)
 

@@ -114,10 +114,42 @@ def build_index(
     index = CreditIndex(
         market, terms.coupon, terms.recovery, factor, index_curve, members, terms.roll_day, tuple(defaults)
     )
+    if index_curve and (recent := _defaults_since_quotes(index_curve, defaults, constituents)):
+        index = _requoted_for_survivors(index, index_curve, recent)
+        message = (
+            f"the index's quotes are from before the default of {recent[0].name}, so the survivors keep their share "
+            "of those quotes; quote the index anew"
+        )
+        warnings.append(PricingWarning("stale_curve", message))
     if any(not 0.5 < multiplier < 2 for multiplier in index.multipliers.tolist()):
         message = "the names' hazards are more than halved or doubled to meet the index; check its quotes and coupon"
         warnings.append(PricingWarning("large_index_adjustment", message))
     return with_index_warnings(index, warnings)
+
+
+def _defaults_since_quotes(
+    index_curve: CreditCurve, defaults: Sequence[IndexDefault], constituents: Sequence[Constituent]
+) -> list[Member]:
+    """The names that were still alive when the index was quoted and have defaulted since, each on its last curve."""
+    if not defaults or index_curve.source is None or index_curve.quoted_to <= 0:
+        return []
+    curves = {entry.name: entry.curve for entry in constituents}
+    return [
+        Member(default.name, replace(curve, event=None).on(index_curve.market), default.weight)
+        for default in defaults
+        if index_curve.source.market.valuation_date < default.event.day and (curve := curves[default.name])
+    ]
+
+
+def _requoted_for_survivors(index: CreditIndex, index_curve: CreditCurve, defaulted: Sequence[Member]) -> CreditIndex:
+    """The index with the quotes that its survivors had, as part of the index that the `defaulted` names were in."""
+    weight = sum(member.weight for member in defaulted)
+    before = replace(index, members=[*index.members, *defaulted], factor=index.factor + weight)
+    survivors = replace(index, held_multipliers=before.multipliers)
+    maturities = [index.market.schedule.date_at(years) for years in index.quote_years.tolist()]
+    quotes = [QuoteTerms(day, survivors.upfront(day), QuoteKind.UPFRONT, index.coupon) for day in maturities]
+    requoted = CreditCurve.calibrate(index.market, quotes, index_curve.recovery, Bootstrap())
+    return replace(index, index_curve=replace(requoted, warnings=index_curve.warnings, record_id=index_curve.record_id))
 
 
 def with_index_warnings(index: CreditIndex, warnings: Sequence[PricingWarning]) -> CreditIndex:

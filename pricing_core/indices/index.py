@@ -21,6 +21,7 @@ from pricing_core.models.hazard_curve import HazardCurve
 from pricing_core.warnings import PricingWarning
 
 _MAX_MULTIPLIER = 1e4
+_FACTOR_ROUNDING = 1e-3
 
 
 def index_maturity(today: date, maturity: Maturity, roll_day: int = 20) -> date:
@@ -97,6 +98,11 @@ class CreditIndex:
         curves = [self.index_curve] if self.index_curve else [member.curve for member in self.members]
         return tuple(dict.fromkeys(label for curve in curves for label in curve.pillars))
 
+    @property
+    def has_unlisted_defaults(self) -> bool:
+        """Whether the factor is lower than the defaults that the index lists would make it."""
+        return 1 - self.factor - sum(default.weight for default in self.defaults) > _FACTOR_ROUNDING
+
     def contract(self, maturity: Maturity, notional: float, side: Side) -> Cds:
         """The CDS on what is left of an original notional."""
         maturity_date = index_maturity(self.market.valuation_date, maturity, self.roll_day)
@@ -120,7 +126,7 @@ class CreditIndex:
         return NameHazards.of(dict(enumerate(curves)), len(curves))
 
     @cached_property
-    def _quote_years(self) -> Floats:
+    def quote_years(self) -> Floats:
         """The years to each of the index's quotes that has not matured, if there are members to adjust to them."""
         if not (self.index_curve and self.members):
             return NO_TIMES
@@ -130,16 +136,16 @@ class CreditIndex:
 
     @cached_property
     def _unadjusted_basket(self) -> Basket:
-        return Basket.of(self.names, given_rates(self.market.discount_curve), self._quote_years)
+        return Basket.of(self.names, given_rates(self.market.discount_curve), self.quote_years)
 
     @cached_property
     def multipliers(self) -> Floats:
         """One for each quote. It scales every member's forward hazard since the quote before; the last one extends."""
-        count = len(self._quote_years)
+        count = len(self.quote_years)
         if self.held_multipliers is not None:
             return self.held_multipliers[len(self.held_multipliers) - count :]
         multipliers = np.ones(count)
-        for position, years in enumerate(self._quote_years.tolist()):
+        for position, years in enumerate(self.quote_years.tolist()):
             multipliers[position:] = self._solve_multiplier(multipliers, position, self.market.schedule.date_at(years))
         return multipliers
 

@@ -20,6 +20,7 @@ from pricing_core.conventions.tenors import Maturity, Tenor
 from pricing_core.errors import InputError
 from pricing_core.instruments._step_legs import StepGrid
 from pricing_core.instruments.cds import cds_legs
+from pricing_core.instruments.credit_event import CreditEvent
 from pricing_core.models.recovery import RecoveryOf
 from pricing_core.rates.curve import Rates
 
@@ -140,11 +141,14 @@ def shocked(curve: CreditCurve, shock: Shock) -> CreditCurve:
     """The curve after a move, rebuilt from its quotes.
 
     A curve without quotes keeps its parameters, so its spreads do not move; `shocked_for` moves those too. A name that
-    is alive stays alive, even if the move passes the day of its credit event.
+    is alive stays alive, even if the move passes the day of its credit event. Nor does a move bring a defaulted name's
+    auction or settlement.
     """
     market = shock.moved_market(curve.market)
-    if curve.default:
-        return replace(_with_same_parameters(curve, shock, market), event=curve.event)
+    if event := curve.default:
+        settlement_date = event.settlement_date if event.is_settled(curve.market.valuation_date) else None
+        as_it_stands = CreditEvent(event.day, event.final_price, settlement_date)
+        return replace(_with_same_parameters(curve, shock, market), event=as_it_stands)
     if curve.source is None:
         return _with_same_parameters(curve, shock, market)
     return _recalibrated(curve, curve.source, shock, market)

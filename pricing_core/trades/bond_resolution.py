@@ -168,6 +168,7 @@ def resolve_alive(
         net_notional=-100 * resolved.size,
         horizon=(trade.bond.maturity - today).days / 365,
         warnings=warnings + bond_warnings(value, trade.quote, trade.liquidity, today, has_curve=True),
+        revaluation_error=_no_spread_error() if math.isnan(resolved.liquidity.spread) else None,
     )
 
 
@@ -206,8 +207,12 @@ def _at_market_price(resolved: ResolvedBond, curve: CreditCurve, dirty_price: fl
 
 def check_liquidity(liquidity: Liquidity) -> None:
     if math.isnan(liquidity.spread):
-        message = "no liquidity spread up to 400% a year gives the market price; check it, or leave it out"
-        raise InputError(message, code="risk_not_available")
+        raise _no_spread_error()
+
+
+def _no_spread_error() -> InputError:
+    message = "no liquidity spread up to 400% a year gives the market price; check it, or leave it out"
+    return InputError(message, code="risk_not_available")
 
 
 def clean_price_later(flows: BondFlows, settlement: date, curve: CreditCurve, liquidity: Liquidity) -> float:

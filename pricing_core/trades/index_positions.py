@@ -24,6 +24,7 @@ from pricing_core.indices.index import CreditIndex, IndexDefault, Underlying, in
 from pricing_core.instruments.cds import Cds, Side
 from pricing_core.instruments.credit_event import accrued_at_default
 from pricing_core.trades.cds_positions import read_side
+from pricing_core.trades.option_losses import unlisted_defaults_warning
 from pricing_core.trades.premiums import covers, has_matured, premium_cashflows, scaled
 from pricing_core.warnings import PricingWarning
 
@@ -79,6 +80,11 @@ def _is_paid(default: IndexDefault, day: date, trade_date: date | None) -> bool:
     return event is not None and (event.is_settled(day) or (trade_date is None and event.final_price is not None))
 
 
+def _awaits_payment(default: IndexDefault, day: date) -> bool:
+    """Whether a default has its final price, and a settlement date that is still to come."""
+    return default.event.final_price is not None and (default.event.settlement_date or day) > day
+
+
 def _accrued_at(default: IndexDefault, contract: Cds, schedule: CdsSchedule) -> float:
     """The premium that the defaulted name had accrued, as money to the holder."""
     years = accrued_at_default(contract, default.event.day, schedule)
@@ -131,6 +137,9 @@ class IndexPositions(TradeByTrade[IndexTrade, ResolvedIndexTrade]):
             warnings += unsettled_warnings(default.event, today, default.name)
         if pending and trade_date is None:
             warnings.append(_assumed_part(pending))
+        if trade_date is None and (final := [default for default in index.defaults if _awaits_payment(default, today)]):
+            message = f"the trade has no trade_date, so what {final[0].name} pays at its settlement is left out"
+            warnings.append(PricingWarning("trade_date_missing", message, "trade_date"))
         value = TradeValue(
             maturity=contract.maturity,
             principal=0.0,
@@ -182,6 +191,12 @@ class IndexPositions(TradeByTrade[IndexTrade, ResolvedIndexTrade]):
         days = (period.first_day, period.last_day)
         survivors = premium_cashflows(contract, *days, schedule, None)
         total = np.array(scaled(survivors, -size * index.factor * index.coupon))
+        if (
+            index.has_unlisted_defaults
+            and period.first_day == period.trade_date
+            and period.first_day < self.day.tenor_date
+        ):
+            warnings.append(unlisted_defaults_warning(index))
         if period.trade_date:
             taken_part_in = [default for default in index.defaults if period.trade_date < default.event.day]
         else:

@@ -60,6 +60,9 @@ def option_losses(
     members = frozenset(member.name for member in index.members)
     if option.settled_loss is None:
         is_derived = bool(trade_date or option.trade_factor)
+        is_older = trade_date is not None and trade_date < index.market.valuation_date
+        if index.has_unlisted_defaults and is_older and option.trade_factor is None:
+            warnings.append(unlisted_defaults_warning(index, "give its trade_factor and settled_loss"))
         if index.defaults and not is_derived:
             warnings.append(unknown_trade_date(index.defaults, "newer"))
         return OptionLosses(trade_factor, 0.0, members | {default.name for default in since_trade}, is_derived)
@@ -82,6 +85,14 @@ def _defaults_since_trade(option: CreditOption, index: CreditIndex, trade_date: 
             latest.append(default)
             unexplained -= default.weight
     return latest
+
+
+def unlisted_defaults_warning(index: CreditIndex, alternative: str = "") -> PricingWarning:
+    message = (
+        f"the index has a factor of {index.factor:g} but does not list the defaults behind it, so the trade is taken "
+        "to be newer than they are; list each name among the constituents, with its credit event"
+    )
+    return PricingWarning("default_not_listed", f"{message}, or {alternative}" if alternative else message, "index")
 
 
 def unknown_trade_date(defaults: tuple[IndexDefault, ...] | list[IndexDefault], older_or_newer: str) -> PricingWarning:

@@ -34,7 +34,7 @@ from pricing_core.instruments.cds import Side
 from pricing_core.instruments.option import CreditOption, OptionType
 from pricing_core.risk.measures import Measure
 from pricing_core.trades.index_positions import as_index, roll_warnings
-from pricing_core.trades.option_losses import OptionLosses, option_losses, unknown_trade_date
+from pricing_core.trades.option_losses import OptionLosses, option_losses, unknown_trade_date, unlisted_defaults_warning
 from pricing_core.trades.option_steps import NameOptionsPricer
 from pricing_core.warnings import PricingWarning
 
@@ -130,6 +130,8 @@ def _losses(
         return option_losses(option, index, context.trade_date, warnings)
     if new_defaults := earlier.counted_defaults(index):
         warnings.append(unknown_trade_date(new_defaults, "older"))
+    if index.has_unlisted_defaults and option.trade_factor is None and index.factor < earlier.trade_factor:
+        warnings.append(unlisted_defaults_warning(index, "give its trade_factor and settled_loss"))
     return earlier
 
 

@@ -10,6 +10,9 @@ from datetime import date
 
 import pytest
 
+import pricing_core as pc
+from pricing_core.indices.assembly import FAMILIES, Constituent, build_index
+from pricing_core.instruments.credit_event import CreditEvent
 from tests.oracle import options, trades
 from tests.oracle.market import Index
 from tests.oracle.sample import END, START, TRADES, money, rows_by
@@ -246,3 +249,58 @@ def test_a_period_of_no_length_on_a_stale_curve_has_no_parts(stored):
     today = {"valuation_date": "2025-09-18"}
     row = pnl(stored, TRADES["cds on upfronts"], today, today)
     assert [row[part] for part in PARTS] == money([0] * 6)
+
+
+@pytest.mark.parametrize(
+    ("trade", "event", "word"),
+    [
+        (TRADES["bond short"] | {"maturity": "2025-09-18"}, {}, "matured on 2025-09-18"),
+        (SOLD, {"Acme": AUCTIONED | {"settlement_date": "2025-09-18"}}, "settled on 2025-09-18"),
+    ],
+)
+def test_an_unwind_cannot_repeat_the_last_payment(api, trade, event, word):
+    trades = [trade | {"unwind_date": "2025-09-18", "unwind_received": -3e6}]
+    (error,) = api.ok("/v1/books/pnl", {"trades": trades, "start": day(START), "end": day(END, **event)})["errors"]
+    assert (error["field"], word in error["message"]) == ("trades.0.unwind_date", True)
+
+
+@pytest.mark.parametrize("tomorrow", ["auction_date", "settlement_date"])
+def test_theta_brings_neither_an_auction_nor_a_settlement(api, tomorrow):
+    market = day(START, 17, Acme=AUCTIONED | {tomorrow: "2025-09-18"})
+    assert valued(api, SOLD, market, risk=["theta"])["risk"]["theta"] == 0
+
+
+def test_an_index_that_hides_a_default_behind_its_factor_warns(api):
+    market = day(END)
+    market["indices"]["Basket"] |= {"factor": 0.7, "constituents": [{"curve": "Boreal", "weight": 0.7}]}
+    traded = {"trade_date": "2025-09-01", "upfront_paid": 0}
+    for trade in (BASKET, PAYER):
+        assert "default_not_listed" in pnl(api, trade | traded, market, market)["codes"]
+
+
+def test_the_part_of_a_default_in_trades_that_are_made_or_ended_around_it(api):
+    start = day(START)
+    unwound = pnl(api, BASKET | {"unwind_date": "2025-09-17", "unwind_received": 5e6}, start, day(END, Dune=DEFAULT))
+    scenario = {"name": "default", "defaults": ["Dune"]}
+    assert unwound["default"] == pytest.approx(valued(api, BASKET, start, scenarios=[scenario])["scenarios"]["default"])
+    later = pnl(api, SOLD | {"trade_date": "2025-09-16", "upfront_paid": -3e6}, start, day(END, Acme=AUCTIONED))
+    assert (later["spreads"], later["default"]) == money((0, later["pnl"] - later["carry"]))
+    knocked_out = pnl(api, TRADES["receiver"] | {"expiry": "2025-09-17"}, start, day(END, Acme=DEFAULT))
+    assert (knocked_out["time"], knocked_out["default"]) == money((0, -knocked_out["start_cash_amount"]))
+    settled = TRADES["receiver"] | {"expiry": "2025-09-12", "unwind_date": "2025-09-17", "unwind_received": 9e4}
+    assert pnl(api, settled, start, day(END, Acme=DEFAULT))["default"] == 0
+
+
+def test_survivors_keep_their_share_of_an_index_quote_from_before_a_default():
+    first, second = (pc.market(today, 0.04) for today in ("2026-12-01", "2026-12-02"))
+    names = {"A": pc.credit_curve(first, {"5Y": 0.3}), "B": pc.credit_curve(first, {"5Y": 0.006})}
+    index = pc.credit_index(first, "CDX.NA.IG", spreads={"5Y": 0.0085}, names=names, weights={"A": 0.02, "B": 0.98})
+    listed = [
+        Constituent("A", 0.02, names["A"], CreditEvent(second.valuation_date)),
+        Constituent("B", 0.98, names["B"]),
+    ]
+    later = build_index(second, FAMILIES["CDX.NA.IG"], index.index_curve.on(second), listed)
+    maturity = date(2031, 12, 20)
+    survivor = index.name_legs(maturity).upfront(0.01)[1]
+    assert later.upfront(maturity) == pytest.approx(survivor, abs=3e-5)
+    assert abs(index.upfront(maturity) - survivor) > 0.005

@@ -114,6 +114,10 @@ class Desk:
         fields = self._life(end) | {"curve": self.random.choice([*USD_NAMES, *EUR_NAMES])}
         if fields["trade_date"] <= str(self.first_day) and self.random.random() < 0.4:
             del fields["trade_date"], fields["upfront_paid"]
+        # Nobody pays to unwind protection that has been settled.
+        settlements = [str(event.settlement) for _, event in self.entries.get(fields["curve"], ())]
+        if any(day <= fields.get("unwind_date", "") for day in settlements):
+            fields["unwind_received"] = 0.0
         return fields
 
     def _standard_maturity(self) -> date:
