@@ -46,19 +46,21 @@ def _are_valid_unchanged(trades: list[dict[str, Any]]) -> bool:
             values = list(map(itemgetter(name), trades))
             # Texts such as sides and maturities repeat, and each needs checking only once. An index that is written
             # out cannot be hashed, and so fails the check: it needs its model.
-            if type(values[0]) is str or name == "index":
+            if name == "index" or (type(values[0]) is str and name != "id"):
                 values = list(set(values))
-            if name == "type" and values != [type_name]:
-                return False
-            column = _column(schema, name)
-            if (
-                column.dump_python(column.validate_python(values), mode="json", exclude_unset=True, by_alias=True)
-                != values
-            ):
+            if not _is_unchanged(_column(schema, name), values) or (name == "type" and values != [type_name]):
                 return False
     except (TypeError, KeyError, ValidationError):
         return False
     return True
+
+
+def _is_unchanged(column: TypeAdapter[Any], values: list[Any]) -> bool:
+    """Dates and nested fields become objects, which are written back as JSON before they are compared."""
+    validated = column.validate_python(values)
+    if validated == values:
+        return True
+    return bool(column.dump_python(validated, mode="json", exclude_unset=True, by_alias=True) == values)
 
 
 def _can_check_by_column(schema: type[BookTrade], names: frozenset[str]) -> bool:

@@ -98,7 +98,7 @@ class _SourceInTable(Source):
     calibrator = STANDARD
 
     @cached_property
-    def quotes(self) -> QuoteTable:  # type: ignore[override]
+    def quotes(self) -> QuoteTable:
         return self.table.of_name(self.row)
 
     @property
