@@ -92,8 +92,7 @@ def new_event_records(
         history = stored.history(name)
         event, warnings = _with_auction_date(given, history, known_on or last_curve_days.get(name, given.day))
         warnings += _unit_warnings(event) + name_warnings.get(name, [])
-        if not history.latest and event.day < last_curve_days.get(name, event.day):
-            warnings.append(_restated_days_warning(event, last_curve_days[name]))
+        warnings += _restated_days_warnings(event, history, last_curve_days.get(name, date.min))
         document = {**STAMP, "credit_event": _event_fields(event), **warnings_to_store(warnings)}
         if history.latest:
             document["restates"] = history.latest.id
@@ -150,12 +149,17 @@ def _within_life(day: date, event: CreditEvent) -> date:
     return min(max(day, event.day), event.settlement_date or date.max)
 
 
-def _restated_days_warning(event: CreditEvent, last_curve_day: date) -> PricingWarning:
+def _restated_days_warnings(event: CreditEvent, history: EventHistory, last_curve_day: date) -> list[PricingWarning]:
+    """Warn if a new event, or a new date for one, changes days before the last that has a curve."""
+    earlier_day = history.latest.event.day if history.latest else date.max
+    first_changed_day = min(event.day, earlier_day)
+    if event.day == earlier_day or first_changed_day >= last_curve_day:
+        return []
     message = (
-        f"the name has curves up to {last_curve_day}, and its values from {event.day} on now change; run the P&L of "
-        "those days again, since no later day's P&L will show the default"
+        f"the name has curves up to {last_curve_day}, and its values from {first_changed_day} on now change; "
+        "run the P&L of those days again, since no later day's P&L will show the change"
     )
-    return PricingWarning("default_entered_late", message, "date")
+    return [PricingWarning("default_entered_late", message, "date")]
 
 
 def _unit_warnings(event: CreditEvent) -> list[PricingWarning]:

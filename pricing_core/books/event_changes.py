@@ -23,6 +23,13 @@ def credit_events(underlying: Underlying) -> dict[str, CreditEvent]:
     return {"": underlying.default} if underlying.event and underlying.default else {}
 
 
+def undoes_a_default(start: Underlying, end: Underlying) -> bool:
+    """Return whether a name that has defaulted by the start is alive at the end."""
+    if isinstance(end, CreditIndex):
+        return not credit_events(start).keys().isdisjoint(member.name for member in end.members)
+    return bool(credit_events(start)) and not end.default
+
+
 def check_events_follow(start: Underlying, end: Underlying) -> None:
     """Raise an error if a default is undone by the end, or if an index's factor changes with no default to show."""
     if isinstance(start, CreditCurve) and isinstance(end, CreditCurve) and start.default and not end.default:

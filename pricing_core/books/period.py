@@ -23,7 +23,7 @@ from pricing_core.books.book import (
     resolve_positions,
     rows_where,
 )
-from pricing_core.books.event_changes import check_events_follow, credit_events, with_dropped_defaults
+from pricing_core.books.event_changes import check_events_follow, credit_events, undoes_a_default, with_dropped_defaults
 from pricing_core.books.market_data import MarketData
 from pricing_core.books.trade_sheet import TradeSheet
 from pricing_core.conventions.schedules import ScheduleKind
@@ -217,7 +217,7 @@ def _paired_underlyings(
         at_start = _usable_start(found_at_start, at_end)
         if isinstance(at_start, InputError):
             start_errors[position] = at_start
-            if isinstance(found_at_start, Found) and "" in credit_events(found_at_start.underlying):
+            if _undoes_a_default(found_at_start, at_end):
                 undone_defaults[position] = at_start
         if isinstance(at_end, InputError):
             end_errors[position] = at_end
@@ -235,6 +235,10 @@ def _paired_underlyings(
     add_shared_errors(errors, undone_defaults, np.where(lives.was_unwound, references, -1))
     add_shared_errors(errors, end_errors, references)
     return Underlyings(names, starts, end_rates_labels(ends)), Underlyings(names, ends), numbers[references]
+
+
+def _undoes_a_default(start: Found | InputError, end: Found | InputError) -> bool:
+    return isinstance(start, Found) and isinstance(end, Found) and undoes_a_default(start.underlying, end.underlying)
 
 
 def _usable_end(found: Found | InputError) -> Found | InputError:

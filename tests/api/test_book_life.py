@@ -304,3 +304,10 @@ def test_survivors_keep_their_share_of_an_index_quote_from_before_a_default():
     survivor = index.name_legs(maturity).upfront(0.01)[1]
     assert later.upfront(maturity) == pytest.approx(survivor, abs=3e-5)
     assert abs(index.upfront(maturity) - survivor) > 0.005
+
+
+@pytest.mark.parametrize(("trade", "name"), [(SOLD, "Acme"), (BASKET, "Dune")])
+def test_a_default_cannot_be_taken_back_from_a_trade_that_was_unwound(api, trade, name):
+    trades = [trade | {"unwind_date": "2025-09-16", "unwind_received": 1e5}]
+    reply = api.ok("/v1/books/pnl", {"trades": trades, "start": day(START, 17, **{name: DEFAULT}), "end": day(END)})
+    assert [error["id"] for error in reply["errors"]] == [trade["id"]]

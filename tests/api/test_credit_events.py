@@ -272,3 +272,10 @@ def test_mistakes_are_refused_or_flagged(client):
     client.refused(f"{EVENTS}/batch", {}, "", "either dataset or credit_events")
     client.refused(f"{EVENTS}/batch", {"credit_events": [event, event | {"date": BEFORE}]}, "credit_events", "two")
     client.refused(f"{EVENTS}/unknown/withdraw", {}, "id", "no credit event", status=404)
+
+
+def test_an_event_that_changes_past_days_says_so(client):
+    store_curve(client, "A", "2026-12-15")
+    for day, is_late in (("2026-12-16", False), ("2026-12-05", True), ("2026-12-20", True), ("2026-12-21", False)):
+        details = client.ok(EVENTS, {"name": "A", "date": day}).get("warning_details", [])
+        assert [detail["code"] for detail in details] == (["default_entered_late"] if is_late else []), day
