@@ -73,6 +73,14 @@ def _can_check_by_column(schema: type[BookTrade], names: frozenset[str]) -> bool
     return required <= names <= schema.model_fields.keys() and not has_own_rules
 
 
+def build_column_validators() -> None:
+    """Build the validators of the columns that most books have, so that a process's first book need not."""
+    for schema in (TRADE_SCHEMAS["cds"], TRADE_SCHEMAS["bond"]):
+        for name, field in schema.model_fields.items():
+            if field.is_required() or name in ("curve", "side"):
+                _column(schema, name).validate_python([])
+
+
 @cache
 def _column(schema: type[BookTrade], name: str) -> TypeAdapter[Any]:
     field = schema.model_fields[name]

@@ -1,4 +1,5 @@
-"""The examples of jobs in the API docs. Each word in capitals stands for the id of a dataset or of an earlier job."""
+"""The examples of jobs in the API docs. Each word in capitals, other than an issuer's name,
+stands for the id of a dataset or of an earlier job."""
 
 from typing import Any
 

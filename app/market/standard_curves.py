@@ -18,6 +18,7 @@ from app.market.resolver import Resolver
 from pricing_core.arrays import floats
 from pricing_core.calibration.credit_curve import CreditCurve, Market
 from pricing_core.calibration.quotes import QuoteTable
+from pricing_core.conventions.arguments import unchecked
 from pricing_core.conventions.tenors import parse_maturity
 from pricing_core.errors import InputError
 from pricing_core.files.records import Item
@@ -45,7 +46,15 @@ def standard_curves(
             curves = CreditCurve.bootstrap_many(market, table, [specs[name].recovery for name in names])
             for name, curve in zip(names, curves, strict=True):
                 if curve:
-                    built[name] = ResolvedCurve(specs[name], curve, curve, rules, discount)
+                    built[name] = unchecked(
+                        ResolvedCurve,
+                        spec=specs[name],
+                        original=curve,
+                        curve=curve,
+                        rules=rules,
+                        discount=discount,
+                        origin={},
+                    )
     return built
 
 

@@ -56,7 +56,7 @@ class EventHistory(NamedTuple):
         """Return the event as the store has it for a valuation date. The event itself may be after that date.
 
         Among curves, the latest up to `today` counts, so a final price is not used before a curve has it. If every
-        such curve is later, the default was entered late, and the first curve counts.
+        curve with the event is later than `today`, the default was entered late, and the first curve counts.
         """
         if not self.statements:
             return None
@@ -97,6 +97,7 @@ def read_statement(record: Record) -> EventStatement:
     """Return what a record of the table of credit events says."""
     document = orjson.loads(record.document)
     fields = document["credit_event"]
+    # The table's date column holds the day of the default.
     event = CreditEvent(
         record.valuation_date,
         fields.get("final_price"),

@@ -38,6 +38,7 @@ def _preload() -> None:
     for name in _MODULES:
         importlib.import_module(name)
     _build_validators(RequestTraits)
+    importlib.import_module("app.books.trade_columns").build_column_validators()
     load_kernels()
 
 

@@ -46,7 +46,7 @@ class HistoricalMoves:
     still_days: dict[str, int] = field(default_factory=dict)
     yields_name_no_currency: bool = False
     _rate_errors: dict[str | None, InputError] = field(default_factory=dict)
-    _quoted_tenors: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
+    _quoted_tenors: dict[int, Ints] = field(default_factory=dict)
     _group_moves: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     def add(self, number: int) -> None:
@@ -86,34 +86,42 @@ class HistoricalMoves:
             return
         history = self.history.spreads
         source = self.options.proxies.get(name, name)
-        changes = None
-        if history.finder.knows(source):
-            try:
-                changes, still_days = history.changes(
-                    history.finder.find(source), self.options.horizon_days, self.options.relative
-                )
-            except InputError as error:
-                raise InputError(f"in the history, {error.message}, in `proxies`", "curve", "missing_data") from None
-        if changes is None or not (is_known := ~np.isnan(changes)).any():
-            message = f"the history has no moves of {source}; give it another name's in `proxies`"
-            raise InputError(message, "curve", "missing_data")
+        no_moves = InputError(
+            f"the history has no moves of {source}; give it another name's in `proxies`", "curve", "missing_data"
+        )
+        if not history.finder.knows(source):
+            raise no_moves
+        try:
+            found = history.finder.find(source)
+        except InputError as error:
+            raise InputError(f"in the history, {error.message}, in `proxies`", "curve", "missing_data") from None
+        changes, still_days = history.changes(found, self.options.horizon_days, self.options.relative)
+        is_known = None if history.is_complete[history.rows[found]] else ~np.isnan(changes)
+        if is_known is not None and not is_known.any():
+            raise no_moves
         self.still_days[name] = still_days
         self.repairs["days_without_quotes"] += still_days
         self.repairs["proxied_names"] += source != name
-        self.repairs["filled_tenors"] += self._filled_count(curve, is_known)
-        self.spreads[name] = Moves.filled(history.years, changes, no_move=1.0 if self.options.relative else 0.0)
+        self.repairs["filled_tenors"] += self._filled_count(curve, len(changes), is_known)
+        no_move = 1.0 if self.options.relative else 0.0
+        self.spreads[name] = (
+            Moves(history.years, changes) if is_known is None else Moves.filled(history.years, changes, no_move)
+        )
 
-    def _filled_count(self, curve: CreditCurve, is_known: np.ndarray) -> int:
-        """How many moves of the curve's quotes are interpolated, on the days on which the name moves at all."""
+    def _filled_count(self, curve: CreditCurve, move_count: int, is_known: np.ndarray | None) -> int:
+        """How many moves of the curve's quotes are interpolated, on the days on which the name moves at all.
+
+        `is_known` is by move and by tenor of the history, or None if every move is known.
+        """
         if curve.source is None:
             return 0
         pillars = curve.source.pillars
         if id(pillars) not in self._quoted_tenors:
-            self._quoted_tenors[id(pillars)] = (len(pillars.labels), np.isin(self.history.spreads.years, pillars.years))
-        quote_count, is_quoted = self._quoted_tenors[id(pillars)]
-        if is_known.all():
-            return int(len(is_known) * (quote_count - is_quoted.sum()))
-        return int(is_known.any(axis=1).sum() * quote_count - is_known[:, is_quoted].sum())
+            self._quoted_tenors[id(pillars)] = np.flatnonzero(np.isin(self.history.spreads.years, pillars.years))
+        quoted = self._quoted_tenors[id(pillars)]
+        if is_known is None:
+            return move_count * (len(pillars.labels) - len(quoted))
+        return int(is_known.any(axis=1).sum() * len(pillars.labels) - is_known[:, quoted].sum())
 
     def rate_shock(self, day: int, number: int) -> Shock:
         moves = self.rates.get(self.underlyings[number].market.currency)

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -104,13 +105,18 @@ class SpreadHistory:
         levels[name_index, day_index, tenor_index] = quotes["spread_bp"].to_numpy() / 1e4
         return cls(days, floats(years), {name: row for row, name in enumerate(names)}, levels, finder)
 
+    @cached_property
+    def is_complete(self) -> list[bool]:
+        """By row: whether the name has a spread above zero for every day and tenor."""
+        return list((self.levels.min(axis=(1, 2)) > 0).tolist())
+
     def changes(self, name: str, horizon: int, relative: bool) -> tuple[Floats, int]:
         """A name's moves by day and tenor, with NaN where there is none; and on how many days it has no move at all.
 
         A day without any quote keeps the last ones, so that the move shows when quotes come back.
         """
         levels = self.levels[self.rows[name]]
-        if levels.min() > 0:
+        if self.is_complete[self.rows[name]]:
             return (levels[horizon:] / levels[:-horizon] if relative else levels[horizon:] - levels[:-horizon]), 0
         is_quoted = ~np.isnan(levels).all(axis=1)
         if is_quoted.sum() < 2:

@@ -24,14 +24,20 @@ _BUCKETS = Measure.CS01_BUCKETS.value
 
 
 class _Exposure(NamedTuple):
-    """All the trades on one index: each member's jump to default, and by maturity their equivalent notional."""
+    """All the trades on one index: each member's jump to default, and by maturity their equivalent notional.
+
+    A trade's equivalent notional is the amount of index protection that has the same spread risk as the trade.
+    """
 
     jumps_to_default: Floats
     notionals: dict[Maturity, float]
 
 
 def looked_through(book: Book, curve_totals: Mapping[int, Total], measures: Collection[Measure]) -> list[Total]:
-    """The totals by curve once each index has handed its risk on. A member without trades of its own gains an entry."""
+    """The totals by curve once each index has handed its risk on. A member without trades of its own gains an entry.
+
+    The entries of `curve_totals` are changed in place.
+    """
     with within("risk"):
         exposures = _exposures(book, Measure.CS01 in measures or Measure.CS01_BUCKETS in measures)
         totals = list(curve_totals.values())
@@ -63,6 +69,7 @@ def looked_through(book: Book, curve_totals: Mapping[int, Total], measures: Coll
 
 def _exposures(book: Book, with_spread_risk: bool) -> dict[int, _Exposure]:
     """By the number of each index that has members and open trades."""
+    # The last entry is for a row without an underlying, whose number is -1.
     has_members = np.array(
         [isinstance(item, CreditIndex) and bool(item.members) for item in book.underlyings.items] + [False]
     )

@@ -171,12 +171,18 @@ class VarRun:
         """The P&L of some days, which count from zero. The compiled loops run side by side on `threads`."""
         batches = list(self.book.positions.in_batches([self.moves.state(day) for day in days]))
         first_days = np.cumsum([days.start, *map(len, batches[:-1])]).tolist()
-        if threads == 1 or len(batches) == 1:
+        if threads == 1 or len(batches) == 1 or not self._is_mostly_compiled():
             return Revaluation.joined(list(map(self._revalue_batch, batches, first_days)))
         # The first day builds what all days share, so that no two threads build it at once.
         self._revalue_batch(batches[0][:1], days.start)
         with ThreadPoolExecutor(threads) as pool:
             return Revaluation.joined(list(pool.map(self._revalue_batch, batches, first_days)))
+
+    def _is_mostly_compiled(self) -> bool:
+        """Threads only get in each other's way where each day needs Python, to move rates or to rebuild a curve."""
+        underlyings = self.book.underlyings
+        step_curve_count = sum(len(group.positions) for group in underlyings.curve_groups)
+        return not self.moves.rates and step_curve_count + underlyings.has_defaulted.sum() == len(underlyings)
 
     @np.errstate(all="ignore")
     def _revalue_batch(self, states: Sequence[MarketState], first_day: int) -> Revaluation:

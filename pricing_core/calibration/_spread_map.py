@@ -3,6 +3,8 @@
 When default is independent of rates, both legs are linear in S. A smooth S is fixed by its values at a few Chebyshev
 *nodes* on *panels* of time that grow in length. A node's *cardinal polynomial* is one at that node and zero at all the
 others. So the legs of the cardinal polynomials are all that a search needs, and they are computed once.
+
+A `strip` holds the premium periods of the contracts as times, and its `layout.edges` are where periods meet.
 """
 
 from functools import lru_cache
@@ -45,6 +47,8 @@ def spread_map(strip: Strip, rates: DiscountCurve, recovery: Recovery) -> Spread
     if recovery.of is RecoveryOf.PAR:
         protection = (1 - recovery.rate) * legs.default_values
     else:
+        # Under recovery of treasury the buyer gives up R bonds if the name defaults by T: R × price × (1 − S(T)). The
+        # map acts on S − 1, so that term has a plus sign.
         deliverable_price = rates.discount(deliverable_years(recovery, float(strip.maturities[-1])))
         protection = legs.default_values + recovery.rate * deliverable_price * legs.survival_at_maturity
     # The cardinal polynomials add up to S = 1, at which nothing defaults.

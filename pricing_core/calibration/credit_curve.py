@@ -14,7 +14,7 @@ from pricing_core.calibration.bootstrap import STANDARD, bootstrap_table
 from pricing_core.calibration.calibrator import Calibration, Calibrator, given_rates
 from pricing_core.calibration.quotes import Pillars, QuoteTable, QuoteTerms
 from pricing_core.calibration.unit_warnings import SMALLEST_USUAL_SPREAD, quote_warnings
-from pricing_core.conventions.arguments import MaturityLike, as_instance, as_maturity, as_number, unchecked
+from pricing_core.conventions.arguments import MaturityLike, all_unchecked, as_instance, as_maturity, as_number
 from pricing_core.conventions.schedules import CdsSchedule, as_schedule
 from pricing_core.errors import InputError, within
 from pricing_core.instruments.cds import Cds, CdsValue, value_cds
@@ -166,17 +166,23 @@ class CreditCurve:
         rates = given_rates(market.discount_curve)
         ends = quotes.pillars.strip.maturities
         hazards, statuses = bootstrap_table(quotes, quotes.grid(rates), 1 - floats(recoveries))
+        # The constructors of these frozen dataclasses would take longer than the bootstrap.
         recovery_terms = {rate: Recovery._make((rate, RecoveryOf.PAR, None)) for rate in set(recoveries)}
-        quoted_to = ends.item(-1)
-        curves: list[CreditCurve | None] = []
-        for row, name_hazards in enumerate(hazards):
-            recovery = recovery_terms[recoveries[row]]
-            # The constructors of these frozen dataclasses would take longer than the bootstrap.
-            source = unchecked(_SourceInTable, market=market, recovery=recovery, table=quotes, row=row)
-            model = unchecked(Piecewise, times=ends, hazards=name_hazards, rates=rates)
-            curves.append(
-                unchecked(cls, market=market, model=model, recovery=recovery, source=source, quoted_to=quoted_to)
-            )
+        by_row = list(map(recovery_terms.__getitem__, recoveries))
+        sources = all_unchecked(
+            _SourceInTable,
+            [
+                {"market": market, "recovery": recovery, "table": quotes, "row": row}
+                for row, recovery in enumerate(by_row)
+            ],
+        )
+        models = all_unchecked(Piecewise, [{"times": ends, "hazards": row, "rates": rates} for row in hazards])
+        last = ends.item(-1)
+        fields = [
+            {"market": market, "model": model, "recovery": recovery, "source": source, "quoted_to": last}
+            for model, recovery, source in zip(models, by_row, sources, strict=True)
+        ]
+        curves: list[CreditCurve | None] = list(all_unchecked(cls, fields))
         sizes = quotes.values if quotes.coupons is None else np.where(quotes.coupons > 0, quotes.coupons, np.inf)
         for row in np.flatnonzero(sizes.min(axis=1) < SMALLEST_USUAL_SPREAD).tolist():
             vars(curves[row]).update(warnings=tuple(quote_warnings(quotes.of_name(row))))

@@ -5,8 +5,9 @@ For anything else it raises an `InputError` whose field is `field`, the name of 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
+from itertools import repeat
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -115,3 +116,12 @@ def unchecked(kind: type[Kind], **fields: Any) -> Kind:
     instance = object.__new__(kind)
     object.__setattr__(instance, "__dict__", fields)
     return instance
+
+
+def all_unchecked(kind: type[Kind], fields: Sequence[dict[str, Any]]) -> list[Kind]:
+    """Do what `unchecked` does for each of some dicts, which the instances then own."""
+    instances = list(map(object.__new__, repeat(kind, len(fields))))
+    set_attribute = object.__setattr__
+    for instance, values in zip(instances, fields, strict=True):
+        set_attribute(instance, "__dict__", values)
+    return instances

@@ -32,7 +32,7 @@ _AMOUNTS = (
     "horizon",
 )
 # States are taken a few at a time, so that their values fit in the processor's caches.
-_VALUES_AT_ONCE = 400_000
+_VALUES_AT_ONCE = 120_000
 
 
 class TypedPositions(NamedTuple):

@@ -1,10 +1,10 @@
 """The names of an index on one discount curve, priced together, with their hazards scaled by common multipliers."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,14 +49,14 @@ class NameHazards(NamedTuple):
         by_ends = defaultdict[bytes, dict[int, Floats]](dict)
         smooth = {}
         for position, curve in curves.items():
-            # `check_member` has seen to this, and a test against an abstract class is slow.
-            model = cast(HazardCurve, curve.model)
+            # `check_member` has found each model to be a `HazardCurve`.
+            model: Any = curve.model
             if steps := model.steps:
                 by_ends[steps[0].tobytes()][position] = steps[1]
             else:
                 smooth[position] = model
         losses = np.full(count, np.nan)
-        losses[list(curves)] = [1 - curve.recovery.rate for curve in curves.values()]
+        losses[np.fromiter(curves, np.int64)] = 1 - floats([curve.recovery.rate for curve in curves.values()])
         stepped = [
             StepNames(
                 list(rows), np.frombuffer(ends).copy(), np.concatenate(list(rows.values())).reshape(len(rows), -1)
@@ -171,11 +171,26 @@ class Basket:
             survival[position] = model.survival(years).item()
         return survival
 
+    def upfront_in_multipliers(self, strip: Strip, shares: Floats, coupon: float) -> Callable[[Floats], float]:
+        """The function from multipliers to the upfront of the strip's one contract on the names in these `shares`."""
+        if self.smooth:
+            return lambda multipliers: float(shares @ self.scaled(multipliers).legs(strip).upfront(coupon))
+        grid = shared_grid(strip, self.segment_ends, self.rates)
+        multiplier_of_segment = self.multiplier_ends[:-1].searchsorted(self.segment_ends)
+        step_shares = shares[self.step_positions] / grid.settlement_discount
+        loss_shares = step_shares * self.losses[self.step_positions]
+        rebate = coupon * strip.accrued.item() * float(shares.sum())
+
+        def upfront(multipliers: Floats) -> float:
+            default_values, annuities = grid.legs(self.hazards * multipliers[multiplier_of_segment])
+            return float(loss_shares.dot(default_values[:, 0]) - coupon * step_shares.dot(annuities[:, 0])) + rebate
+
+        return upfront
+
     def legs(self, strip: Strip) -> Legs:
         """The legs of the strip's one contract on each name, per unit notional."""
         grid = shared_grid(strip, self.segment_ends, self.rates)
-        default_values = np.empty(len(self.losses))
-        annuities = np.empty(len(self.losses))
+        default_values, annuities = np.empty((2, len(self.losses)))
         step_defaults, step_annuities = grid.legs(self.hazards)
         default_values[self.step_positions] = step_defaults[:, 0]
         annuities[self.step_positions] = step_annuities[:, 0]

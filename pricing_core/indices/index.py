@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -152,7 +152,13 @@ class CreditIndex:
     def _solve_multiplier(self, multipliers: Floats, position: int, maturity: date) -> float:
         assert self.index_curve is not None
         quoted_upfront = self.index_curve.value(Cds(maturity, self.coupon, 1.0)).upfront
-        upfront_at = partial(self._upfront_at, multipliers.copy(), position, self._strip(maturity))
+        upfront = self._unadjusted_basket.upfront_in_multipliers(self._strip(maturity), self.shares, self.coupon)
+        trials = multipliers.copy()
+
+        def upfront_at(trial: float) -> float:
+            trials[position:] = trial
+            return upfront(trials)
+
         multiplier = _rising_root(lambda trial: upfront_at(trial) - quoted_upfront)
         if multiplier is None:
             lowest, highest = (100 * (1 - upfront_at(trial)) for trial in (_MAX_MULTIPLIER, 0.0))
@@ -162,10 +168,6 @@ class CreditIndex:
             )
             raise InputError(message, "quotes", "infeasible_quote")
         return multiplier
-
-    def _upfront_at(self, multipliers: Floats, position: int, strip: Strip, trial: float) -> float:
-        multipliers[position:] = trial
-        return float(self.shares @ self._unadjusted_basket.scaled(multipliers).legs(strip).upfront(self.coupon))
 
     @cached_property
     def basket(self) -> Basket:

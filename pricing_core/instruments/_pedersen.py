@@ -29,10 +29,28 @@ _RISE_PER_SLOPE = 1.2
 
 
 def fit_spline(nodes: Records) -> None:
-    """Set the nodes' slopes to those of the not-a-knot cubic spline through their `log_annuity`."""
-    from scipy.interpolate import CubicSpline
+    """Set the nodes' slopes to those of the not-a-knot cubic spline through their `log_annuity`.
 
-    nodes["slope"] = CubicSpline(nodes["position"], nodes["log_annuity"])(nodes["position"], 1)
+    These are the equations of scipy's `CubicSpline`, whose checks take ten times as long as solving them.
+    """
+    from scipy.linalg.lapack import dgtsv
+
+    widths = nodes["position"][1:] - nodes["position"][:-1]
+    secants = (nodes["log_annuity"][1:] - nodes["log_annuity"][:-1]) / widths
+    diagonal = np.empty(len(nodes))
+    targets = np.empty(len(nodes))
+    diagonal[1:-1] = 2 * (widths[:-1] + widths[1:])
+    targets[1:-1] = 3 * (widths[1:] * secants[:-1] + widths[:-1] * secants[1:])
+    # At each end, one cubic serves the last two intervals.
+    for end, inner in ((0, 1), (-1, -2)):
+        span = widths[end] + widths[inner]
+        diagonal[end] = widths[inner]
+        targets[end] = (
+            (widths[end] + 2 * span) * widths[inner] * secants[end] + widths[end] ** 2 * secants[inner]
+        ) / span
+    below = np.concatenate([widths[1:], [widths[-1] + widths[-2]]])
+    above = np.concatenate([[widths[0] + widths[1]], widths[:-1]])
+    nodes["slope"] = dgtsv(below, diagonal, above, targets)[3]
 
 
 @kernel

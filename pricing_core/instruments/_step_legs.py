@@ -70,8 +70,9 @@ class StepGrid:
         if len(hazards) < MIN_LANES:
             return _legs_of_all_contracts(self.pieces, self.tails, hazards)
         by_contract = lane_legs(self.pieces, self.tails, self.tails["cut"].argsort(), hazards)
-        default_values, annuities = (values.T for values in by_contract)
-        beyond_series = np.flatnonzero(np.isnan(annuities[:, 0]))
+        default_values = by_contract[0].T
+        annuities = by_contract[1].T
+        (beyond_series,) = np.isnan(annuities[:, 0]).nonzero()
         if len(beyond_series):
             default_values[beyond_series], annuities[beyond_series] = _legs_of_all_contracts(
                 self.pieces, self.tails, hazards[beyond_series]

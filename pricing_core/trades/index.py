@@ -110,6 +110,7 @@ def index_figures(contract: Cds, index: CreditIndex, risk: Collection[Measure]) 
     return figures | index_risk(trade, index, risk)
 
 
+# `catalog` finds this. An index trade is written as a `Cds`, so `cds.INSTRUMENT` is the one that calls `index_figures`.
 INSTRUMENT = Instrument(
     IndexPositions, blotter_terms=BlotterTerms(products=dict.fromkeys(("index", "cdx", "itraxx"), "index"))
 )
