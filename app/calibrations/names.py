@@ -223,8 +223,15 @@ def read_name_history(query: Annotated[HistoryQuery, Query()], call: Call) -> Re
 
 def _parse_tenors(texts: Sequence[str]) -> dict[str, Maturity]:
     """Return maturities by their labels. Each text is one tenor or date, or several with commas between."""
-    maturities = [parse_maturity(tenor.strip()) for text in texts for tenor in text.split(",")[:_MAX_TENORS]]
-    return {str(maturity): maturity for maturity in maturities}
+    maturities = {}
+    for text in texts:
+        tenors = text.split(",")
+        if len(tenors) > _MAX_TENORS:
+            raise InputError(f"{len(tenors)} tenors were given; ask for at most {_MAX_TENORS} at a time", "tenors")
+        for tenor in tenors:
+            maturity = parse_maturity(tenor.strip())
+            maturities[str(maturity)] = maturity
+    return maturities
 
 
 def _history_row(record: Record, maturities: Mapping[str, Maturity], history: EventHistory) -> dict[str, object]:

@@ -97,6 +97,13 @@ def test_a_history_is_empty_past_the_last_quote(api):
     assert [row["30Y"] for row in api.ok("/v1/names/history?name=Zebra Corp&tenors=30Y")["items"]] == [None, None]
 
 
+def test_too_many_tenors_are_refused_and_not_cut_short(api):
+    tenors = ",".join(f"{months}M" for months in range(3, 34))
+    reply = api.get(f"/v1/names/history?name=Zebra Corp&tenors={tenors}")
+    assert reply.status_code == 422
+    assert "31 tenors" in reply.text
+
+
 def test_names_as_they_stood_on_a_day(api):
     (item,) = api.ok("/v1/names?search=zebra&valuation_date=2025-03-09")["items"]
     assert (item["valuation_date"], item["spread_5y_bp"]) == ("2025-03-07", pytest.approx(100))
