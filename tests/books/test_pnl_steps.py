@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 
 import pricing_core as pc
-from tests.books.desk import book, cds, clean_values, curve, index_trade, market_data, money, premium, sinking_bond
+from tests.books.desk import (
+    MATURITY,
+    book,
+    cds,
+    clean_values,
+    curve,
+    index_trade,
+    market_data,
+    money,
+    premium,
+    sinking_bond,
+)
 
 START = "2026-12-14"
 END = "2026-12-23"
@@ -124,3 +135,40 @@ def test_a_new_final_price_corrects_what_was_settled_even_after_an_unwind():
     found = explained(portfolio, market_data("2026-12-28", SETTLED), market_data("2026-12-29", corrected))
     expected = -0.05 * np.array([3e6, -2e6, 8e5])
     assert [found["default"], found["cash_received"]] == money([expected, expected])
+
+
+@pytest.mark.parametrize(("day", "part"), [("2026-12-15", "spreads"), ("2026-12-16", "default")])
+def test_an_unwind_on_the_day_of_a_default_owes_its_price_to_that_default(day, part):
+    portfolio = book(cds("C", 1e7, trade_date="2026-10-01", unwind_date=day, unwind_received=6e6))
+    found = explained(portfolio, market_data(START), market_data(END, PENDING))
+    at_start = book(cds("C", 1e7)).value(market_data(START)).trades["cash_amount"].item()
+    assert found[part] == money([6e6 - at_start + premium(1e7, START, day)])
+
+
+def test_a_repayment_that_a_default_prevents_is_lost_in_default_and_not_in_spreads():
+    portfolio = book(sinking_bond("C"))
+    start = market_data("2026-12-11")
+    found = explained(portfolio, start, market_data(END, {"C": START}))
+    if_alive = clean_values(portfolio, market_data(END)) + 2e5
+    assert found["time"] == money(if_alive - clean_values(portfolio, start))
+    assert [found["spreads"], found["cash_received"]] == money([[0], [0]])
+
+
+def test_a_default_entered_late_takes_back_the_face_and_coupon_that_were_not_paid():
+    found = explained(book(sinking_bond("C")), market_data(END), market_data("2026-12-28", {"C": START}))
+    assert found["cash_received"] == money([-2e5 - 25_000])
+
+
+def test_an_index_trade_made_on_the_day_of_a_default_is_paid_nothing_for_it():
+    portfolio = book(index_trade(1e7, trade_date="2026-12-16", upfront_paid=3e5))
+    found = explained(portfolio, market_data(START), market_data(END, SETTLED))
+    assert found["cash_received"] == money([-premium(8e6, "2026-09-20", "2026-12-20")])
+
+
+def test_an_option_knocked_out_before_it_expires_on_the_last_day_loses_its_value_to_the_default():
+    terms = {"expiry": END, "maturity": MATURITY, "strike_spread_bp": 300, "volatility": 0.5, "notional": 1e7}
+    portfolio = book({"type": "option", "curve": "C", "option_type": "payer", "side": "buy", **terms})
+    start = market_data(START)
+    found = explained(portfolio, start, market_data(END, PENDING))
+    assert found["default"] == money(-clean_values(portfolio, start))
+    assert found["time"] == money([0])
