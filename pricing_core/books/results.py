@@ -33,6 +33,8 @@ def _as_array(column: Any) -> Any:
     """pandas finds the type of a list cell by cell, and that of an array much faster."""
     if isinstance(column, np.ndarray):
         return column.copy()
+    if isinstance(column, Mapping):
+        return column
     first_type = type(column[0]) if len(column) else None
     if first_type in (float, int) and set(map(type, column)) == {first_type}:
         return np.array(column)

@@ -50,12 +50,21 @@ class Market:
             if rates_day != day:
                 raise InputError(f"these are of {rates_day}, but the schedule is of {day}; use one date", "rates")
 
-    # A market was released as the pair (schedule, rates), and can still be unpacked as one.
+    # A market was released as the named tuple (schedule, rates), and can still be used as one.
     def __iter__(self) -> Iterator[Any]:
         return iter((self.schedule, self.rates))
 
     def __getitem__(self, position: int) -> Any:
         return (self.schedule, self.rates)[position]
+
+    def __len__(self) -> int:
+        return 2
+
+    def _replace(self, **changes: Any) -> "Market":
+        return replace(self, **changes)
+
+    def _asdict(self) -> dict[str, Any]:
+        return {"schedule": self.schedule, "rates": self.rates}
 
     def __repr__(self) -> str:
         parts = [str(self.valuation_date), self.currency or "no currency"]

@@ -35,12 +35,13 @@ def test_keys_guard_every_route_and_are_never_logged(configured, capfd):
         assert guarded > 25
         assert {name.rstrip("/") for name in stores} == {
             "calibrations",
+            "credit-events",
             "discount-curves",
             "datasets",
             "indices",
             "jobs",
         }
-        assert len(stores) == 12
+        assert len(stores) == 16
         assert [client.get(path).status_code for path in ("/healthz", "/docs", "/", "/dashboard/plotly.min.js")] == [
             200
         ] * 4
