@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from typing import Any
@@ -31,14 +32,15 @@ def upload(server: Running, query: str, lines: list[str]) -> str:
     return str(server.client.post(f"/v1/datasets?{query}", content="\n".join(lines)).raise_for_status().json()["id"])
 
 
-def upload_history(server: Running, days: int) -> str:
+def upload_history(server: Running, days: int, tenors: Sequence[str] = TENORS) -> str:
     """The id of a dataset of quotes that has this many daily moves, up to yesterday."""
+    columns = [TENORS.index(tenor) for tenor in tenors]
     rows = [
         f"{TODAY - timedelta(days + 1 - day)},N{name},0.4,{','.join(map(str, spreads))}"
-        for day, names in enumerate(_history(days))
+        for day, names in enumerate(_history(days)[:, :, columns])
         for name, spreads in enumerate(names.tolist())
     ]
-    return upload(server, "kind=cds_quotes&unit=bp", [f"date,name,recovery,{','.join(TENORS)}", *rows])
+    return upload(server, "kind=cds_quotes&unit=bp", [f"date,name,recovery,{','.join(tenors)}", *rows])
 
 
 def _quantlib_days(positions: list[dict[str, Any]], spreads: Floats, history: Floats) -> tuple[float, Floats]:
@@ -81,19 +83,30 @@ def _var(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
     report_ratio("speed", a_day * DAYS / later, 600)
     difference = np.abs([day["pnl"] for day in days[:10]] - theirs).max() / np.abs(theirs).max()
     report("largest difference in a day's P&L", f"{difference:.2%}")
-    larger = {
-        "trades": _var_request(trades(10 * TRADES, NAMES), quotes),
-        "days": _var_request(positions, upload_history(server, 10 * DAYS)),
-    }
-    for what, larger_body in larger.items():
-        with ThreadPoolExecutor(1) as pool:
-            timing = pool.submit(_seconds, server, "/v1/books/var", larger_body, 1)
-            memory = server.memory_mib()
-            while not timing.done():
-                memory = max(memory, server.memory_mib())
-        ratio = _seconds(server, "/v1/books/var", larger_body, 3) / later
-        report(f"ten times the {what}, times as long", f"{ratio:.1f}", "at most 12", ratio <= 12)
-        report("peak memory of the server", f"{memory:.0f} MiB", "1024 MiB", memory <= 1024)
+
+
+def _scaling(server: Running, what: str, body: dict[str, Any], larger_body: dict[str, Any]) -> None:
+    seconds = _seconds(server, "/v1/books/var", body)
+    with ThreadPoolExecutor(1) as pool:
+        timing = pool.submit(_seconds, server, "/v1/books/var", larger_body, 1)
+        memory = server.memory_mib()
+        while not timing.done():
+            memory = max(memory, server.memory_mib())
+    ratio = _seconds(server, "/v1/books/var", larger_body, 3) / seconds
+    report(f"ten times the {what}, times as long", f"{ratio:.1f}", "at most 12", ratio <= 12)
+    report("peak memory of the server", f"{memory:.0f} MiB", "1024 MiB", memory <= 1024)
+
+
+def _more_trades(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
+    _scaling(server, "trades", _var_request(positions, quotes), _var_request(trades(10 * TRADES, NAMES), quotes))
+
+
+def _more_days(server: Running, positions: list[dict[str, Any]]) -> None:
+    # Eight tenors over 2,500 days are more quotes than a file may hold. Both histories therefore have only the 5Y,
+    # whose moves go to all eight tenors of the book's curves.
+    one_year = upload_history(server, DAYS, ["5Y"])
+    ten_years = upload_history(server, 10 * DAYS, ["5Y"])
+    _scaling(server, "days", _var_request(positions, one_year), _var_request(positions, ten_years))
 
 
 def _stored(server: Running, positions: list[dict[str, Any]], quotes: str) -> None:
@@ -125,3 +138,5 @@ def run() -> None:
         quotes = upload_history(server, DAYS)
         _stored(server, positions, quotes)
         _var(server, positions, quotes)
+        _more_trades(server, positions, quotes)
+        _more_days(server, positions)
