@@ -150,10 +150,14 @@ def _within_life(day: date, event: CreditEvent) -> date:
 
 
 def _restated_days_warnings(event: CreditEvent, history: EventHistory, last_curve_day: date) -> list[PricingWarning]:
-    """Warn if a new event, or a new date for one, changes days before the last that has a curve."""
+    """Warn if a new event, or a new date for one, changes a day that has a curve.
+
+    A new event on the last such day is the ordinary case, in which a day's quotes are loaded before its events.
+    """
     earlier_day = history.latest.event.day if history.latest else date.max
     first_changed_day = min(event.day, earlier_day)
-    if event.day == earlier_day or first_changed_day >= last_curve_day:
+    is_news_of_the_day = history.latest is None and event.day == last_curve_day
+    if event.day == earlier_day or first_changed_day > last_curve_day or is_news_of_the_day:
         return []
     message = (
         f"the name has curves up to {last_curve_day}, and its values from {first_changed_day} on now change; "

@@ -36,6 +36,11 @@ def check_events_follow(start: Underlying, end: Underlying) -> None:
         message = f"the name defaulted on {start.default.day}, but the end's curve lacks that credit_event"
         raise InputError(message, "curve")
     if isinstance(start, CreditIndex) and isinstance(end, CreditIndex):
+        alive_at_end = {member.name for member in end.members}
+        for default in start.defaults:
+            if default.name in alive_at_end:
+                message = f"{default.name} defaulted on {default.event.day}, but the end lacks that credit_event"
+                raise InputError(message, "index")
         defaulted = {default.name for default in end.defaults}
         lost_weight = sum(member.weight for member in start.members if member.name in defaulted)
         if abs(start.factor - lost_weight - end.factor) > _FACTOR_TOLERANCE:

@@ -148,7 +148,9 @@ def _curve_warnings(period: Period, horizons: Floats) -> dict[int, list[HorizonW
     was_made = counted & (lives.is_old | lives.was_unwound)
     for number in np.unique(period.numbers[was_made & period.has_events]).tolist():
         for event in late_events(period.start.underlyings[number], period.end.underlyings[number]):
-            message = f"the default of {event.day} is not on the start's curve, so it counts in this period"
+            message = (
+                f"the start and the end disagree about a default on {event.day}; the difference counts in this period"
+            )
             warnings.setdefault(number, []).append(HorizonWarning(PricingWarning("default_entered_late", message)))
     return warnings
 

@@ -311,3 +311,4 @@ def test_a_default_cannot_be_taken_back_from_a_trade_that_was_unwound(api, trade
     trades = [trade | {"unwind_date": "2025-09-16", "unwind_received": 1e5}]
     reply = api.ok("/v1/books/pnl", {"trades": trades, "start": day(START, 17, **{name: DEFAULT}), "end": day(END)})
     assert [error["id"] for error in reply["errors"]] == [trade["id"]]
+    assert "lacks that credit_event" in reply["errors"][0]["message"]

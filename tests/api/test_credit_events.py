@@ -279,3 +279,10 @@ def test_an_event_that_changes_past_days_says_so(client):
     for day, is_late in (("2026-12-16", False), ("2026-12-05", True), ("2026-12-20", True), ("2026-12-21", False)):
         details = client.ok(EVENTS, {"name": "A", "date": day}).get("warning_details", [])
         assert [detail["code"] for detail in details] == (["default_entered_late"] if is_late else []), day
+
+
+def test_a_date_restated_to_or_from_the_last_stored_day_changes_that_day(client):
+    store_curve(client, "A", "2026-12-15")
+    for day, is_late in (("2026-12-15", False), ("2026-12-16", True), ("2026-12-15", True), ("2026-12-15", False)):
+        details = client.ok(EVENTS, {"name": "A", "date": day}).get("warning_details", [])
+        assert [detail["code"] for detail in details] == (["default_entered_late"] if is_late else []), day
