@@ -59,13 +59,17 @@ def _shapes(ids: np.ndarray, rows: Ints, figures: TradeFigures) -> Ints:
         Distinct.of(buckets.labels).positions[figures.numbers[rows]] for buckets in figures.buckets.values()
     ]
     traits += [np.isnan(values[rows]) for values in (*figures.amounts.values(), *figures.scenarios.values())]
-    id_types = Distinct.of(list(map(type, ids.tolist()))) if len(set(map(type, ids.tolist()))) > 1 else None
-    if id_types:
-        traits.append(id_types.positions[rows])
+    id_types = list(map(type, ids.tolist()))
+    if len(set(id_types)) > 1:
+        traits.append(Distinct.of(id_types).positions[rows])
     shapes = np.zeros(len(ids), np.int64)
     for trait in traits:
         if trait.any():
-            shapes[rows] = np.unique(shapes[rows] * (int(trait.max()) + 1) + trait, return_inverse=True)[1]
+            trait_count = int(trait.max()) + 1
+            pair_codes = shapes[rows] * trait_count + trait
+            # Numbering the pairs again from zero keeps the codes from overflowing.
+            _, shape_numbers = np.unique(pair_codes, return_inverse=True)
+            shapes[rows] = shape_numbers
     return shapes
 
 

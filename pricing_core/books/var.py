@@ -312,7 +312,9 @@ class VarRun:
         stale_days = 0
         for total, pnl in zip(values, result.daily_pnl, strict=True):
             spot, ratios, missing = self._exchange_rates(total.currency, currency)
-            combined += spot * (pnl * ratios + total.amounts["cash"] * (ratios - 1))
+            converted_pnl = pnl * spot * ratios
+            fx_pnl = total.amounts["cash"] * spot * (ratios - 1)
+            combined += converted_pnl + fx_pnl
             stale_days = max(stale_days, missing)
         result.daily_pnl_in_reporting_currency = combined
         result.total_in_reporting_currency = Total(
